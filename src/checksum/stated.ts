@@ -1,0 +1,93 @@
+import { type Algorithm, algorithmNamed, type Digest, fromBase64, fromHex } from "./digest.ts";
+
+/** A reply that carries the file or a range of it. */
+export interface StatingReply {
+  status: number;
+  headers: Headers;
+  /** Whether the body is the entire file. */
+  whole: boolean;
+}
+
+type Candidates = (Digest | undefined)[];
+
+/** Strong before weak, and among the strong the fastest first. */
+const PREFERENCE: Algorithm[] = ["sha256", "sha512", "sha384", "sha224", "sha1", "md5", "crc32c"];
+/** Marks of a CDN that rewrote the body and passed the origin's headers on. */
+const REWRITE_HEADERS = ["cf-polished", "cf-resized", "fastly-io-info"];
+
+/**
+ * The digest that the server states for the file, if one is certain to cover all of it as sent, that is before any
+ * `Content-Encoding` is undone. `hops` are the headers of the redirects that led to the reply.
+ */
+export function statedDigest(reply: StatingReply, hops: Headers[]): Digest | undefined {
+  const { status, headers, whole } = reply;
+  if (status !== 200 && status !== 206) return undefined;
+  if (REWRITE_HEADERS.some((name) => headers.has(name))) return undefined;
+  const candidates = [
+    ...listed(headers.get("repr-digest")),
+    ...listed(headers.get("digest")),
+    ...(whole ? listed(headers.get("content-digest")) : []),
+    ...googleDigests(headers),
+    ...(isSentAsStored(headers) ? [...storedDigests(reply), linkedDigest(hops)] : []),
+  ].filter((digest) => digest !== undefined);
+  return candidates.sort((a, b) => PREFERENCE.indexOf(a.algorithm) - PREFERENCE.indexOf(b.algorithm))[0];
+}
+
+/** Reads `sha-256=:BASE64:, md5=BASE64`. */
+function listed(value: string | null): Candidates {
+  return (value?.split(",") ?? []).map((member) => {
+    const [, name, encoded] = /^([\w-]+)=:?([^:;]+)/.exec(member.trim()) ?? [];
+    if (!name) return undefined;
+    const algorithm = name.toLowerCase() === "sha" ? "sha1" : algorithmNamed(name);
+    // In the old `Digest` header a CRC is hex, which can pass for base64 only without padding.
+    if (!algorithm || (algorithm === "crc32c" && !encoded.endsWith("=="))) return undefined;
+    return fromBase64(algorithm, encoded);
+  });
+}
+
+function encodingIn(headers: Headers, name: string): string {
+  return headers.get(name)?.toLowerCase() || "identity";
+}
+
+/** A CDN that packs or unpacks a body weakens its ETag, and the store's hashes no longer hold. */
+function hasWeakTag(headers: Headers): boolean {
+  return headers.get("etag")?.startsWith("W/") ?? false;
+}
+
+function isSentAsStored(headers: Headers): boolean {
+  return encodingIn(headers, "content-encoding") === "identity" &&
+    encodingIn(headers, "x-goog-stored-content-encoding") === "identity" && !hasWeakTag(headers);
+}
+
+/** Google's hashes are of the stored object, which it may unpack on the way. */
+function googleDigests(headers: Headers): Candidates {
+  const hashes = headers.get("x-goog-hash");
+  if (!hashes || hasWeakTag(headers)) return [];
+  const stored = encodingIn(headers, "x-goog-stored-content-encoding");
+  return stored === encodingIn(headers, "content-encoding") ? listed(hashes) : [];
+}
+
+function storedDigests({ headers, whole }: StatingReply): Candidates {
+  const read = (algorithm: Algorithm, name: string): Digest | undefined =>
+    fromBase64(algorithm, headers.get(name) ?? "");
+  const digests = [read("md5", "x-ms-blob-content-md5")];
+  if (!whole) return digests;
+  digests.push(read("md5", "content-md5"));
+  if (isFullObjectChecksum(headers)) {
+    digests.push(...PREFERENCE.map((algorithm) => read(algorithm, `x-amz-checksum-${algorithm}`)));
+  }
+  return digests;
+}
+
+/** S3 can send a hash of part hashes without its `-N` mark, so it takes the type or a single-part ETag to be sure. */
+function isFullObjectChecksum(headers: Headers): boolean {
+  const type = headers.get("x-amz-checksum-type");
+  if (type) return type.toUpperCase() === "FULL_OBJECT";
+  return /^"?[0-9a-f]{32}"?$/i.test(headers.get("etag") ?? "");
+}
+
+/** Hugging Face names an LFS file's SHA-256 on its redirect. A 40-digit value is a git object id, not a file hash. */
+function linkedDigest(hops: Headers[]): Digest | undefined {
+  const tag = hops.findLast((hop) => hop.has("x-linked-etag"))?.get("x-linked-etag");
+  return tag ? fromHex("sha256", tag.replaceAll('"', "")) : undefined;
+}

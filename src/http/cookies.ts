@@ -1,0 +1,128 @@
+import { Cookie, CookieJar, MemoryCookieStore } from "tough-cookie";
+import { UsageError } from "../errors.ts";
+import { decodeText } from "../text/decode.ts";
+import { splitLines } from "../text/lines.ts";
+import { printable } from "../text/printable.ts";
+import { formatSize } from "../text/units.ts";
+
+/** The largest cookie file that is read. */
+export const MAX_COOKIE_FILE_BYTES = 8 * 1024 * 1024;
+/** Past this many cookies in all, the one set longest ago is dropped. */
+export const MAX_COOKIES = 20_000;
+/** The same, for one domain. */
+export const MAX_COOKIES_PER_DOMAIN = 180;
+/** A cookie whose name, value and path are longer than this together is ignored. */
+export const MAX_COOKIE_LENGTH = 5 * 1024;
+
+/** Domain, subdomains flag, path, secure flag, expiry, name and value. Pasting can turn the tabs into spaces. */
+const NETSCAPE_LINE =
+  /^(\S+)\s+(true|false)\s+(\/[^\t]*(?=\t)|\S+)\s+(true|false)(?:\t\t|\s+(-?[\d.]+)\s)(.*)$/i;
+const LATEST_DATE = 8.64e15;
+
+/** A bounded cookie jar. Values hold one character per byte, as in headers. */
+export class Cookies {
+  #jar = newJar();
+  /** Oldest first, as are the sets by domain. */
+  readonly #cookies = new Map<string, Cookie>();
+  readonly #keysByDomain = new Map<string, Set<string>>();
+  #evictions = 0;
+
+  private constructor() {}
+
+  /** An empty jar. */
+  static create(): Promise<Cookies> {
+    return Promise.resolve(new Cookies());
+  }
+
+  /** A jar filled from a Netscape cookie file. `label` names the file in errors. */
+  static async load(bytes: Uint8Array, label: string): Promise<Cookies> {
+    if (bytes.length > MAX_COOKIE_FILE_BYTES) {
+      const limit = formatSize(MAX_COOKIE_FILE_BYTES);
+      throw new UsageError(`${printable(label)} is over ${limit}; export only the site's own cookies`);
+    }
+    const cookies = await Cookies.create();
+    const lines = splitLines(decodeText(bytes)).map((line) => line.trim().replace(/^#HttpOnly_/i, ""));
+    const rows = lines.map((line) =>
+      line === "" || line.startsWith("#") ? undefined : NETSCAPE_LINE.exec(line)
+    );
+    if (rows.includes(null) && !rows.some(Boolean)) {
+      throw new UsageError(
+        `${printable(label)} is not a Netscape cookie file (line ${rows.indexOf(null) + 1} lacks its seven ` +
+          "tab-separated fields); export the cookies as cookies.txt",
+      );
+    }
+    for (const row of rows) if (row) cookies.#addRow(row);
+    return cookies;
+  }
+
+  /** Takes the `Set-Cookie` values of a reply from `url`. Those that a browser would refuse are ignored. */
+  store(url: string, setCookieValues: string[]): void {
+    for (const value of setCookieValues) {
+      const cookie = value.length <= 2 * MAX_COOKIE_LENGTH ? Cookie.parse(value, { loose: true }) : undefined;
+      if (cookie) this.#add(cookie, url);
+    }
+  }
+
+  /** The `Cookie` header for a request to `url`, if any cookie applies. */
+  header(url: string): string | undefined {
+    return this.#cookies.size > 0 && this.#jar.getCookieStringSync(url) || undefined;
+  }
+
+  #addRow([, domain, subdomains, path, secure, expiry, pair]: string[]): void {
+    const host = domain.replace(/^\./, "");
+    const isIpv6 = /^[^[].*:.*:/.test(host);
+    const url = URL.parse(`https://${isIpv6 ? `[${host}]` : host}/`);
+    const bytes = new TextEncoder().encode(pair.replace(/^ +/, "").slice(0, MAX_COOKIE_LENGTH + 1));
+    const [, key, value] = /^([^\t ]*)(?:\t| *)(.*)$/s.exec(String.fromCharCode(...bytes))!;
+    const expires = Number(expiry) > 0 ? Math.min(Number(expiry) * 1000, LATEST_DATE) : Infinity;
+    if (!url || expires < Date.now() || /[^ -~\x80-\xff]/.test(key + value)) return;
+    const hasSubdomains = subdomains.toLowerCase() === "true" && /\.[a-z][^.]*$/.test(url.hostname);
+    const cookie = new Cookie({ key, value, path, secure: secure.toLowerCase() === "true" });
+    if (hasSubdomains) cookie.domain = url.hostname;
+    if (expires !== Infinity) cookie.expires = new Date(expires);
+    this.#add(cookie, url.href);
+  }
+
+  #add(cookie: Cookie, url: string): void {
+    if (cookie.key.length + cookie.value.length + (cookie.path?.length ?? 0) > MAX_COOKIE_LENGTH) return;
+    // The library counts Max-Age from the last use, so a cookie in steady use would never expire.
+    if (typeof cookie.maxAge === "number") {
+      cookie.expires = new Date(
+        cookie.maxAge > 0 ? Math.min(Date.now() + cookie.maxAge * 1000, LATEST_DATE) : 0,
+      );
+      cookie.maxAge = null;
+    }
+    try {
+      if (!this.#jar.setCookieSync(cookie, url, { ignoreError: true })) return;
+    } catch {
+      return; // Some refusals are thrown in spite of `ignoreError`.
+    }
+    const key = JSON.stringify([cookie.domain, cookie.path, cookie.key]);
+    const siblings = this.#keysByDomain.get(cookie.domain!) ?? new Set();
+    this.#cookies.delete(key);
+    siblings.delete(key);
+    this.#cookies.set(key, cookie);
+    this.#keysByDomain.set(cookie.domain!, siblings.add(key));
+    if (siblings.size > MAX_COOKIES_PER_DOMAIN) this.#evict(siblings.keys().next().value!);
+    if (this.#cookies.size > MAX_COOKIES) this.#evict(this.#cookies.keys().next().value!);
+  }
+
+  #evict(key: string): void {
+    const cookie = this.#cookies.get(key)!;
+    const siblings = this.#keysByDomain.get(cookie.domain!)!;
+    this.#cookies.delete(key);
+    siblings.delete(key);
+    if (siblings.size === 0) this.#keysByDomain.delete(cookie.domain!);
+    this.#jar.store.removeCookie(cookie.domain, cookie.path, cookie.key, () => {});
+    // The library's store keeps a slot for every domain and path it has seen, so it is rebuilt now and then.
+    if (++this.#evictions < this.#cookies.size) return;
+    this.#evictions = 0;
+    this.#jar = newJar();
+    for (const kept of this.#cookies.values()) this.#jar.store.putCookie(kept, () => {});
+  }
+}
+
+function newJar(): CookieJar {
+  // Without `allowSecureOnLocal: false`, Secure cookies would go to loopback addresses in the clear.
+  return new CookieJar(new MemoryCookieStore(), { looseMode: true, allowSecureOnLocal: false });
+}
