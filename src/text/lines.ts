@@ -8,8 +8,9 @@ export class LineReader {
   readonly #maxLength: number;
   #partial = "";
   #endedInCr = false;
+  #isSkipping = false;
 
-  /** A line over `maxLength` is cut to `maxLength + 1` characters, which is how a caller can tell. */
+  /** A line over `maxLength` is handed over at once, cut to `maxLength + 1` characters; its rest is dropped. */
   constructor(maxLength: number) {
     this.#maxLength = maxLength;
   }
@@ -24,10 +25,12 @@ export class LineReader {
     if (text === "") return [];
     const lines = splitLines(this.#endedInCr && text[0] === "\n" ? text.slice(1) : text);
     this.#endedInCr = text.endsWith("\r");
-    lines[0] = this.#partial.length > this.#maxLength ? this.#partial : this.#partial + lines[0];
-    const bounded = lines.map((line) => line.slice(0, this.#maxLength + 1));
-    this.#partial = bounded.pop()!;
-    return bounded;
+    if (!this.#isSkipping) lines[0] = this.#partial + lines[0];
+    else if (lines.length === 1) return [];
+    else lines.shift();
+    this.#isSkipping = lines.at(-1)!.length > this.#maxLength;
+    this.#partial = this.#isSkipping ? "" : lines.pop()!;
+    return lines.map((line) => line.slice(0, this.#maxLength + 1));
   }
 
   /** The last line, if it had no ending. */

@@ -1,0 +1,61 @@
+import { StreamDecoder } from "../../text/decode.ts";
+
+/** Large chunks are taken in slices, so that few lines are in memory at once. */
+const SLICE_BYTES = 64 * 1024;
+
+/** The decoded text of a byte stream, piece by piece. */
+export class TextSource {
+  readonly #reader: ReadableStreamDefaultReader<Uint8Array>;
+  readonly #decoder = new StreamDecoder();
+  #unread: Uint8Array = new Uint8Array();
+  #next?: Promise<string | undefined>;
+  #isDone = false;
+  #bytesRead = 0;
+
+  constructor(stream: ReadableStream<Uint8Array>) {
+    this.#reader = stream.getReader();
+  }
+
+  /** How many bytes have been decoded. */
+  get bytesRead(): number {
+    return this.#bytesRead;
+  }
+
+  /** The next piece, which may be empty, or undefined at the end. */
+  read(): Promise<string | undefined> {
+    const next = this.#next ?? this.#pull();
+    this.#next = undefined;
+    return next;
+  }
+
+  /** Whether nothing arrives within `milliseconds`. */
+  async pauses(milliseconds: number): Promise<boolean> {
+    const next = this.#next ??= this.#pull();
+    const { promise, resolve } = Promise.withResolvers<boolean>();
+    // In two steps: after a stall of the whole process, input that is ready must get its turn before the timer.
+    let timer = setTimeout(() => timer = setTimeout(resolve, milliseconds / 2, true), milliseconds / 2);
+    next.then(() => resolve(false), () => resolve(false));
+    const hasPaused = await promise;
+    clearTimeout(timer);
+    return hasPaused;
+  }
+
+  /** Lets go of the stream, without waiting for a read that may never end. */
+  close(): void {
+    this.#reader.cancel().catch(() => {});
+  }
+
+  async #pull(): Promise<string | undefined> {
+    if (this.#isDone) return undefined;
+    if (this.#unread.length === 0) {
+      const { done, value } = await this.#reader.read();
+      this.#isDone = done;
+      if (done) return this.#decoder.end();
+      this.#unread = value;
+    }
+    const slice = this.#unread.subarray(0, SLICE_BYTES);
+    this.#unread = this.#unread.subarray(SLICE_BYTES);
+    this.#bytesRead += slice.length;
+    return this.#decoder.push(slice);
+  }
+}
