@@ -1,0 +1,18 @@
+const SLICE_MS = 25;
+
+// Shared by all extractions, because they share the thread.
+let sliceEnd = 0;
+let pause: Promise<void> | undefined;
+
+/** Await this between synchronous steps: it lets the event loop run now and then, and throws after an abort. */
+export function breathe(signal: AbortSignal): Promise<void> | undefined {
+  signal.throwIfAborted();
+  if (performance.now() < sliceEnd) return undefined;
+  return pause ??= new Promise((resolve) =>
+    setTimeout(() => {
+      sliceEnd = performance.now() + SLICE_MS;
+      pause = undefined;
+      resolve();
+    })
+  );
+}

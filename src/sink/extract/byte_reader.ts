@@ -1,0 +1,82 @@
+import { breathe } from "./breathe.ts";
+import { cutShort } from "./faults.ts";
+
+/** Bytes in order. Each chunk is valid only until the next is asked for. */
+export type Chunks = AsyncGenerator<Uint8Array, void>;
+
+/** Reads counted pieces out of chunks of any size. */
+export class ByteReader {
+  /** How many bytes have been consumed. */
+  position = 0;
+  readonly #source: Chunks;
+  readonly #signal: AbortSignal;
+  #held: Uint8Array = new Uint8Array();
+
+  constructor(source: Chunks, signal: AbortSignal) {
+    this.#source = source;
+    this.#signal = signal;
+  }
+
+  /** The next `length` bytes, or fewer at the end, without consuming them. */
+  async peek(length: number): Promise<Uint8Array> {
+    while (this.#held.length < length) {
+      const start = this.#held.slice();
+      const next = await this.#source.next();
+      if (next.done) return this.#held = start;
+      this.#held = start.length === 0 ? next.value : joined(start, next.value);
+    }
+    return this.#held.slice(0, length);
+  }
+
+  /** A copy of the next `length` bytes. */
+  async read(length: number): Promise<Uint8Array> {
+    const bytes = new Uint8Array(length);
+    for (let filled = 0; filled < length;) {
+      const piece = await this.#take(length - filled);
+      if (!piece) throw cutShort();
+      bytes.set(piece, filled);
+      filled += piece.length;
+    }
+    return bytes;
+  }
+
+  async skip(length: number): Promise<void> {
+    for (const end = this.position + length; this.position < end;) {
+      if (!await this.#take(end - this.position)) throw cutShort();
+    }
+  }
+
+  /** The next `length` bytes, uncopied. */
+  async *stream(length: number): Chunks {
+    for (const end = this.position + length; this.position < end;) {
+      const piece = await this.#take(end - this.position);
+      if (!piece) throw cutShort();
+      yield piece;
+    }
+  }
+
+  /** All that is left, uncopied. */
+  async *rest(): Chunks {
+    for (let piece; (piece = await this.#take(Infinity));) yield piece;
+  }
+
+  async #take(most: number): Promise<Uint8Array | undefined> {
+    await breathe(this.#signal);
+    while (this.#held.length === 0) {
+      const next = await this.#source.next();
+      if (next.done) return undefined;
+      this.#held = next.value;
+    }
+    const piece = this.#held.subarray(0, most);
+    this.#held = this.#held.subarray(piece.length);
+    this.position += piece.length;
+    return piece;
+  }
+}
+
+function joined(first: Uint8Array, second: Uint8Array): Uint8Array {
+  const bytes = new Uint8Array(first.length + second.length);
+  bytes.set(first);
+  bytes.set(second, first.length);
+  return bytes;
+}

@@ -1,0 +1,26 @@
+import { ArchiveError } from "../../errors.ts";
+import { printable } from "../../text/printable.ts";
+
+/** A name from the archive, fit for a one-line message. */
+export function quoted(name: string): string {
+  return `"${printable(name.length > 200 ? `${name.slice(0, 200)}…` : name)}"`;
+}
+
+/** The archive breaks its own format. */
+export function damaged(detail: string): ArchiveError {
+  return new ArchiveError(`it is damaged (${detail}); check the source or try a mirror`);
+}
+
+/** The archive ends too soon. */
+export function cutShort(): ArchiveError {
+  return damaged("it ends too soon");
+}
+
+/** The archive is well formed, but haul will not or cannot unpack it. */
+export function refused(reason: string): ArchiveError {
+  return new ArchiveError(`${reason}; download it without -x to inspect it`);
+}
+
+export function notAnArchive(): ArchiveError {
+  return refused("it is not a tar or zip archive");
+}

@@ -1,0 +1,26 @@
+import { BLOCK, isTarHeader, isZero } from "./tar_header.ts";
+
+export type Compression = "gzip" | "zstd" | "xz" | "bzip2" | "lz4";
+
+/** `program` is an executable or a script, which may have a zip at its end. */
+export type Format = "tar" | "zip" | "program" | Compression;
+
+const SIGNATURES: [Format, string[]][] = [
+  ["gzip", ["1f8b"]],
+  ["zstd", ["28b52ffd"]],
+  ["xz", ["fd377a585a00"]],
+  ["bzip2", ["425a68"]],
+  ["lz4", ["04224d18", "02214c18"]],
+  ["zip", ["504b0304", "504b0506", "504b0708", "504b3030"]],
+  ["program", ["4d5a", "2321", "7f454c46"]],
+];
+
+/** Tells a format by its first block. */
+export function formatOf(head: Uint8Array): Format | undefined {
+  // Tar comes first: it starts with a file's name, which can look like any signature.
+  if (isTarHeader(head) || (head.length === BLOCK && isZero(head))) return "tar";
+  const hex = Array.from(head.subarray(0, 6), (byte) => byte.toString(16).padStart(2, "0")).join("");
+  // pzstd starts with a frame that decoders skip.
+  if (/^5.2a4d18/.test(hex)) return "zstd";
+  return SIGNATURES.find(([, starts]) => starts.some((start) => hex.startsWith(start)))?.[0];
+}

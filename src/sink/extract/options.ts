@@ -1,0 +1,17 @@
+/** What to unpack where. */
+export interface ExtractionOptions {
+  dir: string;
+  /** The archive's name, for messages. */
+  name: string;
+  size: number | undefined;
+  force: boolean;
+  stripComponents: number;
+  /** `--max-entries` */
+  maxEntries?: number;
+  /** `--max-extracted-size` */
+  maxExtractedSize?: number;
+  fsync: boolean;
+  /** Fetches part of the archive (`end` is exclusive) at the cost of a round trip. Absent without ranges. */
+  readRange?: (start: number, end: number) => Promise<Uint8Array>;
+  onWarning(message: string): void;
+}

@@ -1,0 +1,57 @@
+import { ArchiveError } from "../../errors.ts";
+import { localError } from "../../local_error.ts";
+import { printable } from "../../text/printable.ts";
+import type { Chunks } from "./byte_reader.ts";
+import { attempt } from "./disk.ts";
+import { damaged, refused } from "./faults.ts";
+
+/** An xz stream may ask for gigabytes; `xz -9` needs 65 MiB. */
+const XZ_MEMORY = "512MiB";
+
+/** Decodes through the system's `program -dc`. The pipes bound the memory. */
+export async function* decodeWithProgram(program: string, input: Chunks): Chunks {
+  const child = start(program);
+  const complaint = firstLine(child.stderr);
+  const feeding = feed(child.stdin, input);
+  // A failure here closes the program's input, and is raised below once its output has ended.
+  feeding.catch(() => {});
+  try {
+    yield* child.stdout;
+    await feeding;
+    if ((await child.status).success) return;
+    if (/memory usage limit/i.test(await complaint)) throw refused(`xz needs more than ${XZ_MEMORY} for it`);
+    throw damaged(await complaint || `${program} failed`);
+  } finally {
+    attempt(() => child.kill());
+    await Promise.all([child.status, complaint]);
+  }
+}
+
+function start(program: string): Deno.ChildProcess {
+  const env = { LC_ALL: "C", XZ_DEFAULTS: `--memlimit-decompress=${XZ_MEMORY}` };
+  try {
+    return new Deno.Command(program, { args: ["-dc"], env, stdin: "piped", stdout: "piped", stderr: "piped" })
+      .spawn();
+  } catch (error) {
+    if (!(error instanceof Deno.errors.NotFound)) throw localError(error, "run", program);
+    throw new ArchiveError(`it needs the program ${program}, which is not on the PATH; install ${program}`);
+  }
+}
+
+async function feed(stdin: WritableStream<Uint8Array>, input: Chunks): Promise<void> {
+  const writer = stdin.getWriter();
+  try {
+    for await (const chunk of input) {
+      // The program has ended; its exit status says why.
+      if (!await writer.write(chunk.slice()).then(() => true, () => false)) return;
+    }
+  } finally {
+    await writer.close().catch(() => {});
+  }
+}
+
+async function firstLine(stream: ReadableStream<Uint8Array>): Promise<string> {
+  let text = "";
+  for await (const chunk of stream) if (text.length < 200) text += new TextDecoder().decode(chunk);
+  return printable(text.trim().split("\n")[0].replace("(stdin): ", "").slice(0, 200).replace(/[;.\s]$/, ""));
+}

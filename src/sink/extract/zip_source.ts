@@ -1,0 +1,107 @@
+import { ChangedError } from "../../errors.ts";
+import { printable } from "../../text/printable.ts";
+import type { ByteReader, Chunks } from "./byte_reader.ts";
+import { onDisk, writeAll } from "./disk.ts";
+import { cutShort } from "./faults.ts";
+import type { StagedTree } from "./staged_tree.ts";
+import type { RandomAccess } from "./zip_directory.ts";
+
+/** A zip this small is read into memory, which saves a round trip. */
+const SMALL_BYTES = 2 ** 20;
+/** The first fetch covers the longest end record and, most often, the whole directory. */
+const TAIL_BYTES = 256 * 1024;
+
+/** A zip that can be read at any place for its directory, and then once from start to end. */
+export interface ZipSource extends RandomAccess, Disposable {
+  chunks(): Chunks;
+}
+
+/** Stores the archive only if there is no other way to read its end first. */
+export async function openZipSource(reader: ByteReader, tree: StagedTree): Promise<ZipSource> {
+  const { size, readRange, name } = tree.options;
+  if (size !== undefined && size <= SMALL_BYTES) return inMemory(await reader.read(size));
+  if (size !== undefined && readRange) return remote(reader, { size, read: readRange }, name, tree.signal);
+  return spooled(reader, tree);
+}
+
+function inMemory(bytes: Uint8Array): ZipSource {
+  return {
+    size: bytes.length,
+    read: (start, end) => Promise.resolve(bytes.subarray(start, end)),
+    async *chunks(): Chunks {
+      yield bytes;
+    },
+    [Symbol.dispose](): void {},
+  };
+}
+
+/** The checksum covers only the ordered stream, so all that was fetched ahead must recur in it. */
+function remote(reader: ByteReader, archive: RandomAccess, name: string, signal: AbortSignal): ZipSource {
+  const fetched: { start: number; bytes: Uint8Array }[] = [];
+  const changed = (): Error =>
+    new ChangedError(`${printable(name)} changed on the server during the download; run the command again`);
+  // An abort does not wait for a server that is slow to answer.
+  const aborted = new Promise<undefined>((resolve) =>
+    signal.addEventListener("abort", () => resolve(undefined))
+  );
+  return {
+    size: archive.size,
+    async read(start, end): Promise<Uint8Array> {
+      let range = fetched.find((range) => range.start <= start && end <= range.start + range.bytes.length);
+      if (!range) {
+        signal.throwIfAborted();
+        const tailStart = archive.size - TAIL_BYTES;
+        const [from, to] = start >= tailStart ? [tailStart, archive.size] : [start, end];
+        const bytes = await Promise.race([archive.read(from, to), aborted]);
+        if (bytes?.length !== to - from) throw changed();
+        fetched.push(range = { start: from, bytes });
+      }
+      return range.bytes.subarray(start - range.start, end - range.start);
+    },
+    async *chunks(): Chunks {
+      for await (const chunk of reader.rest()) {
+        const chunkStart = reader.position - chunk.length;
+        for (const { start, bytes } of fetched) {
+          const end = Math.min(reader.position, start + bytes.length);
+          for (let at = Math.max(start, chunkStart); at < end; at++) {
+            if (bytes[at - start] !== chunk[at - chunkStart]) throw changed();
+          }
+        }
+        yield chunk;
+      }
+      if (reader.position < archive.size) throw cutShort();
+    },
+    [Symbol.dispose](): void {},
+  };
+}
+
+async function spooled(reader: ByteReader, { staging, options }: StagedTree): Promise<ZipSource> {
+  const open = { read: true, write: true, createNew: true };
+  const file = onDisk("write to", options.dir, () => Deno.openSync(`${staging.path}/archive`, open));
+  try {
+    for await (const chunk of reader.rest()) onDisk("write to", options.dir, () => writeAll(file, chunk));
+  } catch (error) {
+    file.close();
+    throw error;
+  }
+  const size = reader.position;
+  const fill = (bytes: Uint8Array, start: number): Uint8Array =>
+    onDisk("read", staging.path, () => {
+      file.seekSync(start, Deno.SeekMode.Start);
+      for (let filled = 0; filled < bytes.length;) {
+        const count = file.readSync(bytes.subarray(filled));
+        if (count === null) throw cutShort();
+        filled += count;
+      }
+      return bytes;
+    });
+  return {
+    size,
+    read: (start, end) => Promise.resolve(fill(new Uint8Array(end - start), start)),
+    async *chunks(): Chunks {
+      const buffer = new Uint8Array(2 ** 20);
+      for (let at = 0; at < size; at += buffer.length) yield fill(buffer.subarray(0, size - at), at);
+    },
+    [Symbol.dispose]: () => file.close(),
+  };
+}
