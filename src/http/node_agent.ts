@@ -1,0 +1,79 @@
+import { Agent, type ClientRequest, request, type RequestOptions } from "node:http";
+import type { Duplex } from "node:stream";
+import { connectorFor, type Target, unbracketed } from "./node_connect.ts";
+import type { Route, WireRequest } from "./transport.ts";
+
+const MAX_HEADER_BYTES = 256 * 1024;
+
+interface AgentOptions extends RequestOptions {
+  target: Target;
+  abandoned: AbortSignal;
+}
+
+/** Makes node:http requests along a route, and keeps their connections for the next one. */
+export class NodeAgent {
+  #agents = new Map<string, Agent>();
+
+  /** Begins a request, to be written and ended by the caller. Aborting `signal` breaks off connecting. */
+  request(method: string, wire: WireRequest, signal: AbortSignal): ClientRequest {
+    const url = new URL(wire.url);
+    const secure = url.protocol === "https:";
+    const target: Target = {
+      host: unbracketed(url.hostname),
+      port: Number(url.port || (secure ? 443 : 80)),
+      secure,
+      // Many proxies allow CONNECT to port 443 only, so plain HTTP is handed to them as a whole URL.
+      forwarded: !secure && !wire.route.address && /^https?:/i.test(wire.route.proxy ?? ""),
+    };
+    const options: AgentOptions = {
+      agent: this.#agentFor(wire.route, secure),
+      method,
+      host: target.host,
+      port: target.port,
+      path: (target.forwarded ? url.origin : "") + url.pathname + url.search,
+      headers: { host: url.host, ...wire.headers, ...(target.forwarded && proxyCredentials(wire.route)) },
+      maxHeaderSize: MAX_HEADER_BYTES,
+      // As lenient as fetch, which takes the bare line feeds of small devices.
+      insecureHTTPParser: true,
+      target,
+      abandoned: signal,
+    };
+    return request(options);
+  }
+
+  /** Closes idle connections now, and busy ones when their reply has ended. */
+  close(): void {
+    for (const agent of this.#agents.values()) {
+      agent.maxFreeSockets = 0;
+      for (const socket of Object.values(agent.freeSockets).flat()) socket?.destroy();
+    }
+    this.#agents.clear();
+  }
+
+  /** An agent for each route, so that a connection made without a check never serves a request that wants one. */
+  #agentFor(route: Route, secure: boolean): Agent {
+    const key = JSON.stringify([secure, route.insecure, route.proxy, route.address, route.caCerts]);
+    let agent = this.#agents.get(key);
+    if (!agent) this.#agents.set(key, agent = createAgent(route));
+    return agent;
+  }
+}
+
+function createAgent(route: Route): Agent {
+  const connect = connectorFor(route);
+  return Object.assign(new Agent({ keepAlive: true }), {
+    createConnection(options: AgentOptions, done: (error: Error | null, socket?: Duplex) => void): void {
+      connect(options.target, options.abandoned).then((socket) => done(null, socket), done);
+    },
+  });
+}
+
+function proxyCredentials(route: Route): Record<string, string> {
+  const { username, password } = new URL(route.proxy!);
+  if (!username && !password) return {};
+  const bytes = `${username}:${password}`.replace(
+    /%([\da-f]{2})/gi,
+    (_, hex) => String.fromCharCode(parseInt(hex, 16)),
+  );
+  return { "proxy-authorization": `Basic ${btoa(bytes)}` };
+}
