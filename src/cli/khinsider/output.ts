@@ -1,0 +1,74 @@
+import type { Choice, Plan } from "../../khinsider/plan.ts";
+import { pathOf } from "../../khinsider/plan.ts";
+import type { Match } from "../../khinsider/search_page.ts";
+import { formatRanges, listFormats } from "../../khinsider/selection.ts";
+import { printable } from "../../text/printable.ts";
+import { formatSize } from "../../text/units.ts";
+
+/** `1 track`, `2 tracks`. */
+export function count(amount: number, noun: string): string {
+  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
+}
+
+/** Everything about a match, on one line. */
+export function describeMatch({ title, platforms, type, year }: Match): string {
+  return [title, platforms, type, year].filter(Boolean).join(" · ");
+}
+
+/** Matches as rows of at most `width` columns. */
+export function matchRows(matches: Match[], _width: number): string[] {
+  return matches.map(describeMatch);
+}
+
+/** Lists matches with the numbers that `--pick` takes: for people on stderr, or as JSON on stdout. */
+export function printMatches(matches: Match[], asJson: boolean): void {
+  const digits = String(matches.length).length;
+  const lines = matches.map((match, index) =>
+    asJson
+      ? JSON.stringify({ event: "match", pick: index + 1, ...match })
+      : printable(`${String(index + 1).padStart(digits)}  ${describeMatch(match)}`)
+  );
+  (asJson ? console.log : console.error)(lines.join("\n"));
+}
+
+/** What is about to be downloaded, on one line. */
+export function describePlan({ album, tracks, covers, format, folder }: Plan): string {
+  const size = tracks.reduce((sum, { track, extension }) => sum + (track.sizes.get(extension) ?? 0), 0);
+  const chosen = tracks.length < album.tracks.length ? `${tracks.length} of ` : "";
+  const formats = listFormats(new Set([format, ...tracks.map(({ extension }) => extension)]));
+  const pictures = covers.length > 0 ? ` and ${count(covers.length, "cover")}` : "";
+  return `${chosen}${count(album.tracks.length, "track")} (${formats}, about ${
+    formatSize(size)
+  })${pictures} into ${folder}`;
+}
+
+/** The arguments that stand for a user's answers. */
+export function describeAnswers({ album, tracks }: Plan, { formats, ranges }: Choice): string {
+  const url = /^[\w:/.%-]+$/.test(album.url) ? album.url : `"${album.url}"`;
+  const positions = formatRanges(tracks.map(({ track }) => track.position));
+  return `${url}${formats ? ` --format ${formats}` : ""}${ranges ? ` --tracks ${positions}` : ""}`;
+}
+
+/** Prints a dry run's files on stdout. */
+export function printPlan(plan: Plan, asJson: boolean): void {
+  const tracks = plan.tracks.filter(({ format }) => format).map((planned) => ({
+    kind: "track",
+    url: planned.url,
+    path: pathOf(plan, planned),
+    track: planned.track.position,
+    title: planned.track.title,
+    format: planned.format,
+    fallback: planned.format !== plan.format,
+    size: planned.track.sizes.get(planned.extension),
+  }));
+  const others = [
+    ...plan.covers.map((cover) => ({ kind: "cover", url: cover.url, path: pathOf(plan, cover) })),
+    { kind: "playlist", url: plan.album.url, path: plan.playlist },
+  ].map((file) => ({ ...file, size: null }));
+  const lines = [...tracks, ...others].map((file) =>
+    asJson
+      ? JSON.stringify({ event: "plan", album: plan.album.title, ...file })
+      : `${(file.size ? formatSize(file.size) : "").padStart(9)}  ${printable(file.path)}`
+  );
+  console.log(lines.join("\n"));
+}

@@ -1,0 +1,103 @@
+import { autocomplete, autocompleteMultiselect, isCancel, log, select, text } from "@clack/prompts";
+import process from "node:process";
+import { printable } from "../../text/printable.ts";
+
+/** The user left a prompt with Ctrl-C, Ctrl-D or Escape. */
+export class Cancelled extends Error {}
+
+const VISIBLE_ROWS = 12;
+const output = process.stderr;
+
+/** Questions on the terminal, drawn on stderr. A list's answer is an index into its labels. */
+export class Prompts {
+  readonly #signal: AbortSignal;
+
+  constructor(signal: AbortSignal) {
+    this.#signal = signal;
+  }
+
+  /** Asks for a line of text, until `check` has no complaint. */
+  text(message: string, placeholder: string, check: (answer: string) => string | undefined): Promise<string> {
+    const validate = (answer = ""): string | undefined => check(answer.trim());
+    return this.#ask((signal) => text({ message, placeholder, validate, signal, output }))
+      .then((answer) => answer.trim());
+  }
+
+  /** Asks for one of a few. */
+  select(message: string, labels: string[]): Promise<number> {
+    return this.#ask((signal) => select({ message, options: optionsOf(labels), signal, output })).then(
+      Number,
+    );
+  }
+
+  /** Asks for one of many. Typing keeps those whose keywords hold every typed word. */
+  search(message: string, labels: string[], keywords: string[]): Promise<number> {
+    const validate = (answer: unknown): string | undefined =>
+      answer ? undefined : "Delete some letters to see more";
+    return this.#ask((signal) =>
+      autocomplete({ message, ...listOf(labels, keywords), validate, signal, output })
+    )
+      .then(Number);
+  }
+
+  /** Asks for any number of many. */
+  async mark(message: string, labels: string[]): Promise<number[]> {
+    const list = listOf(labels, labels);
+    return (await this.#ask((signal) => autocompleteMultiselect({ message, ...list, signal, output }))).map(
+      Number,
+    );
+  }
+
+  /** Shows a line between two questions. */
+  say(message: string): void {
+    log.info(printable(message), { output });
+  }
+
+  async #ask<Answer>(prompt: (signal: AbortSignal) => Promise<Answer>): Promise<Exclude<Answer, symbol>> {
+    this.#signal.throwIfAborted();
+    // A signal for this prompt alone: clack never stops listening, and would close it again at a later Ctrl-C.
+    const closer = new AbortController();
+    const close = (): void => closer.abort();
+    // At Ctrl-D readline stops reading, and clack would wait for ever with the cursor hidden.
+    const onKey = (key?: string): void => void (key === "\x04" && close());
+    this.#signal.addEventListener("abort", close);
+    process.stdin.on("keypress", onKey).on("end", close);
+    try {
+      const answer = await prompt(closer.signal);
+      this.#signal.throwIfAborted();
+      if (isCancel(answer)) throw new Cancelled();
+      return answer as Exclude<Answer, symbol>;
+    } finally {
+      this.#signal.removeEventListener("abort", close);
+      process.stdin.off("keypress", onKey).off("end", close);
+    }
+  }
+}
+
+type Option = { value: string; label: string };
+
+/** Values are text because clack takes the number 0 for no answer. */
+function optionsOf(labels: string[]): Option[] {
+  return labels.map((label, index) => ({ value: String(index), label: printable(label) }));
+}
+
+function listOf(
+  labels: string[],
+  keywords: string[],
+): { options: Option[]; maxItems: number; filter(typed: string, option: { value: string }): boolean } {
+  const folded = keywords.map(fold);
+  let last = { typed: "", words: [""] };
+  return {
+    options: optionsOf(labels),
+    maxItems: VISIBLE_ROWS,
+    filter(typed, { value }): boolean {
+      if (typed !== last.typed) last = { typed, words: fold(typed).split(" ") };
+      return last.words.every((word) => folded[Number(value)].includes(word));
+    },
+  };
+}
+
+/** Lets `pokemon` find `Pokémon`. */
+function fold(words: string): string {
+  return words.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
+}

@@ -1,0 +1,132 @@
+import { AlbumJobs } from "../../khinsider/album_jobs.ts";
+import { Pipeline, type Task } from "../../khinsider/pipeline.ts";
+import { type Choice, missingFormat, pathOf, type Plan, Planner } from "../../khinsider/plan.ts";
+import { parseFormats, parseRanges } from "../../khinsider/selection.ts";
+import { Site } from "../../khinsider/site.ts";
+import { Session } from "../../transfer/session.ts";
+import { runBatch } from "../batch.ts";
+import type { Flags } from "../options.ts";
+import { createReporter, type Reporter } from "../reporter.ts";
+import { batchOptions } from "../settings.ts";
+import { type Failure, findSources, planAlbums } from "./choose.ts";
+import { count, describeAnswers, describePlan, printPlan } from "./output.ts";
+
+/** A polite guest's share, unless the user asks for more. */
+const CONNECTIONS_PER_HOST = 8;
+const EXIT_CANCELLED = 130;
+
+type Run = {
+  flags: Flags;
+  session: Session;
+  site: Site;
+  reporter: Reporter;
+  signal: AbortSignal;
+  filesAtOnce: number;
+};
+
+/** Runs `haul khinsider` and gives its exit code. */
+export async function runKhinsider(words: string[], given: Flags, signal: AbortSignal): Promise<number> {
+  const choice: Choice = {
+    formats: given.format === undefined ? undefined : parseFormats(given.format),
+    ranges: given.tracks === undefined ? undefined : parseRanges(given.tracks),
+  };
+  const maxConnPerHost = given.maxConnPerHost ?? CONNECTIONS_PER_HOST;
+  const filesAtOnce = given.maxConcurrentFiles ?? maxConnPerHost;
+  // The plan's paths already start with the folder.
+  const flags: Flags = { ...given, maxConnPerHost, maxConcurrentFiles: filesAtOnce, dir: undefined };
+  const planner = new Planner(given.dir ?? ".", !given.noCovers);
+  const session = new Session(batchOptions(flags));
+  try {
+    const site = new Site(session, flags.site);
+    const run: Run = { flags, session, site, reporter: createReporter(flags), signal, filesAtOnce };
+    const sources = await findSources(words, flags, site, signal);
+    if (sources) {
+      const { plans, failures } = await planAlbums(sources, {
+        planner,
+        choice,
+        atOnce: maxConnPerHost,
+        signal,
+      });
+      return await carryOut(plans, failures, run);
+    }
+    const { askForAlbum } = await import("./dialogue.ts");
+    const answers = await askForAlbum(words.join(" ").trim(), choice, site, signal);
+    if (!answers) return EXIT_CANCELLED;
+    const plan = planner.plan(answers.album, answers.choice);
+    const message = `without the questions: haul khinsider ${describeAnswers(plan, answers.choice)}`;
+    run.reporter.notice({ level: "info", message });
+    return await carryOut([plan], [], run);
+  } finally {
+    await session.close();
+  }
+}
+
+function carryOut(plans: Plan[], failures: Failure[], run: Run): Promise<number> | number {
+  for (const plan of plans) announce(plan, run);
+  return run.flags.dryRun ? dryRun(plans, failures, run) : download(plans, failures, run);
+}
+
+function announce(plan: Plan, { reporter }: Run): void {
+  const { title, tracks, statedCount = 0 } = plan.album;
+  const warn = (problem: string): void => reporter.notice({ level: "warn", message: `${title}: ${problem}` });
+  if (statedCount > tracks.length) {
+    warn(`the page speaks of ${count(statedCount, "file")} but lists only ${tracks.length}`);
+  }
+  if (plan.format !== plan.formats[0]) {
+    warn(`no ${plan.formats[0].toUpperCase()}, taking ${plan.format.toUpperCase()}`);
+  }
+  reporter.notice({ level: "info", message: describePlan(plan) });
+}
+
+function dryRun(plans: Plan[], failures: Failure[], { flags, reporter }: Run): number {
+  for (const plan of plans) printPlan(plan, flags.json === true);
+  const lacking = plans.flatMap((plan) =>
+    plan.tracks.filter(({ format }) => !format).map((planned): Failure => ({
+      name: pathOf(plan, planned),
+      error: missingFormat("the track", plan.formats, [...planned.track.sizes.keys()]),
+    }))
+  );
+  for (const { name, error } of [...failures, ...lacking]) {
+    reporter.notice({ level: "error", message: `${name}: ${error.message}` });
+  }
+  return failures.length + lacking.length > 0 ? 1 : 0;
+}
+
+async function download(plans: Plan[], failures: Failure[], run: Run): Promise<number> {
+  const { flags, session, site, reporter, signal } = run;
+  const warn = (message: string): void => reporter.notice({ level: "warn", message });
+  const context = { site, warn, force: flags.force === true, sendsReferer: !namesReferer(flags) };
+  const albums = plans.map((plan) => new AlbumJobs(plan, context));
+  const tasks = [
+    ...failures.map(({ name, error }): Task => ({
+      placeholder: { url: name },
+      resolve: () => Promise.reject(error),
+    })),
+    ...albums.flatMap((album) => album.tasks()),
+  ];
+  const pipeline = new Pipeline(tasks, run.filesAtOnce);
+  const onResult = pipeline.onResult.bind(pipeline);
+  let code: number;
+  try {
+    code = await runBatch(pipeline.jobs(signal), flags, {
+      signal,
+      session,
+      reporter,
+      total: tasks.length,
+      onResult,
+    });
+  } finally {
+    for (const album of albums) album.savePlaylist();
+  }
+  if (signal.aborted) return code;
+  if (pipeline.block && pipeline.untried > 0) {
+    warn(`stopped with ${count(pipeline.untried, "file")} not tried`);
+  }
+  const error = pipeline.block ?? pipeline.errors[0];
+  if (error) throw error;
+  return code;
+}
+
+function namesReferer({ referer, header = [] }: Flags): boolean {
+  return referer !== undefined || header.some((line) => /^\s*referer\s*:/i.test(line));
+}

@@ -1,0 +1,33 @@
+import { UsageError } from "../errors.ts";
+import { printable } from "../text/printable.ts";
+
+/** Reads an address as people type it, also without `https://` if it is plainly an album's. */
+export function parseAlbumUrl(text: string): string | undefined {
+  const lacksScheme = /^[\w.:-]+\/game-soundtracks\/album\//i.test(text);
+  if (!lacksScheme && !/^https?:\/\//i.test(text)) return undefined;
+  return URL.parse(lacksScheme ? `https://${text}` : text)?.href;
+}
+
+/** The address on each line of a list, or why the line has none. Comments and a heading are passed over. */
+export function parseAlbumList(text: string): (string | UsageError)[] {
+  const entries: (string | UsageError)[] = [];
+  let isFirst = true;
+  for (const [index, spelled] of text.split(/\r\n?|\n/).entries()) {
+    const line = spelled.replace(/[\u200b\ufeff]/g, "").trim();
+    // A spreadsheet saves an empty row as its separators.
+    if (line.startsWith("#") || /^[\s,;"]*$/.test(line)) continue;
+    const urls = line.split(/[\s,;"<>“”]/).flatMap((cell) => parseAlbumUrl(unquote(cell)) ?? []);
+    for (const url of urls) entries.push(url);
+    const isHeading = isFirst && !line.includes("/");
+    if (urls.length === 0 && !isHeading) {
+      const shown = printable(line.slice(0, 60));
+      entries.push(new UsageError(`line ${index + 1}: "${shown}" is not an album URL; fix or remove it`));
+    }
+    isFirst = false;
+  }
+  return entries;
+}
+
+function unquote(cell: string): string {
+  return /^['‘].*['’]$/.test(cell) ? cell.slice(1, -1) : cell;
+}

@@ -1,0 +1,65 @@
+// The slim entry leaves out parse5 and an HTTP client, and loads in less than half the time.
+import { type CheerioAPI, load } from "cheerio/slim";
+import { ProtocolError } from "../errors.ts";
+
+/** The site's largest album, of 6,711 tracks, comes to about 14 MB. */
+export const MAX_PAGE_BYTES = 32 * 1024 * 1024;
+const MAX_DEPTH = 512;
+const VOID_TAGS = new Set("area base br col embed hr img input link meta param source track wbr".split(" "));
+const SELF_ENDING_TAGS = new Set("dd dt li option p td th tr".split(" "));
+
+/** A parsed page and the address that its links are relative to. Its scripts are only ever text. */
+export type Page = { $: CheerioAPI; url: string };
+
+/** Some elements of a page. */
+export type Elements = ReturnType<ReturnType<CheerioAPI["root"]>["children"]>;
+
+/** Parses HTML, however sloppy. */
+export function parsePage(html: string, url: string): Page {
+  refuseDeepNesting(html);
+  return { $: load(html), url };
+}
+
+/** The parser's time grows with the square of the depth and it has no limit of its own, so estimate it first. */
+function refuseDeepNesting(html: string): void {
+  const open: string[] = [];
+  for (const [, closing, spelled] of html.matchAll(/<(\/?)([a-z][a-z\d-]*)/gi)) {
+    const name = spelled.toLowerCase();
+    if (closing) {
+      const depth = open.lastIndexOf(name);
+      if (depth >= 0) open.length = depth;
+    } else if (!VOID_TAGS.has(name)) {
+      if (SELF_ENDING_TAGS.has(name) && SELF_ENDING_TAGS.has(open.at(-1) ?? "")) open.pop();
+      if (open.push(name) > MAX_DEPTH) {
+        throw new ProtocolError(`the page nests elements more than ${MAX_DEPTH} deep; check its address`);
+      }
+    }
+  }
+}
+
+/** The text of `elements` on one line. */
+export function textOf(elements: Elements | undefined): string {
+  return elements?.text().replace(/\s+/g, " ").trim() ?? "";
+}
+
+/** Where the first of `links` leads, if that is on the web. Its percent signs stay as they are. */
+export function targetOf(links: Elements | undefined, page: Page): string | undefined {
+  const href = links?.attr("href")?.trim();
+  const url = href ? URL.parse(href, page.url) : null;
+  return url && /^https?:$/.test(url.protocol) ? url.href : undefined;
+}
+
+/** A row's cells by column: a cell that spans two columns is followed by `undefined`. */
+export function columnsOf(row: Elements): (Elements | undefined)[] {
+  const cells = row.children();
+  return cells.toArray().flatMap((cell, index) => {
+    if (cell.name !== "td" && cell.name !== "th") return [];
+    const span = Math.min(Math.max(parseInt(cell.attribs.colspan) || 1, 1), 16);
+    return [cells.eq(index), ...new Array<undefined>(span - 1).fill(undefined)];
+  });
+}
+
+/** The headings of a table's columns, in lower case. */
+export function headingsOf(row: Elements): string[] {
+  return columnsOf(row).map((cell) => textOf(cell).toLowerCase());
+}
