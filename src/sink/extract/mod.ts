@@ -38,13 +38,12 @@ export async function startExtraction(options: ExtractionOptions): Promise<Extra
   const fail = (error: unknown): undefined => {
     const prefix = `cannot unpack ${printable(options.name)}: `;
     failure ??= error instanceof ArchiveError ? new ArchiveError(prefix + error.message) : error;
-    feed.close();
   };
   const unpacking = (async (): Promise<StagedTree> => {
     const tree = new StagedTree(options, staging, new Limits(options), stop.signal);
     await unpack(new ByteReader(feed.chunks(), stop.signal), tree);
     return tree;
-  })().catch(fail);
+  })().catch(fail).finally(() => feed.close());
 
   return {
     async write(chunk): Promise<void> {
@@ -83,7 +82,7 @@ async function unpack(reader: ByteReader, tree: StagedTree): Promise<void> {
     try {
       const inner = new ByteReader(decoded, tree.signal);
       if (formatOf(await inner.peek(BLOCK)) !== "tar") {
-        throw refused(`its ${format} data is not a tar archive`);
+        throw refused(`its ${format} data is damaged or is not a tar archive`);
       }
       await unpackTar(inner, tree);
     } finally {

@@ -3,7 +3,7 @@ import {
   Reader,
   WARNING_TRAILING_CENTRAL_DIRECTORY_DATA,
   ZipReader,
-} from "@zip.js/zip.js/lib/zip-core-reader.js";
+} from "@zip.js/zip.js/lib/zip-core-custom.js";
 import { messageOf } from "../../local_error.ts";
 import { breathe } from "./breathe.ts";
 import { damaged, quoted, refused } from "./faults.ts";
