@@ -62,3 +62,10 @@ export function assertSameBytes(actual: Uint8Array, expected: Uint8Array, what =
   const where = offset < 0 ? expected.length : offset;
   throw new Error(`${what} is wrong from byte ${where}: ${actual.length} bytes, expected ${expected.length}`);
 }
+
+/** A copy with one bit flipped at each offset. */
+export function damaged(bytes: Uint8Array, ...offsets: number[]): Uint8Array<ArrayBuffer> {
+  const copy = bytes.slice();
+  for (const offset of offsets) copy[offset] ^= 1;
+  return copy;
+}

@@ -41,7 +41,7 @@ export interface OriginOptions {
   dropAfter?: number;
   /** Serves https with `testCertificates()`. */
   tls?: boolean;
-  /** The first is the outermost. See faults.ts and providers.ts. */
+  /** The first is the outermost. See origin/faults.ts, origin/access.ts and origin/providers.ts. */
   faults?: Fault[];
 }
 
@@ -60,7 +60,7 @@ export class Origin implements AsyncDisposable {
   connections = 0;
 
   readonly #listener: Deno.Listener;
-  readonly #link: Pace;
+  readonly #link = new Pace();
   readonly #open = new Map<AbortController, Promise<void>>();
   readonly #accepting: Promise<void>;
   #isClosed = false;
@@ -69,7 +69,6 @@ export class Origin implements AsyncDisposable {
   constructor(listener: Deno.Listener, readonly options: OriginOptions) {
     this.#listener = listener;
     this.port = (listener.addr as Deno.NetAddr).port;
-    this.#link = new Pace(options.linkRate);
     this.#accepting = this.#accept();
   }
 
@@ -124,7 +123,8 @@ export class Origin implements AsyncDisposable {
   async #answer(line: Line, request: OriginRequest): Promise<boolean> {
     this.requests.push(request);
     this.peakActive = Math.max(this.peakActive, ++this.active);
-    const { rate, delay, framing, dropAfter } = this.options;
+    const { rate, linkRate = Infinity, delay, framing, dropAfter } = this.options;
+    this.#link.rate = linkRate;
     const reply = { rate, delay, framing, dropAfter, ...this.#reply(request, 0) };
     request.status = reply.status;
     const isReusable = await send(line, reply, request.method === "HEAD", (bytes) => {

@@ -5,7 +5,7 @@ const CATCH_UP_MS = 30;
 export class Pace {
   #freeAt = performance.now();
 
-  constructor(readonly rate = Infinity) {}
+  constructor(public rate = Infinity) {}
 
   /** Books the bytes and returns the milliseconds to wait before sending them. */
   book(bytes: number): number {

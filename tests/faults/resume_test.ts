@@ -1,0 +1,223 @@
+import assert from "node:assert/strict";
+import { download } from "../../src/mod.ts";
+import { damaged, hashOf, KiB, MiB } from "../support/bytes.ts";
+import { type Case, testCases } from "../support/cases.ts";
+import { namesIn } from "../support/folder.ts";
+import type { OriginOptions } from "../support/origin.ts";
+import { basic, checkLinks, cookieGate, SIGNATURE, signLinks } from "../support/origin/access.ts";
+import { afterBytes, refuse, when } from "../support/origin/faults.ts";
+import { BIG, holding, OTHER, PARTIAL, PATH, type Scene, SMALL, STATE } from "../support/scene.ts";
+import { until } from "../support/wait.ts";
+
+/** Slow enough to be interrupted, however many connections are used. */
+const STEADY = { rate: MiB, linkRate: 4 * MiB };
+const LATER = { "last-modified": "Wed, 06 Mar 2024 08:00:00 GMT" };
+const NO_VALIDATORS = { etag: undefined, "last-modified": undefined };
+const RESTARTED = /again|restart|afresh|start(ing)? over/i;
+const SHA512 = ["--sha512", hashOf(BIG)];
+
+/** Readies the servers for the last run, whose bytes alone are then counted. */
+function speedUp({ origin, other }: Scene): void {
+  for (const server of [origin, other]) {
+    Object.assign(server.options, { rate: 4 * MiB, linkRate: 8 * MiB });
+    server.bytesSent = 0;
+  }
+}
+
+function keptProgress({ origin, other }: Scene): void {
+  const fetched = origin.bytesSent + other.bytesSent;
+  assert.ok(fetched < BIG.length - MiB, `the last run fetched ${fetched} of ${BIG.length} bytes`);
+}
+
+async function pressCtrlC(scene: Scene): Promise<void> {
+  assert.equal((await scene.interrupt("SIGINT")).code, 130);
+  assert.deepEqual(namesIn(scene.folder), [PARTIAL, STATE]);
+  speedUp(scene);
+}
+
+/** Ctrl-C halfway, then `meanwhile`, then the same command. */
+function resumed(name: string, meanwhile: (scene: Scene) => unknown, rest: Partial<Case>): Case {
+  return {
+    name,
+    origin: STEADY,
+    async before(scene) {
+      await pressCtrlC(scene);
+      await meanwhile(scene);
+    },
+    ...rest,
+  };
+}
+
+function nowServing(bytes: Uint8Array, options: OriginOptions = {}) {
+  return ({ origin }: Scene) => Object.assign(origin.options, holding(bytes, options));
+}
+
+/** Windows has no way to send a signal that a process can handle. */
+function onPosix(cases: Case[]): Case[] {
+  return cases.map((spec) => ({ ...spec, ignore: Deno.build.os === "windows" }));
+}
+
+testCases(
+  "resuming",
+  onPosix([
+    {
+      name: "after Ctrl-C, with a checksum over both runs",
+      origin: STEADY,
+      args: SHA512,
+      before: pressCtrlC,
+      check: keptProgress,
+    },
+    {
+      name: "after SIGTERM",
+      origin: STEADY,
+      async before(scene) {
+        assert.equal((await scene.interrupt("SIGTERM")).code, 130);
+        speedUp(scene);
+      },
+      check: keptProgress,
+    },
+    ...[[], SHA512].map((args): Case => ({
+      name: `after kill -9${args.length ? ", with a checksum" : ""}`,
+      origin: { rate: 512 * KiB, linkRate: 1.25 * MiB },
+      args,
+      async before(scene) {
+        await scene.interrupt("SIGKILL", () => scene.origin.bytesSent > 6 * MiB);
+        speedUp(scene);
+      },
+      check: keptProgress,
+    })),
+    {
+      name: "after kill -9 before any state was saved",
+      origin: STEADY,
+      async before(scene) {
+        await scene.interrupt("SIGKILL", () => scene.has(PARTIAL));
+        speedUp(scene);
+      },
+    },
+    {
+      name: "after the server went away",
+      origin: { dropAfter: 200 * KiB, faults: [when(afterBytes(4 * MiB), refuse(500))] },
+      args: ["-r", "1"],
+      async before(scene) {
+        assert.equal((await scene.start().result).code, 1);
+        Object.assign(scene.origin.options, { dropAfter: undefined, faults: [] });
+        speedUp(scene);
+      },
+      check: keptProgress,
+    },
+    {
+      name: "after the library was aborted",
+      origin: STEADY,
+      async before(scene) {
+        const stop = new AbortController();
+        const aborted = assert.rejects(
+          download(scene.origin.url(PATH), { dir: scene.folder, signal: stop.signal }),
+          { name: "AbortError" },
+        );
+        await until("half of the file", () => scene.origin.bytesSent > BIG.length / 2).finally(() =>
+          stop.abort()
+        );
+        await aborted;
+        await until("the connections to close", () => scene.origin.active === 0);
+        speedUp(scene);
+      },
+      check: keptProgress,
+    },
+    resumed("with other settings", ({ args }) => args.push("-c", "2", "-m", "300k"), { check: keptProgress }),
+    resumed("with a weak ETag", () => {}, {
+      origin: { ...STEADY, headers: { etag: 'W/"1"' } },
+      check: keptProgress,
+    }),
+    resumed("from another node", nowServing(BIG, { headers: { etag: '"node-2"' } }), { check: keptProgress }),
+    resumed("--no-resume starts afresh", ({ args }) => args.push("--no-resume"), {
+      check: ({ origin }) => assert.ok(origin.bytesSent >= BIG.length),
+    }),
+    {
+      name: "--parts-dir holds the partial files",
+      origin: STEADY,
+      args: ({ inputs }) => ["--parts-dir", inputs],
+      async before(scene) {
+        await scene.interrupt("SIGINT");
+        assert.deepEqual([namesIn(scene.folder).length, namesIn(scene.inputs).length], [0, 2]);
+        speedUp(scene);
+      },
+      check(scene) {
+        keptProgress(scene);
+        assert.deepEqual(namesIn(scene.inputs), []);
+      },
+    },
+    resumed("the state has a version and no secrets", (scene) => {
+      const state = Deno.readTextFileSync(scene.path(STATE));
+      assert.ok("version" in JSON.parse(state));
+      for (
+        const secret of ["hunter2", basic("ann:hunter2").slice(6), "qu3ry", "k3y", "gate=open", SIGNATURE]
+      ) {
+        assert.ok(!state.includes(secret), `the state holds ${secret}`);
+      }
+      scene.args[0] = scene.args[0].replace("qu3ry", "renewed");
+    }, {
+      url: ({ origin }) => origin.url(`${PATH}?X-Amz-Signature=qu3ry`, "ann:hunter2@127.0.0.1"),
+      origin: ({ other }) => ({ faults: [cookieGate, signLinks(other)] }),
+      other: { ...STEADY, faults: [checkLinks()] },
+      args: ["-H", "X-Api-Key: k3y"],
+      check: keptProgress,
+    }),
+  ]),
+);
+
+const PATCHED = damaged(BIG, 100_003, BIG.length - 100_003);
+
+function overwrite(name: string, content: string) {
+  return (scene: Scene) => Deno.writeTextFileSync(scene.path(name), content);
+}
+
+testCases(
+  "starting again",
+  onPosix([
+    resumed("the file changed", nowServing(OTHER, { headers: LATER }), { bytes: OTHER, says: /changed/i }),
+    resumed("the file changed, and only its ETag tells", nowServing(OTHER), {
+      bytes: OTHER,
+      says: /changed/i,
+    }),
+    resumed("two bytes changed", nowServing(PATCHED, { headers: LATER }), {
+      bytes: PATCHED,
+      says: /changed/i,
+    }),
+    resumed("the file shrank", nowServing(SMALL), { bytes: SMALL, says: /changed/i }),
+    resumed("the file changed, and there are no validators", nowServing(OTHER), {
+      origin: { ...STEADY, headers: NO_VALIDATORS },
+      bytes: OTHER,
+    }),
+    resumed("another URL wants the same name", (scene) => scene.args[0] = scene.other.url(PATH), {
+      origin: { ...STEADY, headers: { etag: '"same"' } },
+      other: holding(OTHER, { headers: { etag: '"same"' } }),
+      bytes: OTHER,
+    }),
+    resumed("the server lost its ranges", nowServing(BIG, { ranges: false, rate: 16 * MiB }), {}),
+    resumed("the state is cut short", (scene) => Deno.truncateSync(scene.path(STATE), 20), {
+      says: RESTARTED,
+    }),
+    resumed("the state has another shape", overwrite(STATE, '{"version":1,"size":"big"}'), {
+      says: RESTARTED,
+    }),
+    resumed("the state is null", overwrite(STATE, "null"), { says: RESTARTED }),
+    resumed("the state is gone", (scene) => Deno.removeSync(scene.path(STATE)), {}),
+    resumed("the partial file is gone", (scene) => Deno.removeSync(scene.path(PARTIAL)), { says: RESTARTED }),
+    resumed("the partial file is cut short", (scene) => Deno.truncateSync(scene.path(PARTIAL), 1000), {
+      says: RESTARTED,
+    }),
+    resumed(
+      "the partial file grew",
+      (scene) => Deno.truncateSync(scene.path(PARTIAL), BIG.length + 1000),
+      {},
+    ),
+    resumed("the partial file was overwritten", (scene) => Deno.writeFileSync(scene.path(PARTIAL), OTHER), {
+      says: RESTARTED,
+    }),
+    {
+      name: "a stray partial file is longer than the download",
+      file: SMALL,
+      before: (scene) => Deno.writeFileSync(scene.path(PARTIAL), OTHER),
+    },
+  ]),
+);

@@ -1,0 +1,90 @@
+import assert from "node:assert/strict";
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { KiB, MiB, sampleBytes } from "./bytes.ts";
+import { type HaulOptions, type HaulResult, resultOf, signal, spawnHaul } from "./cli.ts";
+import type { Origin, OriginOptions } from "./origin.ts";
+import { until } from "./wait.ts";
+
+/** At `RATE` one connection needs four seconds for this, so it is worth splitting. */
+export const BIG = sampleBytes(8 * MiB + 321);
+export const RATE = 2 * MiB;
+/** Another file of the same size. */
+export const OTHER = sampleBytes(BIG.length, 2);
+export const SMALL = sampleBytes(40 * KiB + 7, 3);
+
+export const NAME = "a.bin";
+export const PATH = `/${NAME}`;
+export const PARTIAL = `${NAME}.downloading`;
+export const STATE = `${PARTIAL}.json`;
+
+/** Origin options that serve these bytes under the usual name. */
+export function holding(bytes: Uint8Array, options: OriginOptions = {}): OriginOptions {
+  return { files: { [PATH]: bytes }, ...options };
+}
+
+/** The servers and folders of one case. */
+export class Scene {
+  /** The arguments and options of the case's command. */
+  args: string[] = [];
+  options: HaulOptions = {};
+
+  constructor(
+    readonly origin: Origin,
+    /** A second server: a redirect's target, a proxy, the home of a checksum file. */
+    readonly other: Origin,
+    readonly mirrors: Origin[],
+    /** Where haul runs. It starts empty. */
+    readonly folder: string,
+    /** Holds the files that are given to haul. */
+    readonly inputs: string,
+    /** Disposed of when the case ends. */
+    readonly cleanup: AsyncDisposableStack,
+  ) {}
+
+  path(name = NAME): string {
+    return join(this.folder, name);
+  }
+
+  has(name: string): boolean {
+    return existsSync(this.path(name));
+  }
+
+  /** Writes a file outside the download folder, and returns its path. */
+  input(name: string, content: string | Uint8Array): string {
+    const path = join(this.inputs, name);
+    Deno.writeFileSync(path, typeof content === "string" ? new TextEncoder().encode(content) : content);
+    return path;
+  }
+
+  /** Starts the case's command, with more arguments if given. */
+  start(...extra: string[]): { child: Deno.ChildProcess; result: Promise<HaulResult> } {
+    const child = spawnHaul([...this.args, ...extra], { cwd: this.folder, ...this.options });
+    const result = resultOf(child);
+    // A case may fail before it awaits the result; the process must end with it all the same.
+    const settled = result.catch(() => {});
+    this.cleanup.defer(async () => {
+      signal(child, "SIGKILL");
+      await settled;
+    });
+    return { child, result };
+  }
+
+  /** Runs the case's command and signals it midway: by default, once half of `BIG` has been sent. */
+  async interrupt(name: Deno.Signal, isTime = () => this.#sent() >= BIG.length / 2): Promise<HaulResult> {
+    const { child, result } = this.start();
+    let hasEnded = false;
+    child.status.then(() => hasEnded = true);
+    await until("the moment to interrupt", () => hasEnded || isTime());
+    if (hasEnded) assert.fail(`haul ended before it could be interrupted:\n${(await result).stderr}`);
+    signal(child, name);
+    const outcome = await result;
+    assert.ok(!this.has(NAME), "an interrupted download has no final file");
+    await until("the connections to close", () => this.origin.active + this.other.active === 0);
+    return outcome;
+  }
+
+  #sent(): number {
+    return this.origin.bytesSent + this.other.bytesSent;
+  }
+}
