@@ -2,7 +2,7 @@ import type { Chunks } from "./byte_reader.ts";
 import type { Compression } from "./format.ts";
 
 /** Decodes `input` to its end, and throws if it is damaged or cut short. */
-export async function* decompress(compression: Compression | "deflate", input: Chunks): Chunks {
+export async function* decompress(compression: Compression, input: Chunks): Chunks {
   if (compression === "xz" || compression === "bzip2" || compression === "lz4") {
     yield* (await import("./program.ts")).decodeWithProgram(compression, input);
   } else {

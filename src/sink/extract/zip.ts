@@ -7,7 +7,7 @@ import type { StagedTree } from "./staged_tree.ts";
 import { decodeName } from "./tar_header.ts";
 import { readDirectory, type ZipEntry } from "./zip_directory.ts";
 import { openZipSource } from "./zip_source.ts";
-import { crc32 } from "./zlib.ts";
+import { crc32, decodeWithZlib } from "./zlib.ts";
 
 const LOCAL_HEADER_BYTES = 30;
 const LOCAL_SIGNATURE = 0x04034b50;
@@ -59,14 +59,18 @@ async function unpackEntry(entry: ZipEntry, reader: ByteReader, tree: StagedTree
 
 /** The entry's bytes, held to the size and the CRC that the directory states. */
 async function* contentOf(entry: ZipEntry, reader: ByteReader): Chunks {
-  const stored = reader.stream(entry.storedSize);
   let size = 0;
   let crc = 0;
-  for await (const piece of entry.method === "stored" ? stored : decompress(entry.method, stored)) {
+  for await (const piece of decoded(entry, reader.stream(entry.storedSize))) {
     size += piece.length;
     if (size > entry.size) throw damaged(`${quoted(entry.name)} is larger than its stated size`);
     crc = crc32(piece, crc);
     yield piece;
   }
   if (size !== entry.size || crc !== entry.crc) throw damaged(`${quoted(entry.name)} fails its CRC`);
+}
+
+function decoded({ method }: ZipEntry, stored: Chunks): Chunks {
+  if (method === "stored") return stored;
+  return method === "deflate" ? decodeWithZlib(method, stored) : decompress(method, stored);
 }

@@ -28,6 +28,7 @@ interface Engine {
       outputStart: number,
       outputLength: number,
     ): void;
+    reset(): void;
     onerror(message: string): void;
   };
   /** The output space and the input that the last call left. */
@@ -35,13 +36,16 @@ interface Engine {
   close(): void;
 }
 
-/** Output buffers outlive their decoder, because a zip needs a decoder for every entry. */
-const spareOutputs: Uint8Array[] = [];
+/** Deflate decoders are used again, because a zip needs one for every entry. */
+const spareInflaters: { engine: Engine; output: Uint8Array }[] = [];
 
 /** Decodes into one reused buffer, so memory does not depend on how far the data expands. */
 export async function* decodeWithZlib(compression: keyof typeof CREATE, input: Chunks): Chunks {
-  const engine = CREATE[compression]({ chunkSize: 64 }) as unknown as Engine;
-  const output = spareOutputs.pop() ?? new Uint8Array(OUTPUT_BYTES);
+  const { engine, output } = (compression === "deflate" && spareInflaters.pop()) ||
+    {
+      engine: CREATE[compression]({ chunkSize: 64 }) as unknown as Engine,
+      output: new Uint8Array(OUTPUT_BYTES),
+    };
   let failure: string | undefined;
   engine._handle.onerror = (message) => failure = message;
 
@@ -69,8 +73,10 @@ export async function* decodeWithZlib(compression: keyof typeof CREATE, input: C
     const [answer] = decode(ZSTD_PROBE, CONTINUE);
     if (answer?.length !== 1 || answer[0] !== 42) throw cutShort();
   } finally {
-    engine.close();
-    spareOutputs.push(output);
+    if (compression === "deflate" && failure === undefined) {
+      engine._handle.reset();
+      spareInflaters.push({ engine, output });
+    } else engine.close();
   }
 }
 
