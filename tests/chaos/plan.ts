@@ -12,6 +12,7 @@ import {
   hangUp,
   ifRangeNeverMatches,
   ignore,
+  ignoreConditions,
   pastStart,
   refuse,
   serve,
@@ -19,7 +20,7 @@ import {
   times,
   when,
 } from "../support/origin/faults.ts";
-import { holding } from "../support/scene.ts";
+import { holding, LATER, NO_VALIDATORS } from "../support/scene.ts";
 import { Random } from "./random.ts";
 
 export type Stop = "SIGKILL" | "SIGINT" | "abort";
@@ -51,7 +52,7 @@ function quirks(random: Random, file: Uint8Array): Record<string, Fault> {
     "connections drop": deliver({ dropAfter: piece }),
     "chunked ranges": deliver({ framing: "chunked" }),
     "sloppy Content-Range": contentRange((first, last, size) => `bytes=${first}-${last}/${size}`),
-    "If-Range ignored": ignore("if-range", "if-match"),
+    "If-Range ignored": ignoreConditions,
     "If-Range never matches": ifRangeNeverMatches,
     "a cookie gate": cookieGate,
     "a connection limit": connectionLimit(
@@ -108,12 +109,12 @@ function addFate(plan: Plan, random: Random, seed: number): void {
   const faults = plan.storage.faults!;
   const fates: Record<string, () => void> = {
     "a weak ETag": () => plan.storage.headers = { etag: 'W/"1"' },
-    "no validators": () => plan.storage.headers = { etag: undefined, "last-modified": undefined },
+    "no validators": () => plan.storage.headers = NO_VALIDATORS,
     "an ETag per node": () => faults.push(etagPerNode(file)),
     "the file changes": () => {
       const next = sampleBytes(file.length + random.pick([0, 0, 1000]), ~seed);
       plan.versions.push(next);
-      faults.push(when(midway, serve(next, { "last-modified": "Wed, 06 Mar 2024 08:00:00 GMT" })));
+      faults.push(when(midway, serve(next, LATER)));
       plan.settings.sha256 = undefined;
       plan.mayFail = "download";
     },

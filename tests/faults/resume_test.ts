@@ -1,18 +1,28 @@
 import assert from "node:assert/strict";
 import { download } from "../../src/mod.ts";
-import { damaged, hashOf, KiB, MiB } from "../support/bytes.ts";
+import { hashOf, KiB, MiB } from "../support/bytes.ts";
 import { type Case, testCases } from "../support/cases.ts";
 import { namesIn } from "../support/folder.ts";
 import type { OriginOptions } from "../support/origin.ts";
 import { basic, checkLinks, cookieGate, SIGNATURE, signLinks } from "../support/origin/access.ts";
 import { afterBytes, refuse, when } from "../support/origin/faults.ts";
-import { BIG, holding, OTHER, PARTIAL, PATH, type Scene, SMALL, STATE } from "../support/scene.ts";
+import {
+  BIG,
+  holding,
+  LATER,
+  NO_VALIDATORS,
+  OTHER,
+  PARTIAL,
+  PATCHED,
+  PATH,
+  type Scene,
+  SMALL,
+  STATE,
+} from "../support/scene.ts";
 import { until } from "../support/wait.ts";
 
 /** Slow enough to be interrupted, however many connections are used. */
 const STEADY = { rate: MiB, linkRate: 4 * MiB };
-const LATER = { "last-modified": "Wed, 06 Mar 2024 08:00:00 GMT" };
-const NO_VALIDATORS = { etag: undefined, "last-modified": undefined };
 const RESTARTED = /again|restart|afresh|start(ing)? over/i;
 const SHA512 = ["--sha512", hashOf(BIG)];
 
@@ -164,8 +174,6 @@ testCases(
     }),
   ]),
 );
-
-const PATCHED = damaged(BIG, 100_003, BIG.length - 100_003);
 
 function overwrite(name: string, content: string) {
   return (scene: Scene) => Deno.writeTextFileSync(scene.path(name), content);

@@ -61,6 +61,11 @@ export function servedRanges(origin: Origin): number {
   return origin.requests.filter(({ status, sent }) => status === 206 && sent > SAMPLE_SIZE).length;
 }
 
+/** For faults that only a second request can meet. */
+export function wasAsked({ origin }: Scene): void {
+  assert.ok(origin.requests.length > 1, "the fault never came into play");
+}
+
 function resolve<T>(value: FromScene<T>, scene: Scene): T {
   return value instanceof Function ? value(scene) : value;
 }

@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 
 export interface HaulOptions {
   cwd?: string;
-  /** Text or bytes to feed and then close, or "piped" to write to `child.stdin` yourself. */
+  /** Text or bytes to feed and then close, or the word "piped" to write to `child.stdin` yourself. */
   stdin?: string | Uint8Array;
   env?: Record<string, string>;
   /** Milliseconds after which the process counts as hung and is killed. */

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { KiB, MiB, sampleBytes } from "./bytes.ts";
+import { damaged, KiB, MiB, sampleBytes } from "./bytes.ts";
 import { type HaulOptions, type HaulResult, resultOf, signal, spawnHaul } from "./cli.ts";
 import type { Origin, OriginOptions } from "./origin.ts";
 import { until } from "./wait.ts";
@@ -9,9 +9,16 @@ import { until } from "./wait.ts";
 /** At `RATE` one connection needs four seconds for this, so it is worth splitting. */
 export const BIG = sampleBytes(8 * MiB + 321);
 export const RATE = 2 * MiB;
+/** For cases that end as one stream. */
+export const FAST = 8 * MiB;
 /** Another file of the same size. */
 export const OTHER = sampleBytes(BIG.length, 2);
+/** Differs from `BIG` in so few places that no sample will show it. */
+export const PATCHED = damaged(BIG, 100_003, BIG.length - 100_003);
 export const SMALL = sampleBytes(40 * KiB + 7, 3);
+
+export const LATER = { "last-modified": "Wed, 06 Mar 2024 08:00:00 GMT" };
+export const NO_VALIDATORS = { etag: undefined, "last-modified": undefined };
 
 export const NAME = "a.bin";
 export const PATH = `/${NAME}`;

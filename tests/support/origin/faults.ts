@@ -41,13 +41,11 @@ export function deliver(changes: Partial<Reply>): Fault {
 
 export const hangUp: Fault = deliver({ hangUp: true });
 
-export function setHeaders(headers: ReplyHeaders): Fault {
-  return (request, next) => withHeaders(next(request), headers);
-}
-
 export function ignore(...headerNames: string[]): Fault {
   return (request, next) => next(without(request, ...headerNames));
 }
+
+export const ignoreConditions: Fault = ignore("if-range", "if-match");
 
 /** Serves this in place of the origin's own file. */
 export function serve(file: FileSource, headers: ReplyHeaders = {}): Fault {

@@ -1,0 +1,118 @@
+import assert from "node:assert/strict";
+import { damaged, hashOf, KiB, MiB } from "../support/bytes.ts";
+import { SAMPLE_SIZE, servedRanges, testCases } from "../support/cases.ts";
+import {
+  afterBytes,
+  connectionLimit,
+  hangUp,
+  ignoreConditions,
+  notFirst,
+  refuse,
+  serve,
+  shortRanges,
+  when,
+} from "../support/origin/faults.ts";
+import { BIG, holding, LATER, NO_VALIDATORS, OTHER, type Scene } from "../support/scene.ts";
+
+const WARNING = /mirror|source/i;
+const DEAD = { faults: [hangUp] };
+
+function mirrorWasUsed({ mirrors }: Scene): void {
+  for (const mirror of mirrors) assert.ok(servedRanges(mirror) > 0, "a mirror was left idle");
+}
+
+testCases("mirrors", [
+  {
+    name: "all are used at once, whatever their validators",
+    origin: { linkRate: 2 * MiB },
+    mirrors: [{ linkRate: 2 * MiB, headers: { etag: '"b"', ...LATER } }, {
+      linkRate: 2 * MiB,
+      headers: NO_VALIDATORS,
+    }],
+    check: mirrorWasUsed,
+  },
+  {
+    name: "a fast one carries most of the file",
+    origin: { linkRate: 256 * KiB },
+    mirrors: [{ linkRate: 4 * MiB }],
+    check: ({ origin, mirrors }) => assert.ok(mirrors[0].bytesSent > 3 * origin.bytesSent),
+  },
+  {
+    name: "each has its own connection limit",
+    origin: { rate: MiB, faults: [connectionLimit(1, refuse(503))] },
+    mirrors: [{ rate: MiB }],
+    check: ({ mirrors }) => assert.ok(mirrors[0].peakActive > 1),
+  },
+  { name: "one crawls", mirrors: [{ linkRate: 2 * KiB }], args: ["--timeout", "10m"] },
+  { name: "one never answers", mirrors: [{ delay: Infinity }], args: ["--timeout", "10m"] },
+  {
+    name: "one is dead",
+    origin: { linkRate: 2 * MiB },
+    mirrors: [{}],
+    before: ({ mirrors }) => mirrors[0].close(),
+    says: WARNING,
+  },
+  { name: "one lacks the file", mirrors: [{ files: {} }], says: WARNING },
+  { name: "one has no ranges", mirrors: [{ ranges: false }] },
+  { name: "one holds a file of another size", mirrors: [holding(BIG.subarray(0, -1))], says: WARNING },
+  {
+    name: "one holds other bytes of the same size and validators",
+    origin: { headers: { etag: '"same"' } },
+    mirrors: [holding(OTHER, { headers: { etag: '"same"' } })],
+    says: WARNING,
+  },
+  {
+    name: "one holds another file that starts alike, as disk images do",
+    mirrors: [holding(OTHER.map((byte, i) => i < 4 * SAMPLE_SIZE ? BIG[i] : byte))],
+    says: WARNING,
+  },
+  {
+    name: "one changes its file midway",
+    origin: { linkRate: 3 * MiB },
+    mirrors: [{
+      faults: [ignoreConditions, shortRanges(200 * KiB), when(afterBytes(512 * KiB), serve(OTHER, LATER))],
+    }],
+    check: mirrorWasUsed,
+  },
+  {
+    name: "one differs by a bit in every block, which the checksum catches",
+    origin: { linkRate: 2 * MiB },
+    mirrors: [holding(damaged(BIG, ...Array.from({ length: 16 }, (_, i) => i * 512 * KiB + 300_000)))],
+    args: ["--sha256", hashOf(BIG, "sha256")],
+    orCode: 3,
+  },
+  { name: "the first URL is dead", mirrors: [{}], before: ({ origin }) => origin.close() },
+  { name: "the first URL lacks the file", origin: { files: {} }, mirrors: [{}] },
+  {
+    name: "the first URL dies midway",
+    origin: { dropAfter: 512 * KiB, faults: [when(notFirst, hangUp)] },
+    mirrors: [{}],
+  },
+  {
+    name: "no source is left",
+    origin: { files: {} },
+    mirrors: [DEAD, { files: {} }],
+    args: ["-r", "1"],
+    code: 1,
+    leavesNothing: true,
+  },
+  {
+    name: "the only source left holds another file",
+    origin: { dropAfter: MiB, faults: [when(notFirst, refuse(404))] },
+    mirrors: [holding(OTHER)],
+    args: ["-r", "1"],
+    code: 1,
+  },
+  {
+    name: "the user's credentials do not go to a mirror",
+    origin: { linkRate: 2 * MiB },
+    mirrors: [{}],
+    args: ["-u", "ann:hunter2", "-H", "Cookie: id=c00kie"],
+    check(scene) {
+      mirrorWasUsed(scene);
+      for (const { headers } of scene.mirrors[0].requests) {
+        assert.ok(!headers.has("authorization") && !headers.has("cookie"));
+      }
+    },
+  },
+]);

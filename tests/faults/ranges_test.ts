@@ -1,0 +1,131 @@
+import assert from "node:assert/strict";
+import { KiB, MiB } from "../support/bytes.ts";
+import { type Case, testCases, wasAsked } from "../support/cases.ts";
+import { reply } from "../support/origin.ts";
+import {
+  afterBytes,
+  alignedRanges,
+  contentRange,
+  ignore,
+  notFirst,
+  pastStart,
+  refuseRangesOver,
+  respan,
+  shortRanges,
+  times,
+  when,
+} from "../support/origin/faults.ts";
+import { BIG, FAST, SMALL } from "../support/scene.ts";
+
+const ONE_STREAM = /one (stream|connection)|single|range/i;
+
+testCases("range support", [
+  {
+    name: "a small file costs one GET",
+    file: SMALL,
+    check({ origin }) {
+      const seen = origin.requests.map((
+        { method, headers },
+      ) => [method, headers.get("range"), headers.get("accept-encoding")]);
+      assert.deepEqual(seen, [["GET", "bytes=0-", "identity"]]);
+    },
+  },
+  {
+    name: "HEAD lies",
+    origin: { faults: [when(({ method }) => method === "HEAD", () => reply(200, {}, SMALL))] },
+    split: true,
+    check: ({ origin }) => assert.ok(origin.requests.every(({ method }) => method === "GET")),
+  },
+  { name: "Accept-Ranges is absent", origin: { headers: { "accept-ranges": undefined } }, split: true },
+  {
+    name: "Accept-Ranges says none, yet ranges work",
+    origin: { headers: { "accept-ranges": "none" } },
+    split: true,
+  },
+  {
+    name: "Accept-Ranges is untrue",
+    origin: { rate: FAST, faults: [ignore("range")] },
+    check: ({ origin }) => assert.ok(origin.bytesSent < 1.25 * BIG.length, "the file was fetched twice"),
+  },
+  {
+    name: "one range is answered with the whole file",
+    origin: { faults: [when(times(1, pastStart), ignore("range"))] },
+    check: wasAsked,
+  },
+  {
+    name: "every later range is answered with the whole file",
+    origin: { faults: [when(notFirst, ignore("range"))] },
+    says: ONE_STREAM,
+  },
+  {
+    name: "ranges stop working midway, after the first connection is gone",
+    origin: { rate: FAST, faults: [when(afterBytes(2 * MiB), ignore("range")), shortRanges(256 * KiB)] },
+    says: ONE_STREAM,
+  },
+  { name: "a 206 holds less than was asked", origin: { faults: [shortRanges(300_001)] }, split: true },
+  { name: "a 206 starts earlier and ends later", origin: { faults: [alignedRanges(700_001)] }, split: true },
+  {
+    name: "some 206 start later than was asked",
+    origin: {
+      faults: [when(times(3, pastStart), respan((start, end) => [Math.min(start + 999, end - 1), end]))],
+    },
+    check: wasAsked,
+  },
+  {
+    name: "the first 206 starts past byte 0",
+    origin: { faults: [when(times(1), respan((_, end) => [999, end]))] },
+  },
+  { name: "every 206 starts at byte 0", origin: { faults: [respan((_, end) => [0, end])] } },
+  {
+    name: "every 206 runs to the end",
+    origin: { faults: [respan((start) => [start, Infinity])] },
+    split: true,
+  },
+  {
+    name: "--chunk-size caps every request",
+    origin: { faults: [refuseRangesOver(512 * KiB, 403)] },
+    args: ["--chunk-size", "512KiB"],
+    split: true,
+    check: ({ origin }) => assert.ok(origin.requests.every(({ status }) => status === 206)),
+  },
+  {
+    name: "--chunk-size against a server without ranges",
+    origin: { ranges: false, rate: FAST },
+    args: ["-m", "1MiB"],
+  },
+]);
+
+const SLOPPY: Record<string, Parameters<typeof contentRange>[0]> = {
+  "has an equals sign": (first, last, size) => `bytes=${first}-${last}/${size}`,
+  "has no unit": (first, last, size) => `${first}-${last}/${size}`,
+  "has capitals and spaces": (first, last, size) => `Bytes  ${first} - ${last} / ${size}`,
+  "has no total": (first, last) => `bytes ${first}-${last}/*`,
+  "ends one too late": (first, last, size) => `bytes ${first}-${last + 1}/${size}`,
+  "ends before it starts": (first, last, size) => `bytes ${last}-${first}/${size}`,
+  "is nonsense": () => "bytes of some kind",
+  "is missing": () => undefined,
+};
+
+testCases("Content-Range", [
+  ...Object.entries(SLOPPY).map(([name, format]): Case => ({
+    name,
+    origin: { rate: 4 * MiB, faults: [contentRange(format)] },
+  })),
+  {
+    name: "is missing after the first reply",
+    origin: { faults: [when(notFirst, contentRange(SLOPPY["is missing"]))] },
+    check: wasAsked,
+  },
+  {
+    name: "has no total, and replies are short",
+    origin: { rate: FAST, faults: [contentRange(SLOPPY["has no total"]), shortRanges(MiB)] },
+  },
+  {
+    name: "is missing, and replies are short",
+    origin: { rate: FAST, faults: [contentRange(SLOPPY["is missing"]), shortRanges(MiB)] },
+  },
+  {
+    name: "means nothing on a 200",
+    origin: { ranges: false, rate: FAST, headers: { "content-range": "bytes 0-99/100" } },
+  },
+]);
