@@ -1,5 +1,7 @@
+import { Buffer } from "node:buffer";
 import { Agent, type ClientRequest, request, type RequestOptions } from "node:http";
 import type { Duplex } from "node:stream";
+import { percentBytes } from "../text/percent.ts";
 import { connectorFor, type Target, unbracketed } from "./node_connect.ts";
 import type { Route, WireRequest } from "./transport.ts";
 
@@ -71,9 +73,6 @@ function createAgent(route: Route): Agent {
 function proxyCredentials(route: Route): Record<string, string> {
   const { username, password } = new URL(route.proxy!);
   if (!username && !password) return {};
-  const bytes = `${username}:${password}`.replace(
-    /%([\da-f]{2})/gi,
-    (_, hex) => String.fromCharCode(parseInt(hex, 16)),
-  );
-  return { "proxy-authorization": `Basic ${btoa(bytes)}` };
+  const credentials = Buffer.from(percentBytes(`${username}:${password}`));
+  return { "proxy-authorization": `Basic ${credentials.toString("base64")}` };
 }
