@@ -1,9 +1,9 @@
 import { Cookie, CookieJar, MemoryCookieStore } from "tough-cookie";
 import { UsageError } from "../errors.ts";
 import { decodeText } from "../text/decode.ts";
-import { splitLines } from "../text/lines.ts";
 import { printable } from "../text/printable.ts";
 import { formatSize } from "../text/units.ts";
+import { type NetscapeRow, netscapeRows } from "./cookie_file.ts";
 
 /** The largest cookie file that is read. */
 export const MAX_COOKIE_FILE_BYTES = 8 * 1024 * 1024;
@@ -14,9 +14,6 @@ export const MAX_COOKIES_PER_DOMAIN = 180;
 /** A cookie whose name, value and path are longer than this together is ignored. */
 export const MAX_COOKIE_LENGTH = 5 * 1024;
 
-/** Domain, subdomains flag, path, secure flag, expiry, name and value. Pasting can turn the tabs into spaces. */
-const NETSCAPE_LINE =
-  /^(\S+)\s+(true|false)\s+(\/[^\t]*(?=\t)|\S+)\s+(true|false)(?:\t\t|\s+(-?[\d.]+)\s)(.*)$/i;
 const LATEST_DATE = 8.64e15;
 
 /** A bounded cookie jar. Values hold one character per byte, as in headers. */
@@ -41,17 +38,7 @@ export class Cookies {
       throw new UsageError(`${printable(label)} is over ${limit}; export only the site's own cookies`);
     }
     const cookies = await Cookies.create();
-    const lines = splitLines(decodeText(bytes)).map((line) => line.trim().replace(/^#HttpOnly_/i, ""));
-    const rows = lines.map((line) =>
-      line === "" || line.startsWith("#") ? undefined : NETSCAPE_LINE.exec(line)
-    );
-    if (rows.includes(null) && !rows.some(Boolean)) {
-      throw new UsageError(
-        `${printable(label)} is not a Netscape cookie file (line ${rows.indexOf(null) + 1} lacks its seven ` +
-          "tab-separated fields); export the cookies as cookies.txt",
-      );
-    }
-    for (const row of rows) if (row) cookies.#addRow(row);
+    for (const row of netscapeRows(decodeText(bytes), label)) cookies.#addRow(row);
     return cookies;
   }
 
@@ -68,18 +55,13 @@ export class Cookies {
     return this.#cookies.size > 0 && this.#jar.getCookieStringSync(url) || undefined;
   }
 
-  #addRow([, domain, subdomains, path, secure, expiry, pair]: string[]): void {
-    const host = domain.replace(/^\./, "");
-    const isIpv6 = /^[^[].*:.*:/.test(host);
-    const url = URL.parse(`https://${isIpv6 ? `[${host}]` : host}/`);
-    const bytes = new TextEncoder().encode(pair.replace(/^ +/, "").slice(0, MAX_COOKIE_LENGTH + 1));
-    const [, key, value] = /^([^\t ]*)(?:\t| *)(.*)$/s.exec(String.fromCharCode(...bytes))!;
-    const expires = Number(expiry) > 0 ? Math.min(Number(expiry) * 1000, LATEST_DATE) : Infinity;
-    if (!url || expires < Date.now() || /[^ -~\x80-\xff]/.test(key + value)) return;
-    const hasSubdomains = subdomains.toLowerCase() === "true" && /\.[a-z][^.]*$/.test(url.hostname);
-    const cookie = new Cookie({ key, value, path, secure: secure.toLowerCase() === "true" });
-    if (hasSubdomains) cookie.domain = url.hostname;
-    if (expires !== Infinity) cookie.expires = new Date(expires);
+  #addRow({ host, hasSubdomains, expires, ...fields }: NetscapeRow): void {
+    const url = URL.parse(`https://${/^[^[][^:]*:[^:]*:|^::/.test(host) ? `[${host}]` : host}/`);
+    if (!url || expires < Date.now()) return;
+    const cookie = new Cookie(fields);
+    // Addresses and single labels have no subdomains, and the library refuses them as a cookie's domain.
+    if (hasSubdomains && /\.[a-z][^.]*$/.test(url.hostname)) cookie.domain = url.hostname;
+    if (expires < LATEST_DATE) cookie.expires = new Date(expires);
     this.#add(cookie, url.href);
   }
 

@@ -30,9 +30,15 @@ export function decodeText(bytes: Uint8Array): string {
 export class StreamDecoder {
   #isSniffed = false;
   #isAtStart = true;
+  #hasGuessed = false;
   #utf16?: TextDecoder;
   #held: Uint8Array[] = [];
   #heldBytes = 0;
+
+  /** Whether some bytes were not Unicode, so that Windows-1252 had to be assumed. */
+  get hasGuessed(): boolean {
+    return this.#hasGuessed;
+  }
 
   /** The text that `chunk` completes. */
   push(chunk: Uint8Array): string {
@@ -43,6 +49,8 @@ export class StreamDecoder {
     }
     if (this.#utf16) return this.#utf16.decode(chunk, { stream: true });
     let cut = Math.max(chunk.lastIndexOf(LF), chunk.lastIndexOf(CR)) + 1;
+    // ASCII reads the same in both encodings, so it need not wait for the rest of its line.
+    if (cut > 0 || this.#heldBytes === 0) { while (chunk[cut] < 0x80) cut++; }
     if (cut === 0 && this.#heldBytes + chunk.length > MAX_HELD_BYTES) {
       chunk = this.#release(chunk);
       cut = lastCharacterStart(chunk);
@@ -68,7 +76,9 @@ export class StreamDecoder {
     const hasBom = this.#isAtStart && bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
     if (hasBom) bytes = bytes.subarray(3);
     this.#isAtStart = false;
-    return tryUtf8(bytes) ?? decodeEachLine(bytes);
+    const text = tryUtf8(bytes);
+    this.#hasGuessed ||= text === undefined;
+    return text ?? decodeEachLine(bytes);
   }
 
   #hold(bytes: Uint8Array): "" {

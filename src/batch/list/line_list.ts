@@ -13,7 +13,7 @@ const MAX_TITLE_LINES = 5;
 /** A warning is given once, and only this many different ones are remembered and given. */
 const MAX_WARNINGS = 100;
 
-const BLANK_OR_COMMENT = /^(?:"?#|\/\/ |(?:[\s,;|\cZ]|"")*$)/;
+const BLANK_OR_COMMENT = /^(?:"?#|\/\/ |```|(?:[\s,;|\cZ]|"")*$)/;
 const URL_ATTEMPT = /:\/|^["'<]?(?:https?:|www\.|magnet:|[\w-]+\.[\w.:-]+\/)/i;
 // deno-lint-ignore no-control-regex
 const BINARY = /[\0-\x08\x0e-\x19\x1c-\x1f]/;
@@ -45,18 +45,22 @@ export class LineList {
     return this.#hasOptions;
   }
 
-  /** The items that `lines` complete. */
-  async push(lines: string[]): Promise<ListItem[]> {
+  /** The items that `lines` complete. `isGuessed` says that their encoding is an assumption. */
+  async push(lines: string[], isGuessed: boolean): Promise<ListItem[]> {
     for (const line of lines) {
       this.#line++;
       if (!this.#last && BINARY.test(line)) {
         throw new UsageError("the list is not text; unpack it, or save it as plain text or CSV");
       }
       const text = line.trim();
+      if (line.length <= MAX_LINE_LENGTH && BLANK_OR_COMMENT.test(text)) continue;
       const option = parseOption(line);
       if (option) this.#takeOption(option, line.length);
-      else if (line.length > MAX_LINE_LENGTH || !BLANK_OR_COMMENT.test(text)) {
-        await this.#takeEntry(line, text);
+      else await this.#takeEntry(line, text);
+      if (isGuessed && /[^\t -~]/.test(text)) {
+        this.#warn(
+          "the list is not Unicode, so it is read as Windows-1252; save it as UTF-8 if names look wrong",
+        );
       }
     }
     return this.#items.splice(0);
@@ -112,8 +116,9 @@ export class LineList {
         this.#mayBeTable = /[,;|\t]/.test(text);
       }
       if (isJson) this.#close(parseJsonLine(text, this.#warn));
-      else if (this.#table) this.#close(await parseRow(line, this.#table));
-      else this.#last = { state: "held", line: this.#line, job: parsePlain(text), optionsLength: 0 };
+      else if (this.#table && line.includes(this.#table.delimiter)) {
+        this.#close(await parseRow(line, this.#table));
+      } else this.#last = { state: "held", line: this.#line, job: parsePlain(text), optionsLength: 0 };
     } catch (error) {
       this.#items.push(badItem(this.#line, error));
       this.#last = { state: "bad", line: this.#line };
@@ -122,11 +127,11 @@ export class LineList {
 
   /** Takes a line above the first entry as headings or a title, if it can be one. */
   async #takeHeading(line: string, text: string): Promise<boolean> {
-    if (this.#table) return false;
     if (/^"?sep=.?"?$/i.test(text)) return true;
-    this.#table = await tableFromHeadings(line, this.#warn);
-    if (this.#table || fieldNamed(unquoted(text))?.role === "url") return true;
-    if (this.#titles.length === MAX_TITLE_LINES) return false;
+    const table = await tableFromHeadings(line, this.#warn);
+    this.#table = table ?? this.#table;
+    if (table || fieldNamed(unquoted(text))?.role === "url") return true;
+    if (this.#table || this.#titles.length === MAX_TITLE_LINES) return false;
     this.#titles.push({ line: this.#line, text });
     return true;
   }

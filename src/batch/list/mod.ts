@@ -34,12 +34,15 @@ export async function* readList(stream: ReadableStream<Uint8Array>): AsyncGenera
     const lines = new LineReader(MAX_LINE_LENGTH);
     const list = new LineList();
     for (let text: string | undefined = head; text !== undefined; text = await source.read()) {
-      for (const item of await list.push(lines.push(text))) yield item;
-      if (list.isHolding && await source.pauses(list.hasOptions ? HOLD_WITH_OPTIONS_MS : HOLD_MS)) {
+      for (const item of await list.push(lines.push(text), source.hasGuessed)) yield item;
+      const isInOption = /^\s+[\w-]+\s*(?:=|$)/.test(lines.partial);
+      if (
+        list.isHolding && !isInOption && await source.pauses(list.hasOptions ? HOLD_WITH_OPTIONS_MS : HOLD_MS)
+      ) {
         yield* list.release();
       }
     }
-    yield* await list.push(lines.end());
+    yield* await list.push(lines.end(), source.hasGuessed);
     yield* list.end();
   } finally {
     source.close();

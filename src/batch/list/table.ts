@@ -11,6 +11,7 @@ export interface Table {
 
 const DELIMITERS = ["\t", ";", ",", "|"];
 const URL_FIRST: Field[] = [{ role: "url" }, { role: "output" }];
+const ADVICE = "a header row `url,output` or quotes around the URL settle it";
 const EXTENSION = /[^/.]\.(?:[a-z][a-z0-9]{0,11}|7z|\d{3})$/i;
 
 /** Reads a row as headings, if one of its cells names the URL column. */
@@ -18,7 +19,7 @@ export async function tableFromHeadings(row: string, warn: Warn): Promise<Table 
   for (const delimiter of DELIMITERS.filter((each) => row.includes(each))) {
     const headings = await cellsOf(row, delimiter).catch(() => []);
     const columns = headings.map(fieldNamed);
-    if (!columns.some((column) => column?.role === "url")) continue;
+    if (headings.filter(Boolean).length < 2 || !columns.some((column) => column?.role === "url")) continue;
     headings.forEach((heading, index) => {
       if (heading === "" || columns[index]) return;
       warn(`the column ${shownKey(heading)} is ignored; head it output, dir, checksum or mirror to use it`);
@@ -36,7 +37,11 @@ export async function tableFromRow(row: string, title: string, warn: Warn): Prom
     const cells = await cellsOf(row, delimiter).catch(() => []);
     const start = cells.findIndex((cell) => cell !== "");
     const [left, right = ""] = cells.slice(start);
-    if (start < 0 || cells.length > start + 2 || hasScheme(left) === hasScheme(right)) continue;
+    if (start < 0 || hasScheme(left) === hasScheme(right)) continue;
+    if (cells.length > start + 2) {
+      if (delimiter !== "\t" && !/\s/.test(left) && EXTENSION.test(right)) warn(keptWhole(delimiter));
+      continue;
+    }
     const table = (columns: Field[]): Table => ({ delimiter, columns: [...Array(start), ...columns] });
     if (hasScheme(right)) {
       if (EXTENSION.test(left) && !left.includes("://")) return table(URL_FIRST.toReversed());
@@ -51,15 +56,18 @@ export async function tableFromRow(row: string, title: string, warn: Warn): Prom
       title,
     );
     if (isQuoted || isTitled || start > 0 || right === "") return table(URL_FIRST);
-    const advice = "a header row `url,output` or quotes around the URL settle it";
     if (/[=&?]/.test(right) || !EXTENSION.test(right) && !right.endsWith("/")) continue;
     if (row.includes(`${delimiter} `)) return table(URL_FIRST);
     if (EXTENSION.test(left.replace(/^[^/]*\/\/[^/]*|\?.*/gs, ""))) {
-      warn(`"${delimiter}" is read as the border between URL and destination; ${advice}`);
+      warn(`"${delimiter}" is read as the border between URL and destination; ${ADVICE}`);
       return table(URL_FIRST);
     }
-    if (!/\s/.test(right)) warn(`"${delimiter}" is read as part of the URL; ${advice}`);
+    if (!/\s/.test(right)) warn(keptWhole(delimiter));
   }
+}
+
+function keptWhole(delimiter: string): string {
+  return `"${delimiter}" is read as part of the URL; ${ADVICE}`;
 }
 
 /** Reads a row; undefined for one that repeats the headings, as joined files do. */

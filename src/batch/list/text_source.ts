@@ -21,6 +21,11 @@ export class TextSource {
     return this.#bytesRead;
   }
 
+  /** Whether Windows-1252 had to be assumed for some of them. */
+  get hasGuessed(): boolean {
+    return this.#decoder.hasGuessed;
+  }
+
   /** The next piece, which may be empty, or undefined at the end. */
   read(): Promise<string | undefined> {
     const next = this.#next ?? this.#pull();
