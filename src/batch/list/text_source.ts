@@ -1,7 +1,7 @@
 import { StreamDecoder } from "../../text/decode.ts";
 
-/** Large chunks are taken in slices, so that few lines are in memory at once. */
-const SLICE_BYTES = 64 * 1024;
+/** Large chunks are taken in slices, so that the first job comes at once and few are in memory. */
+const SLICE_BYTES = 4 * 1024;
 
 /** The decoded text of a byte stream, piece by piece. */
 export class TextSource {
@@ -35,6 +35,7 @@ export class TextSource {
 
   /** Whether nothing arrives within `milliseconds`. */
   async pauses(milliseconds: number): Promise<boolean> {
+    if (this.#unread.length > 0) return false;
     const next = this.#next ??= this.#pull();
     const { promise, resolve } = Promise.withResolvers<boolean>();
     // In two steps: after a stall of the whole process, input that is ready must get its turn before the timer.
