@@ -1,9 +1,8 @@
-import { Buffer } from "node:buffer";
 import { Agent, type ClientRequest, request, type RequestOptions } from "node:http";
 import type { Duplex } from "node:stream";
-import { percentBytes } from "../text/percent.ts";
-import { connectorFor, type Target, unbracketed } from "./node_connect.ts";
+import { connectorFor, type Target } from "./node_connect.ts";
 import type { Route, WireRequest } from "./transport.ts";
+import { authorizationIn, bareHost, portOf } from "./url.ts";
 
 const MAX_HEADER_BYTES = 256 * 1024;
 
@@ -21,19 +20,20 @@ export class NodeAgent {
     const url = new URL(wire.url);
     const secure = url.protocol === "https:";
     const target: Target = {
-      host: unbracketed(url.hostname),
-      port: Number(url.port || (secure ? 443 : 80)),
+      host: bareHost(url),
+      port: portOf(url),
       secure,
       // Many proxies allow CONNECT to port 443 only, so plain HTTP is handed to them as a whole URL.
       forwarded: !secure && !wire.route.address && /^https?:/i.test(wire.route.proxy ?? ""),
     };
+    const proxyLogin = target.forwarded && authorizationIn(new URL(wire.route.proxy!));
     const options: AgentOptions = {
       agent: this.#agentFor(wire.route, secure),
       method,
       host: target.host,
       port: target.port,
       path: (target.forwarded ? url.origin : "") + url.pathname + url.search,
-      headers: { host: url.host, ...wire.headers, ...(target.forwarded && proxyCredentials(wire.route)) },
+      headers: { host: url.host, ...wire.headers, ...(proxyLogin && { "proxy-authorization": proxyLogin }) },
       maxHeaderSize: MAX_HEADER_BYTES,
       // As lenient as fetch, which takes the bare line feeds of small devices.
       insecureHTTPParser: true,
@@ -68,11 +68,4 @@ function createAgent(route: Route): Agent {
       connect(options.target, options.abandoned).then((socket) => done(null, socket), done);
     },
   });
-}
-
-function proxyCredentials(route: Route): Record<string, string> {
-  const { username, password } = new URL(route.proxy!);
-  if (!username && !password) return {};
-  const credentials = Buffer.from(percentBytes(`${username}:${password}`));
-  return { "proxy-authorization": `Basic ${credentials.toString("base64")}` };
 }

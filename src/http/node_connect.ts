@@ -7,7 +7,9 @@ import { addAbortSignal } from "node:stream";
 import type { ConnectionOptions } from "node:tls";
 import { NetworkError } from "../errors.ts";
 import { messageOf, missingPermission } from "../local_error.ts";
+import { forwardPauses } from "./node_tls_pause.ts";
 import type { Route } from "./transport.ts";
+import { bareHost, portOf } from "./url.ts";
 
 /** The server that a URL names. */
 export interface Target {
@@ -17,12 +19,6 @@ export interface Target {
   secure: boolean;
   /** The request itself goes to the HTTP proxy, with no tunnel. */
   forwarded: boolean;
-}
-
-/** The part of a socket's native handle that starts and stops reading. */
-interface ReadSwitch {
-  readStart(): void;
-  readStop(): void;
 }
 
 /** Opens a connection that is ready for a request. `signal` counts only until then. */
@@ -40,7 +36,7 @@ export function connectorFor(route: Route): Connector {
     const giveUp = (): void => connecting.abort(signal.reason);
     signal.addEventListener("abort", giveUp);
     try {
-      const host = unbracketed(route.address ?? target.host);
+      const host = route.address ?? target.host;
       const socket = route.proxy
         ? await throughProxy(new URL(route.proxy), { ...target, host }, loadTrust, connecting.signal)
         : await direct(host, target.port, connecting.signal);
@@ -94,7 +90,6 @@ async function startTls(
   const servername = isIP(host) ? undefined : host;
   const options = { ...await trust, socket, host, servername, ALPNProtocols: ["http/1.1"] };
   signal.throwIfAborted();
-  const tcp = (socket as { _handle?: ReadSwitch })._handle;
   const secured = tls.connect(options).on("error", () => {});
   try {
     await once(secured, "secureConnect", { signal });
@@ -102,10 +97,7 @@ async function startTls(
     secured.destroy();
     throw error;
   }
-  // Deno's paused TLS socket keeps draining TCP into memory, and misses an end of stream that comes meanwhile.
-  secured.on("pause", () => secured.destroyed || tcp?.readStop());
-  secured.on("resume", () => secured.destroyed || secured.isPaused() || tcp?.readStart());
-  return secured;
+  return forwardPauses(secured, socket);
 }
 
 async function throughProxy(
@@ -118,8 +110,8 @@ async function throughProxy(
     if (proxy.protocol.startsWith("socks")) return await socksTunnel(proxy, target, signal);
     const secure = proxy.protocol === "https:";
     if (!target.forwarded) return await httpTunnel(proxy, target, secure ? await loadTrust() : {}, signal);
-    const host = unbracketed(proxy.hostname);
-    const socket = await direct(host, Number(proxy.port || (secure ? 443 : 80)), signal);
+    const host = bareHost(proxy);
+    const socket = await direct(host, portOf(proxy), signal);
     return secure ? await startTls(socket, host, loadTrust(), signal) : socket;
   } catch (cause) {
     const message = `the proxy ${proxy.host} failed: ${messageOf(cause)}; check its address and credentials`;
@@ -148,7 +140,7 @@ async function httpTunnel(
 async function socksTunnel(proxy: URL, target: Target, signal: AbortSignal): Promise<Socket> {
   const { SocksProxyAgent } = await import("socks-proxy-agent");
   const agent = new SocksProxyAgent(proxy);
-  agent.proxy.host = unbracketed(proxy.hostname);
+  agent.proxy.host = bareHost(proxy);
   const host = agent.shouldLookup ? (await lookup(target.host)).address : target.host;
   signal.throwIfAborted();
   // The package takes no signal and hides its socket until the handshake is over. With nothing left to look up, it
@@ -164,9 +156,4 @@ async function socksTunnel(proxy: URL, target: Target, signal: AbortSignal): Pro
   });
   unsubscribe("net.client.socket", adopt);
   return await tunnel;
-}
-
-/** An IPv6 address without the brackets that a URL puts round it. */
-export function unbracketed(host: string): string {
-  return host.replace(/^\[|\]$/g, "");
 }

@@ -2,6 +2,7 @@ import type { ClientRequest, IncomingMessage } from "node:http";
 import { UploadError } from "../errors.ts";
 import { NodeAgent } from "../http/node_agent.ts";
 import type { Route } from "../http/transport.ts";
+import { shownUrl } from "../http/url.ts";
 import { messageOf, missingPermission } from "../local_error.ts";
 import { printable } from "../text/printable.ts";
 import { formatDuration } from "../text/units.ts";
@@ -136,7 +137,7 @@ class HttpUpload implements Upload {
 
   #advice({ statusCode: status = 0, headers }: IncomingMessage): string {
     const next = headers.location && URL.parse(headers.location, this.#options.url);
-    if (status < 400 && next) return `an upload cannot follow a redirect, so upload to ${withoutQuery(next)}`;
+    if (status < 400 && next) return `an upload cannot follow a redirect, so upload to ${shownUrl(next)}`;
     if (status === 401 || status === 403) {
       return "check the upload's credentials, or whether its link has expired";
     }
@@ -161,7 +162,7 @@ class HttpUpload implements Upload {
   }
 
   #fail(reason: string, cause?: unknown): void {
-    const message = `the upload to ${withoutQuery(new URL(this.#options.url))} failed: ${reason}`;
+    const message = `the upload to ${shownUrl(new URL(this.#options.url))} failed: ${reason}`;
     this.#stop(new UploadError(printable(message), { cause }));
   }
 
@@ -172,9 +173,4 @@ class HttpUpload implements Upload {
     this.#request?.destroy();
     this.#agent.close();
   }
-}
-
-/** A query often holds a signature. */
-function withoutQuery(url: URL): string {
-  return url.origin + url.pathname;
 }
