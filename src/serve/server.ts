@@ -1,0 +1,84 @@
+import { once } from "node:events";
+import { type AddressInfo, createServer, type Socket } from "node:net";
+import { createSecureContext, TLSSocket } from "node:tls";
+import { type HaulError, LocalError, UsageError } from "../errors.ts";
+import { forwardPauses } from "../http/node_tls_pause.ts";
+import { missingPermission } from "../local_error.ts";
+import { type Address, authorityOf } from "./address.ts";
+import type { Identity } from "./certificate.ts";
+import { Connection, type Observer } from "./connection.ts";
+import type { Site } from "./site.ts";
+
+const MAX_CONNECTIONS = 1024;
+
+export interface ServerOptions {
+  address: Address;
+  site: Site;
+  /** Serves https with this. */
+  identity?: Identity;
+  observer?: Observer;
+}
+
+/** A listening server. */
+export interface Server {
+  port: number;
+  /** Stops listening and breaks off the replies in flight. */
+  close(): Promise<void>;
+}
+
+/**
+ * Starts an HTTP/1.1 server. It is written on node:net because `Deno.serve` negotiates HTTP/2, which puts all of a
+ * client's ranges on one connection; `Deno.listenTls` cannot turn off Nagle's algorithm, which adds 40 ms to a small
+ * file; and node:https needs `forwardPauses` between its layers.
+ */
+export async function startServer({ address, site, identity, observer }: ServerOptions): Promise<Server> {
+  const secureContext = identity && createSecureContext(identity);
+  const secure = (tcp: Socket): Socket =>
+    forwardPauses(new TLSSocket(tcp, { isServer: true, secureContext, ALPNProtocols: ["http/1.1"] }), tcp);
+  const open = new Map<Connection, Promise<unknown>>();
+  const listener = createServer({ allowHalfOpen: true, noDelay: true }, (tcp) => {
+    tcp.on("error", () => {});
+    const connection = new Connection(identity ? secure(tcp) : tcp);
+    const served = connection.serve(
+      open.size < MAX_CONNECTIONS ? site : undefined,
+      identity ? "https" : "http",
+      observer,
+    );
+    open.set(connection, served.then(() => open.delete(connection)));
+  });
+  // A failed accept, such as for want of descriptors, costs that one client.
+  listener.on("error", () => {});
+  try {
+    await once(
+      listener.listen({ host: address.hostname, port: address.port, backlog: MAX_CONNECTIONS }),
+      "listening",
+    );
+  } catch (error) {
+    throw listenError(error, address);
+  }
+  const sweeper = setInterval(() => open.forEach((_, connection) => connection.closeIfOverdue()), 1000);
+
+  return {
+    port: (listener.address() as AddressInfo).port,
+    async close(): Promise<void> {
+      clearInterval(sweeper);
+      const closed = new Promise((resolve) => listener.close(resolve));
+      for (const connection of open.keys()) connection.close();
+      await Promise.all([closed, ...open.values()]);
+    },
+  };
+}
+
+function listenError(cause: unknown, address: Address): HaulError {
+  const denied = missingPermission(cause);
+  if (denied) return denied;
+  const where = `cannot listen on ${authorityOf(address)}`;
+  const { code } = cause as { code?: string };
+  if (code === "EADDRINUSE") {
+    return new LocalError("locked", `${where}: the port is in use; choose another with --listen`, { cause });
+  }
+  if (code === "EACCES") {
+    return new LocalError("permission", `${where}: permission denied; choose a port above 1023`, { cause });
+  }
+  return new UsageError(`${where} (${code}); give --listen an address of this machine`, { cause });
+}
