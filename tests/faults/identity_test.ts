@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { KiB, MiB } from "../support/bytes.ts";
 import { type Case, testCases } from "../support/cases.ts";
-import { type Fault, type ReplyHeaders } from "../support/origin.ts";
+import type { Fault, ReplyHeaders } from "../support/origin.ts";
 import {
   afterBytes,
   etagPerNode,
