@@ -1,4 +1,5 @@
 import type { ClientRequest, IncomingMessage } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
 import { UploadError } from "../errors.ts";
 import { NodeAgent } from "../http/node_agent.ts";
 import type { Route } from "../http/transport.ts";
@@ -6,6 +7,9 @@ import { shownUrl } from "../http/url.ts";
 import { messageOf, missingPermission } from "../local_error.ts";
 import { printable } from "../text/printable.ts";
 import { formatDuration } from "../text/units.ts";
+
+/** Bounds, in milliseconds, of the pause between the head and the body. */
+const GRACE = { min: 50, max: 1000 };
 
 /** Where and how a download is sent on. */
 export interface UploadOptions {
@@ -51,6 +55,8 @@ class HttpUpload implements Upload {
   readonly #accepted = Promise.withResolvers<void>();
   readonly #interrupt = (): void => this.#stop(this.#options.signal.reason);
   #request?: ClientRequest;
+  /** When the body may begin, on the clock of `performance.now()`. */
+  #bodyFrom = 0;
   #sent = 0;
   #ending = false;
 
@@ -64,6 +70,7 @@ class HttpUpload implements Upload {
     const { "content-length": _length, "transfer-encoding": _coding, ...headers } = this.#options.headers;
     if (size === undefined) headers["transfer-encoding"] = "chunked";
     else headers["content-length"] = String(size);
+    const started = performance.now();
     await this.#step((done) => {
       this.#request = this.#agent.request(method, { url, headers, route }, this.#over.signal)
         .on("error", (error) => this.#broke(error))
@@ -71,10 +78,15 @@ class HttpUpload implements Upload {
         .on("socket", () => done());
       this.#request.flushHeaders();
     }, { after: connectTimeout, what: "no connection", flag: "--connect-timeout" });
+    // A receiver that refuses and hangs up while the body flows loses its answer to the reset, so it gets a head start.
+    const now = performance.now();
+    this.#bodyFrom = now + Math.min(GRACE.min + 2 * (now - started), GRACE.max);
     return this.#request!;
   }
 
   async write(chunk: Uint8Array): Promise<void> {
+    const grace = this.#bodyFrom - performance.now();
+    if (grace > 0) await sleep(grace, undefined, { signal: this.#over.signal }).catch(() => {});
     this.#sent += chunk.length;
     if (this.#sent > (this.#options.size ?? Infinity)) this.#wrongSize();
     // No deadline: a slow receiver only slows the download.

@@ -147,6 +147,10 @@ for (const size of [0, undefined]) {
 
 const refusals: Record<string, [Handler, RegExp]> = {
   "an early refusal": [(_, response) => response.writeHead(403).end(), /HTTP 403; check the upload's cred/],
+  "a refusal and a hang-up": [
+    ({ socket }) => socket.write("HTTP/1.1 413 No\r\n\r\n", () => socket.destroy()),
+    /HTTP 413/,
+  ],
   "a late refusal": [
     (request, response) => request.on("end", () => response.writeHead(500).end()),
     /HTTP 500/,
