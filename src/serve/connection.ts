@@ -42,7 +42,7 @@ export class Connection {
   }
 
   /** Resolves when the connection is closed. Without a `site` the server is full, and says so. */
-  async serve(site: Site | undefined, scheme: string, observer?: Observer): Promise<void> {
+  async serve(site: Site | undefined, scheme: string, observer: Observer): Promise<void> {
     try {
       const { localAddress: hostname = "", localPort: port = 0 } = this.#socket;
       const local = `${scheme}://${authorityOf({ hostname, port })}`;
@@ -81,7 +81,7 @@ export class Connection {
     this.#endWrite(new Error("the connection is closed"));
   }
 
-  async #exchange(request: Request, reply: Reply, staysOpen: boolean, observer?: Observer): Promise<void> {
+  async #exchange(request: Request, reply: Reply, staysOpen: boolean, observer: Observer): Promise<void> {
     const client = this.#socket.remoteAddress ?? "?";
     const exchange = {
       client,
@@ -91,13 +91,13 @@ export class Connection {
       sent: 0,
       isComplete: false,
     };
-    observer?.began(exchange);
+    observer.began(exchange);
     try {
       await this.#send(reply, staysOpen, exchange);
       exchange.isComplete = true;
     } finally {
       reply.close?.();
-      observer?.ended(exchange);
+      observer.ended(exchange);
     }
   }
 

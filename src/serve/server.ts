@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { type AddressInfo, createServer, type Socket } from "node:net";
+import { type AddressInfo, createServer, type Server as Listener, type Socket } from "node:net";
 import { createSecureContext, TLSSocket } from "node:tls";
 import { type HaulError, LocalError, UsageError } from "../errors.ts";
 import { forwardPauses } from "../http/node_tls_pause.ts";
@@ -36,30 +36,47 @@ export async function startServer({ address, site, identity, observer }: ServerO
   const secure = (tcp: Socket): Socket =>
     forwardPauses(new TLSSocket(tcp, { isServer: true, secureContext, ALPNProtocols: ["http/1.1"] }), tcp);
   const open = new Map<Connection, Promise<unknown>>();
-  const listener = createServer({ allowHalfOpen: true, noDelay: true }, (tcp) => {
+  let ranOutOfDescriptors = false;
+  const watcher: Observer = {
+    began(exchange): void {
+      ranOutOfDescriptors ||= exchange.status === 503;
+      observer?.began(exchange);
+    },
+    ended: (exchange) => observer?.ended(exchange),
+  };
+  const accept = (tcp: Socket): void => {
     tcp.on("error", () => {});
     const connection = new Connection(identity ? secure(tcp) : tcp);
     const served = connection.serve(
       open.size < MAX_CONNECTIONS ? site : undefined,
       identity ? "https" : "http",
-      observer,
+      watcher,
     );
     open.set(connection, served.then(() => open.delete(connection)));
-  });
-  // A failed accept, such as for want of descriptors, costs that one client.
-  listener.on("error", () => {});
+  };
+  const listen = (port: number): Listener =>
+    createServer({ allowHalfOpen: true, noDelay: true }, accept)
+      .on("error", () => ranOutOfDescriptors = true)
+      .listen({ host: address.hostname, port, backlog: MAX_CONNECTIONS });
+
+  let listener: Listener;
   try {
-    await once(
-      listener.listen({ host: address.hostname, port: address.port, backlog: MAX_CONNECTIONS }),
-      "listening",
-    );
+    await once(listener = listen(address.port), "listening");
   } catch (error) {
     throw listenError(error, address);
   }
-  const sweeper = setInterval(() => open.forEach((_, connection) => connection.closeIfOverdue()), 1000);
+  const { port } = listener.address() as AddressInfo;
+  const sweeper = setInterval(() => {
+    for (const connection of open.keys()) connection.closeIfOverdue();
+    if (!ranOutOfDescriptors) return;
+    // Deno's listener goes deaf, without an error, after an accept that found no descriptor.
+    ranOutOfDescriptors = false;
+    listener.close();
+    listener = listen(port);
+  }, 1000);
 
   return {
-    port: (listener.address() as AddressInfo).port,
+    port,
     async close(): Promise<void> {
       clearInterval(sweeper);
       const closed = new Promise((resolve) => listener.close(resolve));
