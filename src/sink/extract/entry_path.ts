@@ -1,23 +1,23 @@
+import { IS_WINDOWS } from "../../system.ts";
 import { quoted, refused } from "./faults.ts";
 
 export const STAGING_PREFIX = ".haul-extract-";
 export const MAX_PATH_LENGTH = 4096;
-export const ON_WINDOWS = Deno.build.os === "windows";
 
 const WINDOWS_DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|$)/i;
 
 /** The components of a path or a link's target, without empty ones and `.`. */
-export function componentsOf(path: string, windows = ON_WINDOWS): string[] {
+export function componentsOf(path: string, windows = IS_WINDOWS): string[] {
   const parts = path.split(windows ? /[/\\]/ : "/").filter((part) => part !== "" && part !== ".");
   return windows ? parts.map(legalOnWindows) : parts;
 }
 
-export function isAbsolute(path: string, windows = ON_WINDOWS): boolean {
+export function isAbsolute(path: string, windows = IS_WINDOWS): boolean {
   return windows ? /^([/\\]|[a-z]:)/i.test(path) : path.startsWith("/");
 }
 
 /** Where an entry goes below the folder, with `/` between components; empty when nothing is left of its name. */
-export function entryPath(name: string, stripComponents: number, windows = ON_WINDOWS): string {
+export function entryPath(name: string, stripComponents: number, windows = IS_WINDOWS): string {
   checkSpelling(name);
   const parts = componentsOf(name, windows);
   if (parts.includes("..")) throw refused(`the entry ${quoted(name)} could lead outside the folder`);

@@ -1,7 +1,8 @@
+import { IS_WINDOWS } from "../../system.ts";
 import { breathe } from "./breathe.ts";
 import { placementAt } from "./conflict.ts";
 import { attempt, lookAt, onDisk, syncFolder } from "./disk.ts";
-import { below, ON_WINDOWS, parentOf } from "./entry_path.ts";
+import { below, parentOf } from "./entry_path.ts";
 import type { StagedTree } from "./staged_tree.ts";
 
 /** One step of the move: a file, a link, or a new folder with all it holds. */
@@ -101,7 +102,7 @@ async function settleFolders(tree: StagedTree, movedFolders: Set<string>): Promi
     if (fsync && !fresh.has(path)) await syncFolder(folder);
     if (!attributes || !fresh.has(path)) continue;
     const timed = attempt(() => Deno.utimeSync(folder, attributes.mtime, attributes.mtime));
-    const restricted = ON_WINDOWS || attempt(() => Deno.chmodSync(folder, attributes.mode & allowed));
+    const restricted = IS_WINDOWS || attempt(() => Deno.chmodSync(folder, attributes.mode & allowed));
     if (!timed || !restricted) tree.warnOnce("folders", "some folders' modes or times could not be set");
   }
 }

@@ -1,6 +1,7 @@
 import { localError } from "../../local_error.ts";
+import { IS_WINDOWS } from "../../system.ts";
 import { attempt, lookAt, onDisk } from "./disk.ts";
-import { below, ON_WINDOWS, STAGING_PREFIX } from "./entry_path.ts";
+import { below, STAGING_PREFIX } from "./entry_path.ts";
 
 const STAGING_NAME = /^\.haul-extract-[0-9a-f]{12}$/;
 const CROWDED_ENTRIES = 1000;
@@ -64,7 +65,7 @@ export class Staging {
 }
 
 function ancestryOf(dir: string): string[] {
-  const parts = dir.split(ON_WINDOWS ? /[/\\]/ : "/");
+  const parts = dir.split(IS_WINDOWS ? /[/\\]/ : "/");
   return parts.flatMap((part, index) => /^\.{0,2}$/.test(part) ? [] : parts.slice(0, index + 1).join("/"))
     .reverse();
 }

@@ -1,8 +1,9 @@
 import { type ArchiveError, LocalError } from "../../errors.ts";
+import { IS_WINDOWS } from "../../system.ts";
 import { printable } from "../../text/printable.ts";
 import { breathe } from "./breathe.ts";
 import { lookAt, onDisk } from "./disk.ts";
-import { below, checkSpelling, componentsOf, isAbsolute, ON_WINDOWS, parentOf } from "./entry_path.ts";
+import { below, checkSpelling, componentsOf, isAbsolute, parentOf } from "./entry_path.ts";
 import { damaged, quoted, refused } from "./faults.ts";
 
 /** No system follows more links in one path than this. */
@@ -48,7 +49,7 @@ export async function createSymlinks(
   signal: AbortSignal,
 ): Promise<void> {
   const create = (path: string, target: string, type: "file" | "dir"): void => {
-    const spelled = ON_WINDOWS ? componentsOf(target).join("\\") || "." : target;
+    const spelled = IS_WINDOWS ? componentsOf(target).join("\\") || "." : target;
     onDisk("create the link", below(dir, path), () => Deno.symlinkSync(spelled, `${root}/${path}`, { type }));
   };
   for (const [path, target] of links) {
@@ -59,7 +60,7 @@ export async function createSymlinks(
     await breathe(signal);
     const end = follow(path, target, root, dir);
     // Windows has another kind of link for folders.
-    if (ON_WINDOWS && (end?.staged || end?.existing)) {
+    if (IS_WINDOWS && (end?.staged || end?.existing)) {
       onDisk("replace", below(dir, path), () => Deno.removeSync(`${root}/${path}`));
       create(path, target, "dir");
     }
