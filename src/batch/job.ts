@@ -1,0 +1,49 @@
+import type { Digest } from "../checksum/digest.ts";
+import type { HaulError } from "../errors.ts";
+import type { HeadersInput } from "../http/headers.ts";
+import type { DownloadOptions, Preview } from "../transfer/options.ts";
+import type { Progress } from "../transfer/progress.ts";
+
+/** One download of a batch. */
+export interface Job {
+  url: string;
+  /** A file, or a folder (it exists, or ends in `/`). By default the name comes from the server. */
+  output?: string;
+  /** A folder inside the batch's own. */
+  dir?: string;
+  mirrors?: string[];
+  /** Sent beside the batch's own. */
+  headers?: HeadersInput;
+  /** The file's exact size. */
+  size?: number;
+  /** `ALGO:HEX` or an SRI value. */
+  checksum?: string;
+  digest?: Digest;
+  /** Sees the reply before anything is written. It may refuse it by throwing, or return another `output`. */
+  accept?(preview: Preview): string | void;
+}
+
+/** How a job ended. */
+export type JobResult =
+  | { job: Job; ok: true; path: string; size: number; skipped: boolean }
+  | {
+    job: Job;
+    ok: false;
+    error: HaulError;
+    /** The `output` that the job was given in place of its own, which another job had. */
+    renamed?: string;
+  };
+
+/** The options of a batch. Those of a single download apply to each job. */
+export interface BatchOptions
+  extends Omit<DownloadOptions, "output" | "upload" | "mirrors" | "size" | "onProgress"> {
+  /** Default 40. */
+  maxConcurrentFiles?: number;
+  /** Stop at the first failure. */
+  failFast?: boolean;
+  /** Take only the share `index` (from 0) of `count`. */
+  shard?: { index: number; count: number };
+  onProgress?: (progress: Progress, job: Job) => void;
+  /** Called for each job that is taken into the queue: not for a repeated one, nor for another shard's. */
+  onQueued?: (job: Job) => void;
+}

@@ -1,0 +1,21 @@
+import { createHash as createNodeHash } from "node:crypto";
+import crc32c from "crc-32/crc32c.js";
+import type { Algorithm } from "./digest.ts";
+
+/** A digest that is computed piece by piece. `crypto.subtle` needs its whole input at once. */
+export interface Hash {
+  update(bytes: Uint8Array): void;
+  hex(): string;
+}
+
+export function createHash(algorithm: Algorithm): Hash {
+  if (algorithm !== "crc32c") {
+    const hash = createNodeHash(algorithm);
+    return { update: (bytes) => void hash.update(bytes), hex: () => hash.digest("hex") };
+  }
+  let crc = 0;
+  return {
+    update: (bytes) => void (crc = crc32c.buf(bytes, crc)),
+    hex: () => (crc >>> 0).toString(16).padStart(8, "0"),
+  };
+}

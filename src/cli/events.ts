@@ -1,0 +1,66 @@
+import { HaulError } from "../errors.ts";
+import { messageOf } from "../local_error.ts";
+import type { Progress } from "../transfer/progress.ts";
+import { write } from "./screen.ts";
+
+const INTERVAL = 0.5;
+
+/** Prints one download's JSON events: `start`, any `progress`, then `end` or `error`. */
+export class Events {
+  readonly #stream: typeof Deno.stdout;
+  #latest: Partial<Progress>;
+  #printed: Partial<Progress> | undefined;
+
+  constructor(url: string | undefined, stream: typeof Deno.stdout = Deno.stdout) {
+    this.#latest = { url };
+    this.#stream = stream;
+  }
+
+  progress(progress: Progress): void {
+    this.#latest = progress;
+    // `start` waits for the first reply, so that it has the path and the size.
+    if (progress.phase === "done" || (!this.#printed && progress.phase === "connecting")) return;
+    if (!this.#printed) return this.#print("start");
+    const isDue = progress.elapsed - this.#printed.elapsed! >= INTERVAL;
+    if (isDue || (progress.phase !== this.#printed.phase && progress.elapsed >= INTERVAL)) {
+      this.#print("progress");
+    }
+  }
+
+  end(skipped: boolean): void {
+    if (!this.#printed) this.#print("start");
+    this.#print("end", { skipped });
+  }
+
+  error(error: unknown, extra: object = {}): void {
+    if (!this.#printed && this.#latest.phase) this.#print("start");
+    this.#print("error", {
+      code: error instanceof HaulError ? error.code : "failed",
+      message: messageOf(error),
+      ...extra,
+    });
+  }
+
+  #print(event: string, extra?: object): void {
+    const { url, path, phase, size, received = 0, concurrency = 0, bandwidth = 0, elapsed = 0 } =
+      this.#latest;
+    this.#printed = this.#latest;
+    const line = JSON.stringify({
+      event,
+      url: url ?? null,
+      path: path ?? null,
+      phase: phase ?? "connecting",
+      size: size ?? null,
+      received,
+      concurrency,
+      bandwidth: Math.round(bandwidth),
+      elapsed: Math.round(elapsed * 1000) / 1000,
+      progress: size === undefined ? null : size === 0 ? 100 : Math.floor(received / size * 10_000) / 100,
+      ...extra,
+    });
+    // JSON leaves these as they are, yet a terminal would obey them.
+    const escape = (character: string): string =>
+      `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+    write(this.#stream, line.replace(/[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g, escape) + "\n");
+  }
+}

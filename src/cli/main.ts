@@ -1,0 +1,67 @@
+import { HaulError, UsageError } from "../errors.ts";
+import { messageOf, missingPermission } from "../local_error.ts";
+import { IS_WINDOWS } from "../system.ts";
+import { VERSION } from "../version.ts";
+import { runDownload } from "./download.ts";
+import { EXIT_CODES, exitCodeFor } from "./exit_codes.ts";
+import { type Invocation, parseArguments } from "./parse.ts";
+import { createReporter } from "./reporter.ts";
+import { screen, write } from "./screen.ts";
+
+/** Runs a command line, and exits. */
+export async function main(args: string[]): Promise<never> {
+  const signal = listenForInterrupts();
+  let invocation: Invocation | undefined;
+  let code: number;
+  try {
+    code = await run(invocation = parseArguments(args), signal);
+  } catch (thrown) {
+    const error = missingPermission(thrown) ?? thrown;
+    const reporter = createReporter(invocation?.flags ?? {});
+    code = signal.aborted ? EXIT_CODES.interrupted.code : exitCodeFor(error);
+    if (signal.aborted) {
+      reporter.notice({ level: "warn", message: "interrupted; run the same command to carry on" });
+    } else reporter.notice({ level: "error", message: messageOf(error) });
+    if (!signal.aborted && !(error instanceof HaulError) && invocation?.flags.verbose) console.error(error);
+  }
+  screen.clear();
+  // Nothing is left to finish; a flush of the disk or a read of stdin that is under way is not waited for.
+  Deno.exit(code);
+}
+
+async function run(invocation: Invocation, signal: AbortSignal): Promise<number> {
+  const { command, words, flags } = invocation;
+  if (flags.version) write(Deno.stdout, `haul ${VERSION}\n`);
+  else if (flags.help) write(Deno.stdout, (await import("./help.ts")).helpFor(command));
+  else if (command === "completions") {
+    write(Deno.stdout, (await import("./completions.ts")).completionScript(words));
+  } else if (command === "khinsider") {
+    return await (await import("./khinsider/run.ts")).runKhinsider(words, flags, signal);
+  } else if (command === "serve") await (await import("./serve.ts")).runServe(onlyWord(words), flags, signal);
+  else return await runDownload(invocation, signal);
+  return EXIT_CODES.ok.code;
+}
+
+function onlyWord(words: string[]): string | undefined {
+  if (words.length > 1) throw new UsageError("haul serve takes one folder; put a path with spaces in quotes");
+  return words[0];
+}
+
+/** The first signal lets downloads save their progress; a later one ends the process at once. */
+function listenForInterrupts(): AbortSignal {
+  const interrupt = new AbortController();
+  let firstAt = 0;
+  const react = (): void => {
+    // A launcher passes on the signal that the terminal has just sent to both of us.
+    if (interrupt.signal.aborted && performance.now() - firstAt > 200) {
+      screen.clear();
+      Deno.exit(EXIT_CODES.interrupted.code);
+    }
+    firstAt ||= performance.now();
+    interrupt.abort(new HaulError("interrupted", "interrupted"));
+  };
+  for (const name of ["SIGINT", IS_WINDOWS ? "SIGBREAK" : "SIGTERM"] as const) {
+    Deno.addSignalListener(name, react);
+  }
+  return interrupt.signal;
+}

@@ -1,0 +1,160 @@
+// The one definition of haul's commands and options. Parsing, help and completions read it.
+import {
+  DURATION,
+  FILE,
+  FOLDER,
+  HEADER,
+  oneOf,
+  SHARD,
+  SIZE,
+  TEXT,
+  type ValueKind,
+  wholeNumber,
+} from "./values.ts";
+
+export const COMMANDS = {
+  download: { words: [], help: "download URLs" },
+  multifile: { words: ["multifile"], help: "download a list, as -i does" },
+  khinsider: { words: ["khinsider", "ost"], help: "download a game's soundtrack" },
+  serve: { words: ["serve"], help: "serve a folder, or virtual files of zeros" },
+  completions: { words: ["completions"], help: "print a completion script for bash, zsh or fish" },
+} as const;
+
+export type Command = keyof typeof COMMANDS;
+
+/** An option. Its long name is its key in kebab case. */
+export interface Option {
+  help: string;
+  short?: string;
+  /** The value's name in the help, and its kind. Absent for a switch. */
+  value?: readonly [string, ValueKind<unknown>];
+  repeats?: true;
+  /** Older spellings. */
+  aliases?: readonly string[];
+  /** Where it applies, if not to all the commands of its group. */
+  commands?: readonly Command[];
+}
+
+export interface Group {
+  commands: readonly Command[];
+  options: Record<string, Option>;
+}
+
+const LISTS = ["download", "multifile"] as const;
+const DOWNLOADS = [...LISTS, "khinsider"] as const;
+const SINGLE = ["download"] as const;
+
+// deno-fmt-ignore
+export const GROUPS = {
+  "Where": { commands: DOWNLOADS, options: {
+    output: { short: "o", value: ["PATH", FILE], help: "a file, a folder, or - for stdout", commands: SINGLE },
+    dir: { short: "d", value: ["DIR", FOLDER], help: "the folder to save in" },
+    force: { short: "f", help: "replace existing files, once the new ones are whole" },
+    continue: { help: "finish another tool's partial file" },
+    noResume: { help: "neither use nor keep partial files" },
+    partsDir: { value: ["DIR", FOLDER], help: "keep partial files in this folder" },
+    fsync: { help: "flush each file to disk before it gets its name" },
+  } },
+  "Streams": { commands: LISTS, options: {
+    extract: { short: "x", help: "unpack a tar or zip archive while it downloads" },
+    stripComponents: { value: ["N", wholeNumber(0)], help: "drop N leading folders from each entry" },
+    maxEntries: { value: ["N", wholeNumber(1)], help: "the most entries that an archive may have" },
+    maxExtractedSize: { value: ["SIZE", SIZE], help: "the most that an archive may expand to" },
+    discard: { help: "download to nowhere and report the speed" },
+    upload: { value: ["URL", TEXT], help: "send the download on to URL instead of saving it", commands: SINGLE },
+    uploadMethod: { value: ["METHOD", oneOf("PUT", "POST")], help: "PUT (default) or POST", commands: SINGLE },
+    uploadHeader: { value: ["HEADER", HEADER], repeats: true, help: "a header for the upload", commands: SINGLE },
+    maxMemory: { value: ["SIZE", SIZE], help: "the window for pipes, -x and uploads (256M)" },
+  } },
+  "Speed": { commands: DOWNLOADS, options: {
+    concurrency: { short: "c", value: ["N", wholeNumber(1, 1024)], aliases: ["max-chunks"], help: "the most connections for a file (adapts, up to 32)" },
+    chunkSize: { short: "m", value: ["SIZE", SIZE], aliases: ["minimum-chunk-size"], help: "the most bytes in one request" },
+    maxConcurrentFiles: { value: ["N", wholeNumber(1, 4096)], help: "files at a time (40)" },
+    maxConnPerHost: { value: ["N", wholeNumber(1, 4096)], help: "connections to one host (40; khinsider 8)" },
+    limitRate: { value: ["SIZE", SIZE], help: "bytes a second, for everything together" },
+    mirror: { value: ["URL", TEXT], repeats: true, help: "another URL of the same file", commands: SINGLE },
+  } },
+  "Check": { commands: LISTS, options: {
+    sha512: { value: ["HEX", TEXT], help: "the file's SHA-512" },
+    sha256: { value: ["HEX", TEXT], help: "the file's SHA-256" },
+    md5: { value: ["HEX", TEXT], help: "the file's MD5" },
+    checksum: { value: ["SUM", FILE], help: "ALGO:HEX, or a checksum file's path or URL" },
+  } },
+  "HTTP": { commands: DOWNLOADS, options: {
+    header: { short: "H", value: ["HEADER", HEADER], repeats: true, help: "send \"Name: value\"" },
+    userAgent: { short: "A", value: ["TEXT", TEXT], help: "the User-Agent to send" },
+    referer: { value: ["URL", TEXT], help: "the Referer to send" },
+    user: { short: "u", value: ["USER:PASSWORD", TEXT], help: "credentials for Basic authentication" },
+    netrc: { help: "take credentials from $NETRC or ~/.netrc" },
+    cookies: { value: ["FILE", FILE], help: "a cookie file in Netscape format" },
+    proxy: { value: ["URL", TEXT], help: "an HTTP or SOCKS5 proxy; \"\" for none" },
+    cacert: { value: ["FILE", FILE], help: "also trust these PEM certificates" },
+    insecure: { short: "k", help: "do not check certificates" },
+    resolve: { value: ["HOST:PORT:ADDR", TEXT], repeats: true, help: "connect to ADDR for HOST:PORT" },
+    connectTimeout: { value: ["TIME", DURATION], help: "how long connecting may take (10s)" },
+    timeout: { value: ["TIME", DURATION], help: "how long a server may be silent (30s)" },
+    retries: { short: "r", value: ["N", wholeNumber(0)], help: "retries in a row without progress (5)" },
+  } },
+  "Batch": { commands: LISTS, options: {
+    input: { short: "i", value: ["FILE", FILE], help: "a list of downloads; - for stdin", commands: SINGLE },
+    shard: { value: ["K/N", SHARD], help: "take share K (from 0) of N of the list" },
+    failFast: { help: "stop at the first failure", commands: DOWNLOADS },
+    failed: { value: ["FILE", FILE], help: "write the failures there, as a list for -i" },
+  } },
+  "Soundtracks": { commands: ["khinsider"], options: {
+    pick: { value: ["N", wholeNumber(1)], help: "take match N of the search, without asking" },
+    format: { value: ["LIST", TEXT], help: "formats in order of preference, like flac,mp3" },
+    tracks: { value: ["LIST", TEXT], help: "only these tracks, like 2-4,8" },
+    dryRun: { help: "show what would be saved" },
+    noCovers: { help: "leave the covers out" },
+    site: { value: ["URL", TEXT], help: "another base URL for the site" },
+  } },
+  "Server": { commands: ["serve"], options: {
+    listen: { value: ["[HOST]:PORT", TEXT], help: "where to listen (127.0.0.1:8000)" },
+    recursive: { help: "serve subfolders too" },
+    tls: { help: "serve HTTPS with a new self-signed certificate" },
+    tlsCert: { value: ["FILE", FILE], help: "serve HTTPS with this certificate" },
+    tlsKey: { value: ["FILE", FILE], help: "the certificate's key" },
+    password: { value: ["TEXT", TEXT], help: "ask for this password (or $HAUL_PASSWORD)" },
+  } },
+  "Output": { commands: [...DOWNLOADS, "serve"], options: {
+    quiet: { short: "q", help: "print only errors" },
+    verbose: { short: "v", help: "show each connection, and retries" },
+    logLevel: { value: ["LEVEL", oneOf("debug", "info", "warn", "error")], help: "debug, info (default), warn or error", commands: DOWNLOADS },
+    json: { help: "print events as JSON, one a line", commands: DOWNLOADS },
+    dump: { help: "print requests and replies, with secrets masked" },
+    version: { short: "V", help: "print the version", commands: [...DOWNLOADS, "serve", "completions"] },
+    help: { short: "h", help: "print this help", commands: [...DOWNLOADS, "serve", "completions"] },
+  } },
+} as const satisfies Record<string, Group>;
+
+type AllOptions = (typeof GROUPS)[keyof typeof GROUPS]["options"];
+type Merged =
+  (AllOptions extends infer Each ? Each extends unknown ? (each: Each) => void : never : never) extends
+    (all: infer All) => void ? All
+    : never;
+type ValueOf<O> = O extends { value: readonly [string, ValueKind<infer T>] }
+  ? O extends { repeats: true } ? T[] : T
+  : boolean;
+
+/** The options that the user gave. */
+export type Flags = { -readonly [Key in keyof Merged]?: ValueOf<Merged[Key]> };
+
+/** An option with all that its table says about it. */
+export interface Listed extends Option {
+  key: keyof Flags;
+  /** The long name, without its dashes. */
+  name: string;
+  group: string;
+  commands: readonly Command[];
+}
+
+export const OPTIONS: Listed[] = Object.entries<Group>(GROUPS).flatMap(([group, { commands, options }]) =>
+  Object.entries(options).map(([key, option]) => ({
+    key: key as keyof Flags,
+    name: key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`),
+    group,
+    commands,
+    ...option,
+  }))
+);

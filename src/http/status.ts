@@ -1,0 +1,43 @@
+import { HttpError } from "../errors.ts";
+import { shownUrl } from "./url.ts";
+
+const ADVICE: Record<number, string> = {
+  401: "401 Unauthorized; give credentials with --user, --netrc or --header",
+  403: "403 Forbidden; the link may have expired, or need credentials or --referer",
+  404: "404 Not Found; check the URL",
+  407: "407 Proxy Authentication Required; give credentials in the proxy's URL",
+  410: "410 Gone; the file was removed or the link has expired",
+  413: "413 Content Too Large; ask for less at a time with --chunk-size",
+  416: "416 Range Not Satisfiable; if it refuses large ranges, try --chunk-size",
+  429: "429 Too Many Requests; try again later",
+  503: "503 Service Unavailable; try again later",
+};
+
+/** The error for a reply that is not the file. `proxy` is named, as the status may be its own. */
+export function statusError(url: URL, status: number, headers: Headers, proxy?: string): HttpError {
+  const advice = ADVICE[status] ??
+    `HTTP ${status}; ${isPassing(status) ? "try again later" : "check the URL"}`;
+  const via = proxy ? ` (through the proxy ${new URL(proxy).host})` : "";
+  return new HttpError(status, `${shownUrl(url)}${via} answered ${advice}`, askedWait(status, headers));
+}
+
+/** Whether the same request may well succeed later. */
+export function isPassing(status: number): boolean {
+  return status === 408 || status === 429 || (status >= 500 && status < 600 && status !== 501);
+}
+
+/** Whether the status says that the host has too much to do. */
+export function isBusy(status: number): boolean {
+  return status === 429 || status === 503;
+}
+
+/** The milliseconds that a reply asks us to wait: `Retry-After`, or on a 429 the `t=` of `RateLimit`. */
+export function askedWait(status: number, headers: Headers): number | undefined {
+  const value = headers.get("retry-after") ??
+    (status === 429 ? /\bt=(\d+)/.exec(headers.get("ratelimit") ?? "")?.[1] : undefined);
+  if (!value) return undefined;
+  if (/^\d+(\.\d+)?$/.test(value)) return Number(value) * 1000;
+  // Measured on the server's clock, which may differ from ours.
+  const wait = Date.parse(value) - (Date.parse(headers.get("date") ?? "") || Date.now());
+  return wait > 0 ? wait : undefined;
+}

@@ -1,0 +1,82 @@
+import { MainThread, type Thread, WorkerThread } from "./thread.ts";
+
+const CORES = navigator.hardwareConcurrency;
+/** The main thread pumps too, and each worker costs about 15 MB. */
+const MAX_PUMPS = Math.max(1, Math.min(CORES - 1, 4));
+const MAX_HASHERS = Math.max(1, Math.min(CORES >> 1, 4));
+/** Bytes a millisecond that one thread moves with time to spare, TLS included. */
+const EASY_RATE = 200_000;
+
+/** A thread and what it has to do. */
+export interface Seat {
+  readonly thread: Thread;
+  /** Requests or hashes in hand. */
+  load: number;
+  /** Idle connections by origin. Each thread has its own, so a request goes where one is waiting. */
+  readonly idle: Map<string, number>;
+}
+
+/** The threads that all transfers share. Workers start when they are first needed. */
+export class Pool {
+  readonly #main = seatFor(new MainThread());
+  readonly #pumps: Seat[] = [];
+  readonly #hashers: Seat[] = [];
+  #ids = 0;
+
+  /** A number for a request or a hash. */
+  nextId(): number {
+    return this.#ids++;
+  }
+
+  /** Makes sure of enough workers for `rate` bytes a millisecond, and of one at least. */
+  prepare(rate: number): void {
+    const wanted = Math.min(MAX_PUMPS, 1 + Math.floor(rate / EASY_RATE));
+    while (this.#pumps.length < wanted) this.#pumps.push(seatFor(new WorkerThread()));
+  }
+
+  /**
+   * The thread for a request. Ranges ("bulk") go to workers; a first request stays on the main thread, so a small
+   * file never waits for one. Either goes where an idle connection is, unless it is pinned to the main thread.
+   */
+  seatForRequest(origin: string, kind: "bulk" | "light" | "pinned"): Seat {
+    const seats = kind === "pinned" ? [this.#main] : [this.#main, ...this.#pumps];
+    const warm = leastLoaded(seats.filter((seat) => seat.idle.has(origin)));
+    if (warm) {
+      const left = warm.idle.get(origin)! - 1;
+      if (left > 0) warm.idle.set(origin, left);
+      else warm.idle.delete(origin);
+      return warm;
+    }
+    if (kind !== "bulk") return this.#main;
+    this.prepare(0);
+    return leastLoaded(this.#pumps)!;
+  }
+
+  /** Notes that a connection on `seat` was kept alive. */
+  keep(seat: Seat, origin: string): void {
+    if (seat.idle.size > 1000) seat.idle.clear();
+    seat.idle.set(origin, (seat.idle.get(origin) ?? 0) + 1);
+  }
+
+  /** A thread that does no network work. */
+  seatForHash(): Seat {
+    if (this.#hashers.length < MAX_HASHERS && this.#hashers.every((seat) => seat.load > 0)) {
+      this.#hashers.push(seatFor(new WorkerThread()));
+    }
+    return leastLoaded(this.#hashers)!;
+  }
+
+  close(): void {
+    for (const { thread } of [this.#main, ...this.#pumps.splice(0), ...this.#hashers.splice(0)]) {
+      thread.close();
+    }
+  }
+}
+
+function seatFor(thread: Thread): Seat {
+  return { thread, load: 0, idle: new Map() };
+}
+
+function leastLoaded(seats: Seat[]): Seat | undefined {
+  return seats.reduce((best, seat) => seat.load < best.load ? seat : best, seats[0]);
+}

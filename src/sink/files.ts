@@ -1,0 +1,76 @@
+import { localError } from "../local_error.ts";
+import { folderOf } from "./paths.ts";
+
+function isAbsent(error: unknown): boolean {
+  return error instanceof Deno.errors.NotFound;
+}
+
+/** What is at `path`, if anything. A link counts as what it leads to, or as itself if that is nothing. */
+export function inspectPath(path: string): Deno.FileInfo | undefined {
+  let info: Deno.FileInfo | undefined;
+  try {
+    info = Deno.lstatSync(path);
+    return info.isSymlink ? Deno.statSync(path) : info;
+  } catch (error) {
+    if (isAbsent(error)) return info;
+    throw localError(error, "use", path);
+  }
+}
+
+export function removeIfThere(path: string): boolean {
+  try {
+    Deno.removeSync(path);
+    return true;
+  } catch (error) {
+    if (isAbsent(error)) return false;
+    throw localError(error, "remove", path);
+  }
+}
+
+/** Runs `create`, and once more after making the folder of `path` if that was missing. */
+export function inFolderOf<T>(path: string, create: () => T): T {
+  try {
+    return create();
+  } catch (error) {
+    if (!isAbsent(error)) throw error;
+    Deno.mkdirSync(folderOf(path), { recursive: true });
+    return create();
+  }
+}
+
+/** Renames; between file systems it copies to `spare`, beside `to`, and renames that. */
+export async function moveFile(from: string, to: string, spare: string): Promise<void> {
+  try {
+    return inFolderOf(to, () => Deno.renameSync(from, to));
+  } catch (error) {
+    if (!/cross-device|different disk|EXDEV/i.test(String(error))) throw error;
+  }
+  try {
+    await Deno.copyFile(from, spare);
+    const { mtime } = await Deno.stat(from);
+    if (mtime) await Deno.utime(spare, new Date(), mtime);
+    await flush(spare, { write: true });
+    await Deno.rename(spare, to);
+  } finally {
+    removeIfThere(spare);
+  }
+  await Deno.remove(from);
+}
+
+/** Waits until a file or folder is on the disk. */
+export async function flush(path: string, mode: Deno.OpenOptions): Promise<void> {
+  using file = await Deno.open(path, mode);
+  await file.sync();
+}
+
+/** The bytes that `folder` has room for; unknown without the permission to ask. */
+export async function freeSpace(folder: string): Promise<number | undefined> {
+  if (Deno.permissions.querySync({ name: "sys", kind: "statfs" }).state !== "granted") return undefined;
+  try {
+    const { bavail, bsize, blocks } = (await import("node:fs")).statfsSync(folder);
+    // Some network and virtual file systems report no size at all.
+    return blocks > 0 ? bavail * bsize : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,113 @@
+/** More connections count as a gain from this factor on. Less is within the noise of a real path. */
+const GAIN = 1.15;
+/** A step whose connections deliver this share of their promise is followed by the next at once. */
+const LINEAR = 0.7;
+/** Spare connections cover the round trip between one range and the next. */
+const SPARE = 1.25;
+const FIRST_REST = 2000;
+const LONGEST_REST = 60_000;
+
+/** What a source is doing. Rates are bytes a millisecond. */
+export interface Reading {
+  /** All its connections together, since the last change; absent until that can be told. */
+  total: number | undefined;
+  /** One of the connections that were there before the last step up, on average. */
+  veteran: number | undefined;
+  /** Whether a connection of the last step has yet to deliver anything. */
+  unchanged: boolean;
+  /** Milliseconds that a new connection takes to answer. */
+  latency: number;
+  /** The most connections that the source may have now. */
+  ceiling: number;
+  /** Whether enough is left for new connections to pay. */
+  worthwhile: boolean;
+}
+
+/**
+ * Decides how many connections a source gets. It steps up (1, 4, 16, …) and asks each time how many connections at
+ * their unshared speed it would take to carry the total: that is the number the path can use. Pure: no clock, no I/O.
+ */
+export class Controller {
+  target = 1;
+  /** Whether a step up is being judged. */
+  probing = false;
+  changedAt: number;
+  /** The speed of a connection that does not have to share. */
+  unit = 0;
+  #before = 1;
+  #stride = 4;
+  #rest = FIRST_REST / 2;
+  #nextProbe = 0;
+  #settledTotal: number | undefined;
+
+  constructor(now: number) {
+    this.changedAt = now;
+  }
+
+  /** Steps up without waiting for a measurement. */
+  leap(now: number, ceiling: number): void {
+    if (ceiling > this.target) this.#stepUp(now, ceiling, 0);
+  }
+
+  update(now: number, reading: Reading): void {
+    if (this.probing) this.#judge(now, reading);
+    else this.#watch(now, reading);
+  }
+
+  /** The server turned a connection away while `accepted` others were in place. */
+  refused(now: number, accepted: number): void {
+    const target = Math.max(1, Math.min(this.target, accepted));
+    if (this.probing) this.#settle(now, target);
+    this.target = target;
+    this.#stride = 1.25;
+    this.#nextProbe = Math.max(this.#nextProbe, now + 2 * this.#rest);
+  }
+
+  #judge(now: number, { total, veteran, unchanged, latency, ceiling, worthwhile }: Reading): void {
+    // Until the newcomers take their share, the latest figure is the best; afterwards only a higher one counts.
+    if (veteran !== undefined) {
+      this.unit = unchanged && this.#before === 1 ? veteran : Math.max(this.unit, veteran);
+    }
+    const usable = total === undefined || this.unit === 0 ? 0 : total / this.unit;
+    if (usable >= Math.max(LINEAR * this.target, GAIN * this.#before)) {
+      this.#rest = FIRST_REST / 2;
+      if (ceiling > this.target && worthwhile) return this.#stepUp(now, ceiling, this.unit);
+      this.#settle(now, this.target);
+      // Every connection pays, so more are tried as soon as there is room.
+      this.#nextProbe = now;
+    } else if (now - this.changedAt > latency + Math.max(200, 4 * latency)) {
+      // By now TCP has had a dozen round trips to speed the newcomers up.
+      const gained = usable >= GAIN * this.#before;
+      this.#settle(now, gained ? Math.min(this.target, Math.ceil(SPARE * usable)) : this.#before);
+      this.#stride = Math.min(this.#stride, 2);
+    }
+  }
+
+  #watch(now: number, { total, ceiling, worthwhile, latency }: Reading): void {
+    if (total === undefined) return;
+    const isCalm = now - this.changedAt > Math.max(500, 4 * latency);
+    if (isCalm) this.#settledTotal ??= total;
+    const shift = this.#settledTotal ? total / this.#settledTotal : 1;
+    const hasShifted = this.#stride >= 2 && (shift > 1.2 || shift < 0.6);
+    if ((now >= this.#nextProbe || hasShifted) && ceiling > this.target && worthwhile) {
+      this.#stepUp(now, ceiling, total / this.target);
+    }
+  }
+
+  #stepUp(now: number, ceiling: number, unit: number): void {
+    this.#before = this.target;
+    this.target = Math.min(ceiling, Math.ceil(this.target * this.#stride));
+    this.unit = unit;
+    this.probing = true;
+    this.changedAt = now;
+  }
+
+  #settle(now: number, target: number): void {
+    this.target = target;
+    this.probing = false;
+    this.changedAt = now;
+    this.#settledTotal = undefined;
+    this.#rest = Math.min(LONGEST_REST, 2 * this.#rest);
+    this.#nextProbe = now + this.#rest;
+  }
+}

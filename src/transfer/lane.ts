@@ -1,0 +1,85 @@
+import type { Span } from "../sink/spans.ts";
+import type { Feed } from "./feed.ts";
+import { clamp, Meter } from "./meter.ts";
+
+/** The shortest time, in milliseconds, from which a rate is read. */
+export const MIN_WINDOW = 20;
+
+/** One request as the scheduler sees it. It claims the bytes from `position` to `limit`. */
+export class Lane {
+  readonly feed: Feed;
+  /** Whether it probably got a connection that was already open. */
+  readonly warm: boolean;
+  readonly askedAt: number;
+  answeredAt: number | undefined;
+  /** Where its bytes begin. */
+  start: number;
+  position: number;
+  limit: number;
+  /** Where its reply ends. The limit can be raised up to here without another request. */
+  reach: number;
+  /** A link may work only once, so the first request is not given up until another has succeeded. */
+  precious = false;
+  /** It was found slow, and gets more work only if no other lane will take it. */
+  outpaced = false;
+  /** When it last showed life, or was held up by us. */
+  aliveAt: number;
+  #received = 0;
+  #quick: Meter | undefined;
+  #steady: Meter | undefined;
+
+  constructor(feed: Feed, span: Span, now: number, warm: boolean) {
+    this.feed = feed;
+    this.start = this.position = span.start;
+    this.limit = this.reach = span.end;
+    this.askedAt = this.aliveAt = now;
+    this.warm = warm;
+  }
+
+  answer(now: number): void {
+    this.answeredAt = this.aliveAt = now;
+    this.#quick = new Meter(now, 0);
+    this.#steady = new Meter(now, 0);
+  }
+
+  advance(position: number): void {
+    this.#received += position - this.position;
+    this.feed.received += position - this.position;
+    this.position = position;
+  }
+
+  /** Moves on to `position`, passing over bytes that are not needed. */
+  jump(position: number): void {
+    this.start = this.position = this.limit = position;
+  }
+
+  sample(now: number): void {
+    this.#quick?.note(now, this.#received, clamp(this.age(now) / 4, 2 * MIN_WINDOW, 250));
+    this.#steady?.note(now, this.#received, 750);
+  }
+
+  /** Milliseconds since the reply began. */
+  age(now: number): number {
+    return now - (this.answeredAt ?? now);
+  }
+
+  /** Whether it has reached its limit with its reply still open. */
+  get parked(): boolean {
+    return this.position >= this.limit;
+  }
+
+  get received(): number {
+    return this.#received;
+  }
+
+  /** Bytes a millisecond just now; absent until that can be told. */
+  get rate(): number | undefined {
+    const span = this.#quick?.span ?? 0;
+    return span >= (this.#received >= 8 << 10 ? MIN_WINDOW : 250) ? this.#quick!.rate : undefined;
+  }
+
+  /** The better of its rates just now and over a second, so that a pause between bursts does not count. */
+  get sustainedRate(): number {
+    return Math.max(this.#quick?.rate ?? 0, this.#steady?.rate ?? 0);
+  }
+}

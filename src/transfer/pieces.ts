@@ -1,0 +1,64 @@
+import type { Feed } from "./feed.ts";
+import { clamp } from "./meter.ts";
+
+/** Less than this is not worth a request of its own, unless a lane crawls. */
+export const MIN_PIECE: number = 256 << 10;
+/** Bytes a millisecond that a hash or an extraction is assumed to keep up with. */
+const CONSUMER_RATE = 400_000;
+
+/** What stays the same for a whole download. */
+export interface Shape {
+  /** Infinite until the end of a stream of unknown length. */
+  size: number;
+  /** Whether a consumer follows the contiguous front. */
+  ordered: boolean;
+  /** How far past the consumer bytes may be written. */
+  window: number;
+  /** The most bytes in one request. */
+  chunkSize: number;
+  maxLanes: number;
+}
+
+/** How the download stands. */
+export interface Outlook {
+  missing: number;
+  /** Bytes a millisecond to expect of all sources; 0 while nothing is known. */
+  capacity: number;
+  /** How many lanes the sources' controllers ask for. */
+  lanes: number;
+}
+
+/** The largest piece that a request may ask for. */
+export function largestPiece(shape: Shape, lanes: number): number {
+  // The slack in the window lets the other lanes go on while the one at the front finishes.
+  return Math.min(shape.chunkSize, Math.max(MIN_PIECE / 4, shape.window / (2 * lanes)));
+}
+
+/**
+ * How many bytes a lane of `feed` should claim if it starts to deliver after `delay` milliseconds: what it can move
+ * until the download should end. That makes few requests, and all lanes finish together.
+ */
+export function pieceSize(shape: Shape, outlook: Outlook, feed: Feed, delay: number): number {
+  const rate = feed.laneRate(feed.controller.target);
+  const largest = largestPiece(shape, outlook.lanes);
+  if (rate === 0) return Math.floor(Math.min(largest, clamp(outlook.missing / 16, MIN_PIECE, 16 << 20)));
+  const left = outlook.missing / outlook.capacity;
+  const gap = feed.latency(true);
+  let duration = left <= Math.max(8000, 100 * gap) ? left : Math.min(left / 2, 120_000);
+  // A step up may prove useless, and its lanes should then end by themselves.
+  if (feed.controller.probing) duration = Math.min(duration, Math.max(1000, 8 * feed.latency(false)));
+  if (shape.ordered) {
+    // Pieces shrink towards the end, until the consumer needs no longer for the last ones than a request does.
+    const shortest = Math.max(gap, 10) * Math.max(2, CONSUMER_RATE / outlook.capacity);
+    duration = Math.min(duration, clamp(left / 3, shortest, orderedDuration(feed)));
+  }
+  duration = Math.min(duration, left - delay);
+  return Math.ceil(
+    Math.min(largest, Math.max(rate * Math.max(duration, gap), Math.min(MIN_PIECE, rate * 100), 4096)),
+  );
+}
+
+/** The longest that a piece should take while a consumer waits for it. */
+export function orderedDuration(feed: Feed): number {
+  return Math.max(2000, 40 * feed.latency(true));
+}

@@ -1,0 +1,101 @@
+import type { Span } from "../sink/spans.ts";
+import { Meter } from "./meter.ts";
+
+const INTERVAL = 100;
+
+/** The stages of a download, in order. `waiting` stands in for a stage while a server has asked for a pause. */
+export type Phase = "connecting" | "waiting" | "downloading" | "verifying" | "finishing" | "done";
+
+/** One connection's share of the file. */
+export interface ConnectionProgress extends Span {
+  host: string;
+  /** It has delivered the bytes from `start` up to here. */
+  position: number;
+  /** Bytes a second. */
+  bandwidth: number;
+}
+
+/** How a download stands. */
+export interface Progress {
+  /** Without credentials. */
+  url: string;
+  /** Absent until the name is known, and where the bytes go to no file. */
+  path?: string;
+  phase: Phase;
+  /** Absent while it is unknown. */
+  size?: number;
+  /** Bytes in hand, those of an earlier run included. */
+  received: number;
+  /** Open connections. */
+  concurrency: number;
+  /** Bytes a second: of late, or in the phase `done` on average. */
+  bandwidth: number;
+  /** Seconds since the start. */
+  elapsed: number;
+  /** The parts of the file that are in hand. */
+  spans: Span[];
+  connections: ConnectionProgress[];
+}
+
+/** Tells the caller how a download stands: at every change of phase, and ten times a second in between. */
+export class Tracker {
+  path: string | undefined;
+  size: number | undefined;
+  readonly #url: string;
+  readonly #listener: ((progress: Progress) => void) | undefined;
+  readonly #startedAt = performance.now();
+  #meter = new Meter(this.#startedAt, 0);
+  #phase: Phase = "connecting";
+  #spans: Span[] = [];
+  #connections: () => ConnectionProgress[] = () => [];
+  #inherited = 0;
+  #toldAt = 0;
+
+  constructor(url: string, listener?: (progress: Progress) => void) {
+    this.#url = url;
+    this.#listener = listener;
+  }
+
+  /** Follows `spans`, which already hold what an earlier run left. */
+  follow(spans: Span[], connections: () => ConnectionProgress[] = () => []): void {
+    this.#spans = spans;
+    this.#connections = connections;
+    this.#inherited = this.received;
+    this.#meter = new Meter(performance.now(), this.#inherited);
+  }
+
+  get received(): number {
+    return this.#spans.reduce((sum, span) => sum + span.end - span.start, 0);
+  }
+
+  enter(phase: Phase): void {
+    this.#phase = phase;
+    this.#tell(performance.now());
+  }
+
+  /** Reports if the phase is another or it is time to. */
+  update(phase: Phase, now: number): void {
+    if (phase !== this.#phase || now - this.#toldAt >= INTERVAL) this.enter(phase);
+  }
+
+  #tell(now: number): void {
+    if (!this.#listener) return;
+    this.#toldAt = now;
+    const { received } = this;
+    this.#meter.note(now, received, 1000);
+    const elapsed = (now - this.#startedAt) / 1000;
+    const connections = this.#connections();
+    this.#listener({
+      url: this.#url,
+      path: this.path,
+      phase: this.#phase,
+      size: this.size,
+      received,
+      concurrency: connections.length,
+      bandwidth: this.#phase === "done" ? (received - this.#inherited) / elapsed : this.#meter.rate * 1000,
+      elapsed,
+      spans: this.#spans.map((span) => ({ ...span })),
+      connections,
+    });
+  }
+}

@@ -1,0 +1,314 @@
+import { type Span, Spans } from "../sink/spans.ts";
+import { Feed } from "./feed.ts";
+import { Lane, MIN_WINDOW } from "./lane.ts";
+import { largestPiece, MIN_PIECE, orderedDuration, type Outlook, pieceSize, type Shape } from "./pieces.ts";
+import { fairCut, finishingTime, isStraggler } from "./stragglers.ts";
+
+/** With this much missing, more connections are opened before the first has been measured. */
+const LEAP_SIZE = 4 << 20;
+
+/** What the caller is to do. Besides, it holds every lane to its `start` and `limit`, which may have moved. */
+export interface Orders {
+  open: Lane[];
+  close: Lane[];
+}
+
+/** Why a lane ended: its reply did, the host is busy, the request is not allowed, or something else went wrong. */
+export type Ending = "finished" | "busy" | "refused" | "failed";
+
+/** What limits the download from outside the network. */
+export interface Pressure {
+  /** Nothing may be written from here on, as a consumer has yet to make room. */
+  ceiling: number;
+  /** A rate limit is in force, so lanes are slow by design. */
+  braked: boolean;
+}
+
+/**
+ * Decides which connection fetches which bytes. Pure: events and a clock in, orders out. A byte is done, claimed by
+ * one lane, or free; an idle connection takes free bytes, or else part of the claim that would finish last.
+ */
+export class Scheduler {
+  readonly shape: Shape;
+  readonly done: Spans;
+  readonly feeds: Feed[] = [];
+  #now = 0;
+  #ceiling = Infinity;
+  #orders: Orders = { open: [], close: [] };
+  #outlook: Outlook = { missing: 0, capacity: 0, lanes: 1 };
+
+  constructor(shape: Shape, done: Spans) {
+    this.shape = shape;
+    this.done = done;
+  }
+
+  get lanes(): Lane[] {
+    return this.feeds.flatMap((feed) => feed.lanes);
+  }
+
+  get complete(): boolean {
+    return this.done.front >= this.shape.size;
+  }
+
+  /** Bytes a millisecond that all sources deliver. */
+  get capacity(): number {
+    return sum(this.feeds, (feed) => feed.total ?? 0);
+  }
+
+  /** Whether it pays to plan often: while connections are being tried, a consumer waits, or the end is near. */
+  get isBusy(): boolean {
+    return this.shape.ordered || this.#outlook.missing < 1000 * this.capacity ||
+      this.feeds.some((feed) => feed.controller.probing || feed.total === undefined);
+  }
+
+  /** Adds a source whose first reply took `latency` milliseconds. */
+  addFeed(now: number, latency: number): Feed {
+    const feed = new Feed(now, latency);
+    this.feeds.push(feed);
+    return feed;
+  }
+
+  /** Takes out a source that has no lanes. */
+  removeFeed(feed: Feed): void {
+    this.feeds.splice(this.feeds.indexOf(feed), 1);
+  }
+
+  /** Takes in the reply that opened the download, which holds the file up to `reach`. */
+  adopt(feed: Feed, reach: number, now: number): Lane {
+    const lane = new Lane(feed, { start: 0, end: reach }, -Infinity, false);
+    lane.limit = 0;
+    lane.precious = true;
+    lane.answer(now);
+    feed.lanes.push(lane);
+    return lane;
+  }
+
+  /** The reply to `lane` holds `span`, which overlaps its claim. */
+  answered(lane: Lane, span: Span, now: number): void {
+    const limit = Math.min(lane.limit, span.end);
+    lane.jump(Math.max(lane.position, span.start));
+    lane.limit = Math.max(limit, lane.position);
+    lane.reach = span.end;
+    lane.answer(now);
+    lane.feed.noteAnswer(lane, now);
+    lane.feed.sealed = false;
+    for (const other of this.lanes) other.precious = false;
+  }
+
+  /** `lane` has written everything up to `position`. */
+  advanced(lane: Lane, position: number): void {
+    if (position <= lane.position) return;
+    this.done.add(lane.position, position);
+    lane.advance(position);
+  }
+
+  ended(lane: Lane, ending: Ending, now: number): void {
+    const { feed } = lane;
+    this.#remove(lane, now);
+    if (ending === "finished") feed.warmConnections++;
+    if (ending === "refused") feed.sealed = true;
+    if (ending === "busy") this.#releaseParked(feed);
+    if ((ending === "busy" || ending === "refused") && feed.lanes.length > 0) {
+      feed.controller.refused(now, feed.lanes.length);
+    }
+  }
+
+  plan(now: number, { ceiling, braked }: Pressure): Orders {
+    this.#now = now;
+    this.#ceiling = Math.min(ceiling, this.shape.size);
+    this.#orders = { open: [], close: [] };
+    for (const feed of this.feeds) feed.sample(now);
+    const missing = this.shape.size - this.done.size;
+    if (!braked) { for (const feed of this.feeds) this.#control(feed, missing); }
+    this.#outlook = {
+      missing,
+      capacity: sum(this.feeds, (feed) => feed.controller.target * feed.laneRate(feed.controller.target)),
+      lanes: sum(this.feeds, (feed) => feed.controller.target),
+    };
+    for (const lane of this.lanes) this.#review(lane, braked);
+    const bySpeed = this.feeds.toSorted((a, b) =>
+      b.laneRate(b.lanes.length + 1) - a.laneRate(a.lanes.length + 1)
+    );
+    for (const feed of bySpeed) while (this.#hasVacancy(feed, braked) && this.#deal(feed));
+    for (const lane of this.lanes) if (lane.parked) this.#unpark(lane);
+    return this.#orders;
+  }
+
+  #control(feed: Feed, missing: number): void {
+    if (feed.single) return;
+    const { controller } = feed;
+    const latency = feed.latency(false);
+    const ceiling = Math.min(feed.room, this.shape.maxLanes - (this.feeds.length - 1));
+    if (feed.received === 0 && controller.target === 1 && missing >= LEAP_SIZE && latency > MIN_WINDOW) {
+      controller.leap(this.#now, ceiling);
+    }
+    const veteran = feed.veteranRate(this.#now);
+    // Between two requests a connection delivers nothing, which matters where pieces must be small.
+    const gaps = feed.latency(true) / largestPiece(this.shape, this.#outlook.lanes);
+    const isLarge = missing > 2 * MIN_PIECE || this.#now - controller.changedAt > Math.max(1500, 4 * latency);
+    controller.update(this.#now, {
+      total: feed.total,
+      veteran: veteran && 1 / (1 / veteran + gaps),
+      unchanged: feed.unchanged,
+      latency,
+      ceiling,
+      worthwhile: isLarge && this.#ceiling - this.done.front > MIN_PIECE / 64 &&
+        missing > this.capacity * (2 * latency + 100),
+    });
+  }
+
+  /** Replaces a lane that lags, retires one too many, and lets the others claim what lies ahead of them. */
+  #review(lane: Lane, braked: boolean): void {
+    const { feed } = lane;
+    if (lane.parked || braked) lane.aliveAt = this.#now;
+    else if (!feed.single && isStraggler(lane, this.#now)) return this.#replace(lane);
+    const isSurplus = feed.lanes.length > Math.max(1, Math.min(this.#wanted(feed), feed.room));
+    // A surplus lane that is nearly through keeps its connection, and wastes nothing that is on its way.
+    if (isSurplus && lane === feed.lanes.at(-1) && finishingTime(lane, this.#now) > 2000) this.#close(lane);
+    else if (!lane.outpaced) this.#extend(lane);
+  }
+
+  #replace(lane: Lane): void {
+    const { feed } = lane;
+    feed.replacedAt = this.#now;
+    feed.patience = lane.received === 0 ? 2 * feed.patience : 1000;
+    if (lane.answeredAt === undefined) this.#releaseParked(feed);
+    if (!lane.precious) return this.#close(lane);
+    lane.limit = lane.position;
+    lane.outpaced = true;
+  }
+
+  /** A parked first lane may be what keeps a server from answering the next request. */
+  #releaseParked(feed: Feed): void {
+    for (const lane of feed.lanes) if (lane.parked && !lane.outpaced) lane.precious = false;
+  }
+
+  #extend(lane: Lane): void {
+    if (lane.answeredAt === undefined || lane.limit >= lane.reach) return;
+    const from = Math.max(lane.limit, lane.position);
+    const gap = this.#free().find((span) => span.start <= from && from < span.end);
+    if (!gap) return;
+    const isAlone = lane.feed.single && this.feeds.length === 1;
+    const wish = isAlone ? Infinity : lane.position + pieceSize(this.shape, this.#outlook, lane.feed, 0);
+    lane.limit = Math.max(lane.limit, Math.min(wish, gap.end, lane.reach));
+  }
+
+  /** Finds a lane that is at its limit more to do, lets it wait, or closes it. */
+  #unpark(lane: Lane): void {
+    if (lane.position >= lane.reach && lane.answeredAt !== undefined) return;
+    if (lane.answeredAt === undefined) return this.#close(lane);
+    const next = this.lanes.find((other) => other.position === lane.position && !other.parked);
+    // This connection is here already, while that one is still on its way.
+    if (next && next.answeredAt === undefined && !lane.outpaced) this.#close(next);
+    this.#extend(lane);
+    if (!lane.parked || (lane.position === this.#ceiling && !lane.outpaced)) return;
+    const isLastHope = (lane.feed.single || lane.feed.sealed) && this.lanes.length === 1;
+    const gap = isLastHope ? this.#free().find((span) => span.start > lane.position) : undefined;
+    if (gap && gap.start < lane.reach) {
+      lane.jump(gap.start);
+      this.#extend(lane);
+    } else if (!lane.precious || (this.lanes.length === 1 && lane.feed.heldUntil <= this.#now)) {
+      this.#close(lane);
+    }
+  }
+
+  #wanted(feed: Feed): number {
+    const { target } = feed.controller;
+    const hasGaps = this.shape.ordered && feed.lanes.every((lane) => lane.reach < this.shape.size);
+    // One connection alone would stand idle between its pieces.
+    return hasGaps && !feed.sealed && !feed.single ? Math.max(2, target) : target;
+  }
+
+  #hasVacancy(feed: Feed, braked: boolean): boolean {
+    const { lanes } = this;
+    if (feed.heldUntil > this.#now || feed.lanes.length >= feed.room || lanes.length >= this.shape.maxLanes) {
+      return false;
+    }
+    if (feed.single) return lanes.length === 0 && this.feeds.every((other) => other.single);
+    const working = (lane: Lane): boolean => !lane.parked || lane.position === this.#ceiling;
+    if (braked) return !lanes.some(working);
+    return feed.lanes.filter(working).length < this.#wanted(feed);
+  }
+
+  /** Opens a lane, if there is work for it. */
+  #deal(feed: Feed): boolean {
+    const warm = feed.warmConnections > 0;
+    const piece = pieceSize(this.shape, this.#outlook, feed, feed.latency(warm));
+    const span = (this.shape.ordered && this.#relieveFront(feed)) ||
+      this.#takeFree(feed, feed.single ? Infinity : piece) || this.#steal(feed, this.lanes);
+    if (!span) return false;
+    if (warm) feed.warmConnections--;
+    const lane = new Lane(feed, span, this.#now, warm);
+    feed.lanes.push(lane);
+    this.#orders.open.push(lane);
+    return true;
+  }
+
+  #takeFree(feed: Feed, piece: number): Span | undefined {
+    const gaps = this.#free();
+    if (gaps.length === 0) return undefined;
+    const inOrder = this.shape.ordered || feed.single;
+    const gap = inOrder ? gaps[0] : gaps.reduce((best, span) => length(span) > length(best) ? span : best);
+    // Behind a slow consumer the window opens a little at a time; wait for a piece that is worth a request.
+    const isCramped = gap.end === this.#ceiling && gap.end < this.shape.size;
+    if (isCramped && length(gap) < Math.min(piece, this.shape.window / 4)) return undefined;
+    const takesAll = length(gap) <= Math.min(piece + Math.min(piece / 8, MIN_PIECE), this.shape.chunkSize);
+    if (takesAll) return gap;
+    // A lane that can run into the gap keeps its connection for as long as the others stay at the far end.
+    const isInPath = !inOrder &&
+      this.lanes.some((lane) => lane.limit === gap.start && lane.reach > lane.limit && !lane.outpaced);
+    return isInPath ? { start: gap.end - piece, end: gap.end } : { start: gap.start, end: gap.start + piece };
+  }
+
+  /** Steals from the lane that a consumer is waiting for, if that is late. */
+  #relieveFront(feed: Feed): Span | undefined {
+    const { front } = this.done;
+    const left = this.#outlook.missing / this.#outlook.capacity;
+    const span = Math.min(left / 2, orderedDuration(feed), this.shape.window / this.#outlook.capacity);
+    const late = this.lanes.filter((lane) =>
+      lane.position === front && lane.rate !== undefined && finishingTime(lane, this.#now) > 1.5 * span
+    );
+    return this.#steal(feed, late);
+  }
+
+  #steal(feed: Feed, candidates: Lane[]): Span | undefined {
+    let victim: Lane | undefined;
+    let latest = 0;
+    for (const lane of candidates) {
+      const time = lane.parked ? 0 : finishingTime(lane, this.#now);
+      if (time > latest) [victim, latest] = [lane, time];
+    }
+    const cut = victim && !feed.single ? fairCut(victim, feed, this.#now) : undefined;
+    if (cut === undefined) return undefined;
+    const span = { start: cut, end: Math.min(victim!.limit, cut + this.shape.chunkSize) };
+    victim!.outpaced ||= cut - victim!.position < length(span) / 4;
+    victim!.limit = cut;
+    return span;
+  }
+
+  #free(): Span[] {
+    const taken = new Spans(this.done.list);
+    for (const lane of this.lanes) taken.add(lane.position, lane.limit);
+    return taken.gaps(0, this.#ceiling);
+  }
+
+  #close(lane: Lane): void {
+    this.#remove(lane, this.#now);
+    const planned = this.#orders.open.indexOf(lane);
+    if (planned >= 0) this.#orders.open.splice(planned, 1);
+    else this.#orders.close.push(lane);
+  }
+
+  #remove(lane: Lane, now: number): void {
+    lane.feed.lanes.splice(lane.feed.lanes.indexOf(lane), 1);
+    lane.feed.noteEnd(lane, now);
+  }
+}
+
+function length(span: Span): number {
+  return span.end - span.start;
+}
+
+function sum<T>(items: T[], value: (item: T) => number): number {
+  return items.reduce((total, item) => total + value(item), 0);
+}

@@ -1,0 +1,52 @@
+import { type Feed, median } from "./feed.ts";
+import type { Lane } from "./lane.ts";
+
+/** A lane this many times slower than its like is replaced. */
+const SLOW = 4;
+
+/** Whether `lane` should make way for a fresh connection: it is silent, or far slower than its source can be. */
+export function isStraggler(lane: Lane, now: number): boolean {
+  const { feed } = lane;
+  const latency = feed.latency(false);
+  if (now - lane.aliveAt > Math.max(feed.patience, 4 * latency)) return true;
+  // TCP needs about a dozen round trips to bring a connection up to speed.
+  const grace = Math.max(300, 4 * latency);
+  if (lane.age(now) < grace || lane.limit - lane.position < lane.sustainedRate * 2 * latency) return false;
+  const siblings = feed.lanes.filter((other) => other !== lane && !other.parked && other.age(now) >= grace);
+  const slowness = SLOW * lane.sustainedRate;
+  if (slowness < median(siblings.map((other) => other.sustainedRate))) return true;
+  // The whole path may have slowed down, so going by memory alone replaces one lane at a time.
+  return lane.age(now) > 4 * grace && now - feed.replacedAt > 4 * grace && !feed.controller.probing &&
+    2 * slowness < feed.laneRate(feed.lanes.length);
+}
+
+/** When `lane` should deliver again and how fast, going by what it has shown or else by its source. */
+export function forecast(lane: Lane, now: number): { delay: number; rate: number } {
+  const { feed } = lane;
+  const delay = lane.answeredAt === undefined ? Math.max(0, lane.askedAt + feed.latency(lane.warm) - now) : 0;
+  return { delay, rate: lane.rate ?? feed.laneRate(feed.lanes.length) };
+}
+
+/** Milliseconds until `lane` reaches its limit; 0 while nothing is known about its speed. */
+export function finishingTime(lane: Lane, now: number): number {
+  const { delay, rate } = forecast(lane, now);
+  if (rate === 0 && lane.rate === undefined) return 0;
+  return delay + (lane.limit - lane.position) / Math.max(rate, 1e-6);
+}
+
+/**
+ * Where to cut the claim of `victim` so that it and a new lane of `thief` finish together; nothing if that would
+ * save too little to pay for a request and a dropped connection.
+ */
+export function fairCut(victim: Lane, thief: Feed, now: number): number | undefined {
+  const latency = thief.latency(thief.warmConnections > 0);
+  const { delay, rate } = forecast(victim, now);
+  const thiefRate = thief.laneRate(thief.lanes.length + 1) || rate || 1;
+  const rest = victim.limit - victim.position;
+  const together = (rest + rate * delay + thiefRate * latency) / (rate + thiefRate);
+  const alone = finishingTime(victim, now);
+  if (together <= latency || alone - together < Math.max(15, latency / 2, alone / 8)) return undefined;
+  const kept = Math.floor(rate * Math.max(0, together - delay));
+  if (kept >= rest) return undefined;
+  return victim.position + (kept < 4096 ? 0 : kept);
+}

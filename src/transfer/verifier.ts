@@ -1,0 +1,175 @@
+import { type Digest, toHex } from "../checksum/digest.ts";
+import { ChecksumError } from "../errors.ts";
+import type { Pool } from "../pool/pool.ts";
+import type { Backchannel, Sink } from "../sink/sink.ts";
+import { openTarget, readSpan, type Target } from "../sink/target.ts";
+import { abortable, sleep } from "../system.ts";
+import type { CustomHash } from "./options.ts";
+
+/** Up to here `crypto.subtle`, which needs the file in one buffer, is done before a worker would have started. */
+const ONE_BUFFER = 8 << 20;
+const SUBTLE_NAMES: Record<string, string> = {
+  sha1: "SHA-1",
+  sha256: "SHA-256",
+  sha384: "SHA-384",
+  sha512: "SHA-512",
+};
+
+/** What a file is checked against. */
+export interface Checks {
+  digests: Digest[];
+  custom?: CustomHash;
+  /** Whether the digests are the server's word rather than the user's. */
+  stated?: boolean;
+}
+
+/** One way to compute digests of a target. */
+interface Hasher {
+  readonly expected: { algorithm: string; hex: string }[];
+  /** Takes in the next bytes. Absent if it reads everything at the end. */
+  update?(start: number, end: number): Promise<void>;
+  finish(size: number): Promise<string[]>;
+  close?(): void;
+}
+
+type Subject = Pick<Sink, "target" | "done" | "window">;
+
+/** Hashes a file while it arrives, following its contiguous front. */
+export class Verifier {
+  /** It reads nothing before this any more. */
+  position: number;
+  /** Whether it gains from bytes that arrive in order. */
+  readonly follows: boolean;
+  readonly #subject: Subject;
+  readonly #checks: Checks;
+  readonly #backchannel: Backchannel;
+  readonly #hashers: Hasher[] = [];
+  #following: Promise<void> | undefined;
+  #closed = false;
+
+  constructor(
+    pool: Pool,
+    checks: Checks,
+    subject: Subject,
+    size: number | undefined,
+    backchannel: Backchannel,
+  ) {
+    const { digests, custom } = checks;
+    this.#subject = subject;
+    this.#checks = checks;
+    this.#backchannel = backchannel;
+    const fits = (size ?? Infinity) <= Math.min(ONE_BUFFER, subject.window) &&
+      digests.every(({ algorithm }) => algorithm in SUBTLE_NAMES);
+    if (digests.length > 0) {
+      this.#hashers.push(
+        fits ? bufferHasher(digests, subject.target) : workerHasher(pool, digests, subject.target),
+      );
+    }
+    if (custom) this.#hashers.push(customHasher(custom, subject.target));
+    this.follows = this.#hashers.some((hasher) => hasher.update);
+    this.position = this.follows ? 0 : Infinity;
+  }
+
+  get isIdle(): boolean {
+    return this.#hashers.length === 0;
+  }
+
+  advance(): void {
+    if (this.#following || this.position >= this.#subject.done.front) return;
+    this.#following = this.#follow().catch((error) => this.#closed || this.#backchannel.fail(error)).then(
+      () => {},
+    );
+  }
+
+  /** Waits for the digests of the whole file; returns the first mismatch. */
+  async finish(signal: AbortSignal): Promise<ChecksumError | undefined> {
+    this.advance();
+    if (this.#following) await abortable(this.#following, signal);
+    signal.throwIfAborted();
+    const advice = this.#checks.stated
+      ? "the server's own checksum does not match what it sent; try again"
+      : "check the checksum and the URL";
+    for (const hasher of this.#hashers) {
+      const actual = await hasher.finish(this.#subject.done.front);
+      const index = hasher.expected.findIndex(({ hex }, at) => hex !== actual[at]);
+      const wrong = hasher.expected[index];
+      if (wrong) return new ChecksumError(wrong.algorithm, wrong.hex, actual[index], advice);
+    }
+    return undefined;
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const hasher of this.#hashers) hasher.close?.();
+  }
+
+  async #follow(): Promise<void> {
+    const { done, window } = this.#subject;
+    // Short steps give a ring's memory back early, and let other files share the worker.
+    const step = Math.ceil(Math.min(window / 8, 32 << 20));
+    while (this.position < done.front && !this.#closed) {
+      const end = Math.min(done.front, this.position + step);
+      await Promise.all(this.#hashers.map((hasher) => hasher.update?.(this.position, end)));
+      this.position = end;
+      this.#backchannel.wake();
+    }
+    this.#following = undefined;
+  }
+}
+
+function read(target: Target, start: number, end: number): Uint8Array<ArrayBuffer> {
+  const store = openTarget(target);
+  try {
+    return readSpan(store, start, end);
+  } finally {
+    store.close();
+  }
+}
+
+function bufferHasher(expected: Digest[], target: Target): Hasher {
+  return {
+    expected,
+    finish(size: number): Promise<string[]> {
+      const bytes = read(target, 0, size);
+      return Promise.all(expected.map(async ({ algorithm }) => {
+        return toHex(new Uint8Array(await crypto.subtle.digest(SUBTLE_NAMES[algorithm], bytes)));
+      }));
+    },
+  };
+}
+
+function workerHasher(pool: Pool, expected: Digest[], target: Target): Hasher {
+  const seat = pool.seatForHash();
+  const id = pool.nextId();
+  const started = seat.thread.call("startHash", id, expected.map(({ algorithm }) => algorithm));
+  // The first use reports a failure to start.
+  started.catch(() => {});
+  seat.load++;
+  return {
+    expected,
+    update: (start, end) => started.then(() => seat.thread.call("hash", id, target, start, end)),
+    finish: () => started.then(() => seat.thread.call("digests", id)),
+    close(): void {
+      seat.load--;
+      started.then(() => seat.thread.call("drop", id)).catch(() => {});
+    },
+  };
+}
+
+function customHasher({ name, expected, create }: CustomHash, target: Target): Hasher {
+  const hash = create();
+  return {
+    expected: [{ algorithm: name, hex: expected.toLowerCase() }],
+    async update(start: number, end: number): Promise<void> {
+      for (; start < end; start += 1 << 20) {
+        await hash.update(read(target, start, Math.min(end, start + (1 << 20))));
+      }
+      // This runs on the main thread, which also has connections to look after.
+      await sleep(0);
+    },
+    async finish(): Promise<string[]> {
+      const digest = await hash.digest();
+      return [typeof digest === "string" ? digest.toLowerCase() : toHex(digest)];
+    },
+  };
+}
