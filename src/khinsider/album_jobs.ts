@@ -1,6 +1,7 @@
-import { basename } from "node:path";
-import type { Job, JobResult } from "../batch/download_all.ts";
+import type { Job, JobResult } from "../batch/job.ts";
 import { localError } from "../local_error.ts";
+import { baseName } from "../sink/paths.ts";
+import type { Preview } from "../transfer/options.ts";
 import { extensionOnDisk, sizeOnDisk, updatePlaylist } from "./folder.ts";
 import { checkMedia, extensionOf, type MediaKind, tagLength } from "./media.ts";
 import type { Task } from "./pipeline.ts";
@@ -16,8 +17,6 @@ export type JobContext = {
   force: boolean;
   warn(message: string): void;
 };
-
-type Reply = Parameters<NonNullable<Job["accept"]>>[0];
 
 /** Turns an album's plan into tasks, and keeps its playlist in step with their results. */
 export class AlbumJobs {
@@ -82,7 +81,7 @@ export class AlbumJobs {
       const settled = this.#settleExtension(planned, path);
       if (!settled.endsWith(`.${promised}`)) {
         this.#context.warn(
-          `${planned.stem}: not really ${promised.toUpperCase()}, saved as ${basename(settled)}`,
+          `${planned.stem}: not really ${promised.toUpperCase()}, saved as ${baseName(settled)}`,
         );
       }
       this.#saved.set(planned.track.position, settled);
@@ -106,9 +105,9 @@ export class AlbumJobs {
   /** A tag that holds a picture hides the format from a reply's first bytes; the whole file shows it. */
   #settleExtension(file: PlannedFile, path: string): string {
     const settled = pathOf(this.#plan, file, extensionOnDisk(path, path.slice(path.lastIndexOf(".") + 1)));
-    if (basename(settled) === basename(path)) return path;
+    if (baseName(settled) === baseName(path)) return path;
     if (sizeOnDisk(settled) !== undefined && !this.#context.force) {
-      this.#context.warn(`${basename(path)} should be named ${basename(settled)}, but that file exists`);
+      this.#context.warn(`${baseName(path)} should be named ${baseName(settled)}, but that file exists`);
       return path;
     }
     try {
@@ -120,7 +119,7 @@ export class AlbumJobs {
   }
 
   /** Where an earlier run's `#settleExtension` put this file, so that it is not fetched again. */
-  #settledEarlier(file: PlannedFile, { head, headers }: Reply): string | undefined {
+  #settledEarlier(file: PlannedFile, { head, headers }: Preview): string | undefined {
     if (tagLength(head) + 4 <= head.length) return undefined;
     const size = Number(headers.get("content-range")?.split("/")[1] ?? headers.get("content-length"));
     return [file.extension, "mp3", "flac"].map((extension) => pathOf(this.#plan, file, extension))

@@ -1,5 +1,5 @@
-import { basename } from "node:path";
 import { localError } from "../local_error.ts";
+import { baseName } from "../sink/paths.ts";
 import { AUDIO_EXTENSIONS, extensionOf, tagLength } from "./media.ts";
 import { nameKey } from "./names.ts";
 import type { Plan } from "./plan.ts";
@@ -39,7 +39,7 @@ export function updatePlaylist(plan: Plan, saved: Map<number, string>, force: bo
   const entries = plan.album.tracks.flatMap((track, index): Entry[] => {
     const path = saved.get(track.position);
     const name = path
-      ? basename(path)
+      ? baseName(path)
       : extensions.map((extension) => present.get(nameKey(`${plan.stems[index]}.${extension}`))).find(
         Boolean,
       );

@@ -1,4 +1,4 @@
-import type { Job, JobResult } from "../batch/download_all.ts";
+import type { Job, JobResult } from "../batch/job.ts";
 import { HaulError } from "../errors.ts";
 import { BlockedError } from "./errors.ts";
 

@@ -1,4 +1,4 @@
-import { join } from "node:path";
+import { joinPath } from "../sink/paths.ts";
 import type { Album, Track } from "./album_page.ts";
 import { MissingError } from "./errors.ts";
 import { coverNames, folderNames, nameKey, trackStems } from "./names.ts";
@@ -31,7 +31,7 @@ export type Plan = {
 
 /** The path that a planned file gets with `extension`. */
 export function pathOf(plan: Plan, file: PlannedFile, extension: string = file.extension): string {
-  return join(plan.folder, `${file.stem}.${extension}`);
+  return joinPath(plan.folder, `${file.stem}.${extension}`);
 }
 
 /** The refusal for an album or track that is offered in none of the wanted formats. */
@@ -42,11 +42,11 @@ export function missingFormat(what: string, wanted: string[], offered: string[])
 
 /** Plans the albums of one run, each in a folder of its own. It writes nothing. */
 export class Planner {
-  readonly #dir: string;
+  readonly #dir: string | undefined;
   readonly #withCovers: boolean;
   readonly #claimed = new Set<string>();
 
-  constructor(dir: string, withCovers: boolean) {
+  constructor(dir: string | undefined, withCovers: boolean) {
     this.#dir = dir;
     this.#withCovers = withCovers;
   }
@@ -74,8 +74,8 @@ export class Planner {
     while (true) {
       const name = names.next().value;
       if (this.#claimed.has(nameKey(name))) continue;
-      const folder = join(this.#dir, name);
-      const playlist = join(folder, `${name}.m3u8`);
+      const folder = joinPath(this.#dir, name);
+      const playlist = joinPath(folder, `${name}.m3u8`);
       const owner = ownerOf(readPlaylist(playlist) ?? "");
       if (owner !== undefined && owner !== album.slug) continue;
       this.#claimed.add(nameKey(name));

@@ -1,5 +1,8 @@
 import { HttpError, UsageError } from "../errors.ts";
+import type { HeadersInput } from "../http/headers.ts";
+import { shownUrl } from "../http/url.ts";
 import { decodeText } from "../text/decode.ts";
+import type { Session } from "../transfer/session.ts";
 import { type Album, parseAlbum } from "./album_page.ts";
 import { blockedError, isBlock } from "./block.ts";
 import { BlockedError, MissingError } from "./errors.ts";
@@ -10,26 +13,23 @@ import { parseTrack } from "./track_page.ts";
 const HOME = new URL("https://downloads.khinsider.com/");
 
 /** The part of a session that fetches pages. */
-export type PageFetcher = {
-  fetchSmall(
-    url: string,
-    options: { maxBytes: number; signal?: AbortSignal },
-  ): Promise<{ url: string; status: number; headers: Headers; body: Uint8Array }>;
-};
+export type PageFetcher = Pick<Session, "fetchSmall">;
 
 /** The site's pages, fetched and parsed. */
 export class Site {
   readonly #fetcher: PageFetcher;
   readonly #base: URL;
+  readonly #access: { home: URL; headers?: HeadersInput };
 
-  /** `base` stands in for the site's own address. */
-  constructor(fetcher: PageFetcher, base: string = HOME.href) {
+  /** `base` stands in for the site's own address. `credentials` are headers for that origin alone. */
+  constructor(fetcher: PageFetcher, base: string = HOME.href, credentials?: HeadersInput) {
     const url = URL.parse(base.endsWith("/") ? base : `${base}/`);
     if (!url || !/^https?:$/.test(url.protocol)) {
       throw new UsageError(`--site needs an http or https URL, such as ${HOME.origin}`);
     }
     this.#fetcher = fetcher;
-    this.#base = url;
+    this.#base = new URL(shownUrl(url));
+    this.#access = { home: url, headers: credentials };
   }
 
   /** The albums that match `title`, in the site's order. */
@@ -71,7 +71,7 @@ export class Site {
   }
 
   async #page(url: string, what: string, signal: AbortSignal): Promise<Page> {
-    const reply = await this.#fetcher.fetchSmall(url, { maxBytes: MAX_PAGE_BYTES, signal });
+    const reply = await this.#fetcher.fetchSmall(url, { ...this.#access, maxBytes: MAX_PAGE_BYTES, signal });
     const page = parsePage(decodeText(reply.body), reply.url);
     if (isBlock(page, reply.headers)) throw blockedError(reply.url);
     const { host, pathname } = new URL(reply.url);

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { namesIn, tempFolder } from "../support/folder.ts";
 import { errorPage, type Fault, redirect, type Reply, reply } from "../support/origin.ts";
 import { fixture, media, smallAlbum, startingWith } from "./albums.ts";
-import { assertHolds, assertWholeAlbum, FOLDER, khinsider, playlistOf, TRACKS } from "./check.ts";
+import { assertHolds, assertWholeAlbum, eventsOf, FOLDER, khinsider, playlistOf, TRACKS } from "./check.ts";
 import { blockReply, htmlReply, startSite } from "./site.ts";
 
 function at(pattern: RegExp, answer: Reply): Fault {
@@ -145,4 +145,31 @@ Deno.test("the user's own files in the album's folder are never harmed", async (
   assertHolds(join(folder.path, FOLDER, TRACKS[1]), site.trackContents[1]);
   assert.equal((await khinsider(site, [site.albumUrl(), "--force"], { cwd: folder.path })).code, 0);
   assertWholeAlbum(site, folder.path, FOLDER);
+});
+
+Deno.test("credentials go to the site, and to no file host or output", async () => {
+  await using site = await startSite();
+  using folder = tempFolder();
+  const inUrl = ["--site", site.url.replace("//", "//me:hunter2@")];
+  for (const secrets of [["-u", "me:hunter2", "-H", "Cookie: a=hunter2"], inUrl]) {
+    const result = await khinsider(site, ["demo", "--json", ...secrets], { cwd: folder.path });
+    assert.equal(result.code, 0, result.stderr);
+    assert.doesNotMatch(result.text + result.stderr, /hunter2/);
+  }
+  assert.ok(
+    site.pages.requests.every(({ headers }) =>
+      headers.get("authorization") === `Basic ${btoa("me:hunter2")}`
+    ),
+  );
+  assert.equal(site.pages.requests[0].headers.get("cookie"), "a=hunter2");
+  assert.ok(
+    site.files.requests.every(({ headers }) => !headers.has("authorization") && !headers.has("cookie")),
+  );
+});
+
+Deno.test("with --json a failure before any download is an event too", async () => {
+  await using site = await startSite({ pageFaults: [blockReply] });
+  using folder = tempFolder();
+  const result = await khinsider(site, ["lantern", "--json"], { cwd: folder.path });
+  assert.deepEqual(eventsOf(result).map(({ event, code }) => [event, code]), [["error", "blocked"]]);
 });

@@ -8,7 +8,8 @@ Deno.test("addresses of the real site, typed or in a saved page, go to --site", 
   const html = fixture("album").replaceAll("/game-soundtracks/album/", REAL);
   const asked: string[] = [];
   const fetcher: PageFetcher = {
-    fetchSmall(url) {
+    fetchSmall(given) {
+      const url = String(given);
       asked.push(url);
       return Promise.resolve({
         url,

@@ -15,7 +15,8 @@ import {
 import type { Site } from "../../khinsider/site.ts";
 import { messageOf } from "../../local_error.ts";
 import { formatSize } from "../../text/units.ts";
-import { count, describeMatch, matchRows } from "./output.ts";
+import { matchRows } from "./match_rows.ts";
+import { count } from "./output.ts";
 import { Cancelled, Prompts } from "./prompts.ts";
 
 /** The columns that a list's frame and bullet take. */
@@ -41,6 +42,8 @@ export async function askForAlbum(
 }
 
 async function findAlbum(title: string, site: Site, prompts: Prompts, signal: AbortSignal): Promise<Album> {
+  const open = (url: string): Promise<Album> =>
+    prompts.during("Reading the album...", site.album(url, signal));
   for (;; title = "") {
     title ||= await prompts.text(
       "Which game or album?",
@@ -48,18 +51,16 @@ async function findAlbum(title: string, site: Site, prompts: Prompts, signal: Ab
       (answer) => answer ? undefined : "Type a title, or press Ctrl-C to leave",
     );
     const url = parseAlbumUrl(title);
-    if (url) return site.album(url, signal);
-    const matches = await site.search(title, signal);
-    if (matches.length > 0) return site.album((await askMatch(matches, prompts)).url, signal);
+    if (url) return open(url);
+    const matches = await prompts.during("Searching...", site.search(title, signal));
+    if (matches.length > 0) return open((await askMatch(matches, prompts)).url);
     prompts.say(`No album matches "${title}". Try fewer or shorter words.`);
   }
 }
 
 async function askMatch(matches: Match[], prompts: Prompts): Promise<Match> {
-  const labels = matchRows(matches, (process.stderr.columns || 80) - LIST_MARGIN);
-  return matches[
-    await prompts.search(`Which album? (${matches.length} found)`, labels, matches.map(describeMatch))
-  ];
+  const rows = matchRows(matches, (process.stderr.columns || 80) - LIST_MARGIN);
+  return matches[await prompts.search(`Which album? (${matches.length} found)`, rows)];
 }
 
 /** The chosen format, then the others for tracks that lack it. */

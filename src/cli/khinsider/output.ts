@@ -15,11 +15,6 @@ export function describeMatch({ title, platforms, type, year }: Match): string {
   return [title, platforms, type, year].filter(Boolean).join(" · ");
 }
 
-/** Matches as rows of at most `width` columns. */
-export function matchRows(matches: Match[], _width: number): string[] {
-  return matches.map(describeMatch);
-}
-
 /** Lists matches with the numbers that `--pick` takes: for people on stderr, or as JSON on stdout. */
 export function printMatches(matches: Match[], asJson: boolean): void {
   const digits = String(matches.length).length;

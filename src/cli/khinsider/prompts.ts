@@ -1,19 +1,33 @@
-import { autocomplete, autocompleteMultiselect, isCancel, log, select, text } from "@clack/prompts";
+import {
+  autocomplete,
+  autocompleteMultiselect,
+  isCancel,
+  log,
+  select,
+  text,
+  updateSettings,
+} from "@clack/prompts";
 import process from "node:process";
 import { printable } from "../../text/printable.ts";
 
 /** The user left a prompt with Ctrl-C, Ctrl-D or Escape. */
 export class Cancelled extends Error {}
 
+/** A line of a long list. Its `hint` shows while it is in focus, and typing searches its `keywords`. */
+export type Row = { label: string; hint?: string; keywords: string };
+
 const VISIBLE_ROWS = 12;
+const ERASE_LINE = "\r\x1b[K";
 const output = process.stderr;
 
-/** Questions on the terminal, drawn on stderr. A list's answer is an index into its labels. */
+/** Questions on the terminal, drawn on stderr. A list's answer is an index. */
 export class Prompts {
   readonly #signal: AbortSignal;
 
   constructor(signal: AbortSignal) {
     this.#signal = signal;
+    // At Ctrl-D readline stops reading, and clack would wait for ever with the cursor hidden.
+    updateSettings({ aliases: { "\x04": "cancel" } });
   }
 
   /** Asks for a line of text, until `check` has no complaint. */
@@ -25,24 +39,23 @@ export class Prompts {
 
   /** Asks for one of a few. */
   select(message: string, labels: string[]): Promise<number> {
-    return this.#ask((signal) => select({ message, options: optionsOf(labels), signal, output })).then(
+    const options = optionsOf(labels.map((label) => ({ label })));
+    return this.#ask((signal) => select({ message, options, signal, output })).then(
       Number,
     );
   }
 
   /** Asks for one of many. Typing keeps those whose keywords hold every typed word. */
-  search(message: string, labels: string[], keywords: string[]): Promise<number> {
+  search(message: string, rows: Row[]): Promise<number> {
     const validate = (answer: unknown): string | undefined =>
       answer ? undefined : "Delete some letters to see more";
-    return this.#ask((signal) =>
-      autocomplete({ message, ...listOf(labels, keywords), validate, signal, output })
-    )
+    return this.#ask((signal) => autocomplete({ message, ...listOf(rows), validate, signal, output }))
       .then(Number);
   }
 
   /** Asks for any number of many. */
   async mark(message: string, labels: string[]): Promise<number[]> {
-    const list = listOf(labels, labels);
+    const list = listOf(labels.map((label) => ({ label, keywords: label })));
     return (await this.#ask((signal) => autocompleteMultiselect({ message, ...list, signal, output }))).map(
       Number,
     );
@@ -53,15 +66,23 @@ export class Prompts {
     log.info(printable(message), { output });
   }
 
+  /** Shows `message` until `work` is done. Clack's spinner would take Ctrl-C for itself and exit with 0. */
+  async during<Result>(message: string, work: Promise<Result>): Promise<Result> {
+    output.write(message);
+    try {
+      return await work;
+    } finally {
+      output.write(ERASE_LINE);
+    }
+  }
+
   async #ask<Answer>(prompt: (signal: AbortSignal) => Promise<Answer>): Promise<Exclude<Answer, symbol>> {
     this.#signal.throwIfAborted();
     // A signal for this prompt alone: clack never stops listening, and would close it again at a later Ctrl-C.
     const closer = new AbortController();
     const close = (): void => closer.abort();
-    // At Ctrl-D readline stops reading, and clack would wait for ever with the cursor hidden.
-    const onKey = (key?: string): void => void (key === "\x04" && close());
     this.#signal.addEventListener("abort", close);
-    process.stdin.on("keypress", onKey).on("end", close);
+    process.stdin.on("end", close);
     try {
       const answer = await prompt(closer.signal);
       this.#signal.throwIfAborted();
@@ -69,26 +90,29 @@ export class Prompts {
       return answer as Exclude<Answer, symbol>;
     } finally {
       this.#signal.removeEventListener("abort", close);
-      process.stdin.off("keypress", onKey).off("end", close);
+      process.stdin.off("end", close);
     }
   }
 }
 
-type Option = { value: string; label: string };
+type Option = { value: string; label: string; hint?: string };
 
 /** Values are text because clack takes the number 0 for no answer. */
-function optionsOf(labels: string[]): Option[] {
-  return labels.map((label, index) => ({ value: String(index), label: printable(label) }));
+function optionsOf(rows: Omit<Row, "keywords">[]): Option[] {
+  return rows.map(({ label, hint }, index) => ({
+    value: String(index),
+    label: printable(label),
+    hint: hint && printable(hint),
+  }));
 }
 
 function listOf(
-  labels: string[],
-  keywords: string[],
+  rows: Row[],
 ): { options: Option[]; maxItems: number; filter(typed: string, option: { value: string }): boolean } {
-  const folded = keywords.map(fold);
+  const folded = rows.map(({ keywords }) => fold(keywords));
   let last = { typed: "", words: [""] };
   return {
-    options: optionsOf(labels),
+    options: optionsOf(rows),
     maxItems: VISIBLE_ROWS,
     filter(typed, { value }): boolean {
       if (typed !== last.typed) last = { typed, words: fold(typed).split(" ") };

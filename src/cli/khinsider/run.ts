@@ -1,3 +1,5 @@
+import { HaulError } from "../../errors.ts";
+import { basicAuthorization, SECRET_NAME } from "../../http/url.ts";
 import { AlbumJobs } from "../../khinsider/album_jobs.ts";
 import { Pipeline, type Task } from "../../khinsider/pipeline.ts";
 import { type Choice, missingFormat, pathOf, type Plan, Planner } from "../../khinsider/plan.ts";
@@ -5,6 +7,8 @@ import { parseFormats, parseRanges } from "../../khinsider/selection.ts";
 import { Site } from "../../khinsider/site.ts";
 import { Session } from "../../transfer/session.ts";
 import { runBatch } from "../batch.ts";
+import { Events } from "../events.ts";
+import { EXIT_CODES } from "../exit_codes.ts";
 import type { Flags } from "../options.ts";
 import { createReporter, type Reporter } from "../reporter.ts";
 import { batchOptions } from "../settings.ts";
@@ -13,7 +17,6 @@ import { count, describeAnswers, describePlan, printPlan } from "./output.ts";
 
 /** A polite guest's share, unless the user asks for more. */
 const CONNECTIONS_PER_HOST = 8;
-const EXIT_CANCELLED = 130;
 
 type Run = {
   flags: Flags;
@@ -32,12 +35,15 @@ export async function runKhinsider(words: string[], given: Flags, signal: AbortS
   };
   const maxConnPerHost = given.maxConnPerHost ?? CONNECTIONS_PER_HOST;
   const filesAtOnce = given.maxConcurrentFiles ?? maxConnPerHost;
+  const [shared, credentials] = takeCredentials(given);
   // The plan's paths already start with the folder.
-  const flags: Flags = { ...given, maxConnPerHost, maxConcurrentFiles: filesAtOnce, dir: undefined };
-  const planner = new Planner(given.dir ?? ".", !given.noCovers);
+  const flags: Flags = { ...shared, maxConnPerHost, maxConcurrentFiles: filesAtOnce, dir: undefined };
+  const planner = new Planner(given.dir, !given.noCovers);
   const session = new Session(batchOptions(flags));
   try {
-    const site = new Site(session, flags.site);
+    // A bad --cookies file is better heard of before the questions than after.
+    await session.client;
+    const site = new Site(session, flags.site, credentials);
     const run: Run = { flags, session, site, reporter: createReporter(flags), signal, filesAtOnce };
     const sources = await findSources(words, flags, site, signal);
     if (sources) {
@@ -51,13 +57,16 @@ export async function runKhinsider(words: string[], given: Flags, signal: AbortS
     }
     const { askForAlbum } = await import("./dialogue.ts");
     const answers = await askForAlbum(words.join(" ").trim(), choice, site, signal);
-    if (!answers) return EXIT_CANCELLED;
+    if (!answers) return EXIT_CODES.interrupted.code;
     const plan = planner.plan(answers.album, answers.choice);
     const message = `without the questions: haul khinsider ${describeAnswers(plan, answers.choice)}`;
     run.reporter.notice({ level: "info", message });
     return await carryOut([plan], [], run);
+  } catch (error) {
+    if (flags.json && error instanceof HaulError && !signal.aborted) new Events(undefined).error(error);
+    throw error;
   } finally {
-    await session.close();
+    session.close();
   }
 }
 
@@ -118,7 +127,6 @@ async function download(plans: Plan[], failures: Failure[], run: Run): Promise<n
   } finally {
     for (const album of albums) album.savePlaylist();
   }
-  if (signal.aborted) return code;
   if (pipeline.block && pipeline.untried > 0) {
     warn(`stopped with ${count(pipeline.untried, "file")} not tried`);
   }
@@ -128,5 +136,12 @@ async function download(plans: Plan[], failures: Failure[], run: Run): Promise<n
 }
 
 function namesReferer({ referer, header = [] }: Flags): boolean {
-  return referer !== undefined || header.some((line) => /^\s*referer\s*:/i.test(line));
+  return referer !== undefined || header.some(([name]) => name.toLowerCase() === "referer");
+}
+
+/** Keeps the user's secrets out of the flags: they are for the site, not for whichever file host a page names. */
+function takeCredentials({ user, header = [], ...rest }: Flags): [Flags, [string, string][]] {
+  const credentials = header.filter(([name]) => SECRET_NAME.test(name));
+  if (user) credentials.unshift(["authorization", basicAuthorization(user)]);
+  return [{ ...rest, header: header.filter(([name]) => !SECRET_NAME.test(name)) }, credentials];
 }

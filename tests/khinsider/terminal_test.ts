@@ -1,0 +1,134 @@
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { isInstalled } from "../support/cli.ts";
+import { namesIn, tempFolder } from "../support/folder.ts";
+import { until } from "../support/wait.ts";
+import { lanternHarbour, smallAlbum } from "./albums.ts";
+import { assertWholeAlbum, FOLDER, playlistOf, TRACKS } from "./check.ts";
+import { startSite, type TestSite } from "./site.ts";
+import { Terminal } from "./terminal.ts";
+
+const needsTmux = { ignore: !isInstalled("tmux") };
+const cleanly = (code: number) => ({ code, isRestored: true, hasCursor: true });
+
+function open(site: TestSite, cwd: string, ...args: string[]) {
+  return Terminal.start(["ost", "--site", site.url, ...args], cwd);
+}
+
+Deno.test("a title, then Enter at every step, gives the whole album", needsTmux, async () => {
+  await using site = await startSite();
+  using folder = tempFolder();
+  await using terminal = await open(site, folder.path);
+  await terminal.shows(/Which game or album/);
+  await terminal.press("nothing", "Enter");
+  await terminal.shows(/No album matches "nothing"[^]*Which game or album/);
+  await terminal.press("lantern", "Enter");
+  await terminal.shows(/Songs & Signals.*PS2, Windows.*Soundtrack.*2004[^]*\(Demo\).*Switch.*Gamerip.*2019/);
+  await terminal.press("Enter");
+  await terminal.shows(/FLAC +543 KiB \(1 of 6 tracks only as MP3\)[^]*MP3 +246 KiB/);
+  await terminal.press("Enter");
+  await terminal.shows(/All 6 tracks/);
+  await terminal.press("Enter");
+  assert.deepEqual(await terminal.ending(), cleanly(0));
+  assertWholeAlbum(site, folder.path, FOLDER);
+  assert.equal(terminal.stdout, "");
+});
+
+Deno.test("typing filters 1,000 albums, and tracks are marked in a list", needsTmux, async () => {
+  const others = Array.from(
+    { length: 999 },
+    (_, index) => smallAlbum(`other-${index}`, `Lantern Quest ${index}`),
+  );
+  await using site = await startSite({ albums: [...others, lanternHarbour()] });
+  using folder = tempFolder();
+  await using terminal = await open(site, folder.path, "lantern", "--no-covers");
+  await terminal.shows(/1000 found/);
+  await terminal.press("2004 ps2x", "Enter");
+  await terminal.shows(/Delete some letters/);
+  await terminal.press("BSpace");
+  await terminal.shows(/1 match\)[^]*Songs & Signals/);
+  await terminal.press("Enter");
+  await terminal.shows(/Which format/);
+  await terminal.press("Down", "Enter");
+  await terminal.shows(/Which tracks/);
+  await terminal.press("Down", "Enter");
+  await terminal.shows(/灯台の歌/);
+  await terminal.press("Tab", "Down", "Down", "Down", "Space", "Enter");
+  assert.deepEqual(await terminal.ending(), cleanly(0));
+  await terminal.shows(/--format mp3,flac --tracks 1,4/);
+  assert.deepEqual(playlistOf(folder.path, FOLDER), ["1-01 Harbour at Dawn.mp3", "2-01 灯台の歌.mp3"]);
+});
+
+Deno.test("typed track numbers are checked, and an option answers its question", needsTmux, async () => {
+  await using site = await startSite();
+  using folder = tempFolder();
+  await using terminal = await open(site, folder.path, "signals", "--format", "flac,mp3");
+  await terminal.shows(/Which album/);
+  await terminal.press("Enter");
+  await terminal.shows(/Which tracks/);
+  await terminal.press("Up", "Enter");
+  await terminal.shows(/Which of 1 to 6/);
+  await terminal.press("2-3,9", "Enter");
+  await terminal.shows(/no track 9/);
+  await terminal.press("BSpace", "Enter");
+  assert.deepEqual(await terminal.ending(), cleanly(0));
+  assert.deepEqual(playlistOf(folder.path, FOLDER), TRACKS.slice(1, 3));
+});
+
+Deno.test("leaving at any question restores the terminal and writes nothing", needsTmux, async () => {
+  await using site = await startSite();
+  const steps = [[/Which game/, "lantern"], [/Which album/, ""], [/Which format/, ""], [
+    /Which tracks/,
+    "",
+  ]] as const;
+  for (const [last, key] of [[0, "C-c"], [0, "C-d"], [1, "C-c"], [2, "Escape"], [3, "C-c"]] as const) {
+    using folder = tempFolder();
+    await using terminal = await open(site, folder.path);
+    for (const [question, answer] of steps.slice(0, last)) {
+      await terminal.shows(question);
+      await terminal.press(answer, "Enter");
+    }
+    await terminal.shows(steps[last][0]);
+    await terminal.press(key);
+    assert.deepEqual(await terminal.ending(), cleanly(130), `${key} at ${steps[last][0]}`);
+    assert.deepEqual(namesIn(folder.path), []);
+  }
+});
+
+Deno.test("Ctrl-C ends a wait for the site", needsTmux, async () => {
+  await using site = await startSite({ pageDelay: 60_000 });
+  using folder = tempFolder();
+  await using terminal = await open(site, folder.path);
+  await terminal.shows(/Which game/);
+  await terminal.press("lantern", "Enter");
+  await until("the search", () => site.pages.requests.length > 0);
+  await terminal.press("C-c");
+  assert.deepEqual(await terminal.ending(), cleanly(130));
+});
+
+Deno.test("Ctrl-C during the download is clean, and the same command resumes", needsTmux, async () => {
+  const totalBytes = 24_000_000;
+  await using site = await startSite({ tracks: 8, totalBytes, rate: 1_000_000 });
+  using folder = tempFolder();
+  const begin = async () => {
+    const terminal = await open(site, folder.path, "suite");
+    await terminal.shows(/Which album/);
+    await terminal.press("Enter");
+    await terminal.shows(/All 8 tracks/);
+    await terminal.press("Enter");
+    return terminal;
+  };
+  await using first = await begin();
+  await first.shows(/[1-7]( of |\/)8/);
+  await first.press("C-c");
+  assert.deepEqual(await first.ending(), cleanly(130));
+  assert.ok(playlistOf(folder.path, "Generated Suite").length < 8);
+
+  const sentBefore = site.files.bytesSent;
+  await using second = await begin();
+  assert.deepEqual(await second.ending(), cleanly(0));
+  assertWholeAlbum(site, folder.path, "Generated Suite");
+  assert.equal(namesIn(join(folder.path, "Generated Suite")).length, 9);
+  const again = site.files.bytesSent - sentBefore;
+  assert.ok(again < totalBytes - sentBefore * 0.7, `${sentBefore} bytes came first, then ${again}`);
+});
