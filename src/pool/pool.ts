@@ -21,7 +21,12 @@ export class Pool {
   readonly #main = seatFor(new MainThread());
   readonly #pumps: Seat[] = [];
   readonly #hashers: Seat[] = [];
+  readonly #onWorkerFailure: (reason: string) => void;
   #ids = 0;
+
+  constructor(onWorkerFailure: (reason: string) => void) {
+    this.#onWorkerFailure = onWorkerFailure;
+  }
 
   /** A number for a request or a hash. */
   nextId(): number {
@@ -31,7 +36,7 @@ export class Pool {
   /** Makes sure of enough workers for `rate` bytes a millisecond, and of one at least. */
   prepare(rate: number): void {
     const wanted = Math.min(MAX_PUMPS, 1 + Math.floor(rate / EASY_RATE));
-    while (this.#pumps.length < wanted) this.#pumps.push(seatFor(new WorkerThread()));
+    while (this.#pumps.length < wanted) this.#pumps.push(seatFor(new WorkerThread(this.#onWorkerFailure)));
   }
 
   /**
@@ -61,7 +66,7 @@ export class Pool {
   /** A thread that does no network work. */
   seatForHash(): Seat {
     if (this.#hashers.length < MAX_HASHERS && this.#hashers.every((seat) => seat.load > 0)) {
-      this.#hashers.push(seatFor(new WorkerThread()));
+      this.#hashers.push(seatFor(new WorkerThread(this.#onWorkerFailure)));
     }
     return leastLoaded(this.#hashers)!;
   }

@@ -51,7 +51,7 @@ export class WorkerThread implements Thread {
   #tickets = 0;
   #closed = false;
 
-  constructor() {
+  constructor(onFailure: (reason: string) => void) {
     this.#worker.onmessage = ({ data: { ticket, value, failure } }: MessageEvent<Answer>): void => {
       const waiter = this.#waiters.get(ticket);
       this.#waiters.delete(ticket);
@@ -60,6 +60,7 @@ export class WorkerThread implements Thread {
     };
     this.#worker.onerror = (event: ErrorEvent): void => {
       event.preventDefault();
+      onFailure(event.message);
       this.#standIn = new MainThread();
       for (const waiter of this.#waiters.values()) this.#ask(waiter);
       this.#waiters.clear();

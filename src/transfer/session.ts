@@ -44,7 +44,7 @@ export interface Reply {
 
 /** What the downloads of one run share: threads, connections, cookies, host budgets, the rate limit and memory. */
 export class Session {
-  readonly pool: Pool = new Pool();
+  readonly pool: Pool = new Pool((reason) => this.notice("debug", `a worker could not start: ${reason}`));
   readonly client: Promise<Client>;
   readonly brake: RateBrake | undefined;
   readonly memory: WindowMemory;
