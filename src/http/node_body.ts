@@ -1,4 +1,5 @@
 import type { ClientRequest, IncomingMessage } from "node:http";
+import type { Socket } from "node:net";
 
 const DEFAULT_READ_BYTES = 64 * 1024;
 const MAX_TRACKED_BUFFERS = 2048;
@@ -23,6 +24,9 @@ export function bodyOf(
   };
   // Without a length, a reset shows only on the request, and the response then ends as if it were whole.
   request.on("error", fail);
+  if (!headers.has("content-length") && !headers.has("transfer-encoding")) {
+    onTlsCut(response.socket, () => fail(new Error("TLS ended without its closing message")));
+  }
   response.on("error", fail).on("readable", () => wake()).on("end", () => wake());
 
   // Left to the garbage collector, read buffers pile up to 200 MB; so they are freed once their bytes are copied.
@@ -84,4 +88,18 @@ export function bodyOf(
     },
     cancel: stop,
   });
+}
+
+/** Deno's TLS socket ends alike after close_notify and after a cut or reset. At a cut, TCP ends while TLS has not. */
+function onTlsCut(socket: Socket, report: () => void): void {
+  const { _handle: handle, _readableState: state } = socket as Socket & {
+    _handle?: { emitEof?(): void };
+    _readableState: { ended: boolean };
+  };
+  const emitEof = handle?.emitEof?.bind(handle);
+  if (!emitEof) return;
+  handle!.emitEof = (): void => {
+    if (!state.ended) report();
+    emitEof();
+  };
 }

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
+import { TLSSocket } from "node:tls";
 import { createNodeTransport } from "../../src/http/node_transport.ts";
 import type { Route, WireReply } from "../../src/http/transport.ts";
 import { assertSameBytes, GiB, hashOf, MiB, sampleBytes, virtualFile } from "../support/bytes.ts";
@@ -27,12 +28,16 @@ function client() {
 const bodyOf = (reply: WireReply) => new Response(reply.body).bytes();
 
 /** A server that does `answer` once a connection has said anything. */
-async function rawServer(answer: (socket: Socket, head: string) => void) {
+async function rawServer(
+  answer: (socket: Socket, head: string) => void,
+  takeOver?: (socket: Socket) => void,
+) {
   const sockets = new Set<Socket>();
   const server = createServer((socket) => {
     sockets.add(socket);
     socket.on("error", () => {}).on("close", () => sockets.delete(socket));
-    socket.on("data", (data) => answer(socket, data.toString("latin1")));
+    if (takeOver) takeOver(socket);
+    else socket.on("data", (data) => answer(socket, data.toString("latin1")));
   });
   await once(server.listen(0, address), "listening");
   return {
@@ -119,6 +124,25 @@ Deno.test("a body without a length ends at a close, and errors at a reset", asyn
   using http = client();
   assert.equal(new TextDecoder().decode(await http.get(`http://${server.host}/close`)), "some");
   await assert.rejects(http.get(`http://${server.host}/reset`), /before the body's end/);
+});
+
+Deno.test("over TLS, a body without a length is whole only after close_notify", async () => {
+  const { cert, key } = await testCertificates();
+  await using server = await rawServer(() => {}, (tcp) => {
+    const secured = new TLSSocket(tcp, { isServer: true, cert, key }).on("error", () => {});
+    secured.once("data", (head) => {
+      const reply = Buffer.concat([Buffer.from("HTTP/1.1 200 OK\r\n\r\n"), bytes]);
+      secured.write(reply, () => head.includes("/cut") ? tcp.destroy() : secured.end());
+    });
+  });
+  using http = client();
+  const parts = [];
+  for await (const part of (await http.send(`https://${server.host}/whole`, { caCerts })).body!) {
+    parts.push(part);
+    await sleep(2);
+  }
+  assertSameBytes(Buffer.concat(parts), bytes);
+  await assert.rejects(http.get(`https://${server.host}/cut`, { caCerts }), /before the body's end/);
 });
 
 Deno.test("a reply comes as sent: redirect, raw header bytes, each cookie, undecoded body", async () => {
