@@ -71,7 +71,7 @@ Deno.test("no sample Content-Disposition fails a download", { ignore: !samples }
   for (const { header, filename, lenient } of JSON.parse(Deno.readTextFileSync(samples!))) {
     using folder = tempFolder();
     origin.options.headers = { "content-disposition": header };
-    const { path } = await download(origin.url(PATH), { dir: folder.path });
+    const path = (await download(origin.url(PATH), { dir: folder.path })).path!;
     assert.equal(dirname(path), folder.path, header);
     assert.match(basename(path), HARMLESS, header);
     assertSameBytes(Deno.readFileSync(path), SMALL);
