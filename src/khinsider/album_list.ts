@@ -8,22 +8,20 @@ export function parseAlbumUrl(text: string): string | undefined {
   return URL.parse(lacksScheme ? `https://${text}` : text)?.href;
 }
 
-/** The address on each line of a list, or why the line has none. Comments and a heading are passed over. */
+/** The address on each line of a list, or why the line has none. Comments and headings are passed over. */
 export function parseAlbumList(text: string): (string | UsageError)[] {
   const entries: (string | UsageError)[] = [];
-  let isFirst = true;
   for (const [index, spelled] of text.split(/\r\n?|\n/).entries()) {
     const line = spelled.replace(/[\u200b\ufeff]/g, "").trim();
     // A spreadsheet saves an empty row as its separators.
-    if (line.startsWith("#") || /^[\s,;"]*$/.test(line)) continue;
+    if (/^(#|```)/.test(line) || /^[\s,;"]*$/.test(line)) continue;
     const urls = line.split(/[\s,;"<>“”]/).flatMap((cell) => parseAlbumUrl(unquote(cell)) ?? []);
     for (const url of urls) entries.push(url);
-    const isHeading = isFirst && !line.includes("/");
+    const isHeading = entries.length === 0 && !line.includes("/");
     if (urls.length === 0 && !isHeading) {
       const shown = printable(line.slice(0, 60));
       entries.push(new UsageError(`line ${index + 1}: "${shown}" is not an album URL; fix or remove it`));
     }
-    isFirst = false;
   }
   return entries;
 }

@@ -1,6 +1,7 @@
 // The slim entry leaves out parse5 and an HTTP client, and loads in less than half the time.
 import { type CheerioAPI, load } from "cheerio/slim";
 import { ProtocolError } from "../errors.ts";
+import { decodeText, tryUtf8 } from "../text/decode.ts";
 
 /** The site's largest album, of 6,711 tracks, comes to about 14 MB. */
 export const MAX_PAGE_BYTES = 32 * 1024 * 1024;
@@ -13,6 +14,18 @@ export type Page = { $: CheerioAPI; url: string };
 
 /** Some elements of a page. */
 export type Elements = ReturnType<ReturnType<CheerioAPI["root"]>["children"]>;
+
+/** The text of a page. A legacy encoding that it declares counts only if the bytes are not UTF-8 after all. */
+export function decodePage(bytes: Uint8Array): string {
+  const start = String.fromCharCode(...bytes.subarray(0, 1024));
+  const declared = /\bcharset=["']?([\w-]+)/i.exec(start)?.[1];
+  if (!declared || /^utf/i.test(declared) || tryUtf8(bytes) !== undefined) return decodeText(bytes);
+  try {
+    return new TextDecoder(declared).decode(bytes);
+  } catch {
+    return decodeText(bytes);
+  }
+}
 
 /** Parses HTML, however sloppy. */
 export function parsePage(html: string, url: string): Page {

@@ -1,12 +1,11 @@
 import { HttpError, UsageError } from "../errors.ts";
 import type { HeadersInput } from "../http/headers.ts";
 import { shownUrl } from "../http/url.ts";
-import { decodeText } from "../text/decode.ts";
 import type { Session } from "../transfer/session.ts";
 import { type Album, parseAlbum } from "./album_page.ts";
 import { blockedError, isBlock } from "./block.ts";
 import { BlockedError, MissingError } from "./errors.ts";
-import { MAX_PAGE_BYTES, type Page, parsePage } from "./html.ts";
+import { decodePage, MAX_PAGE_BYTES, type Page, parsePage } from "./html.ts";
 import { type Match, parseSearch } from "./search_page.ts";
 import { parseTrack } from "./track_page.ts";
 
@@ -72,7 +71,7 @@ export class Site {
 
   async #page(url: string, what: string, signal: AbortSignal): Promise<Page> {
     const reply = await this.#fetcher.fetchSmall(url, { ...this.#access, maxBytes: MAX_PAGE_BYTES, signal });
-    const page = parsePage(decodeText(reply.body), reply.url);
+    const page = parsePage(decodePage(reply.body), reply.url);
     if (isBlock(page, reply.headers)) throw blockedError(reply.url);
     const { host, pathname } = new URL(reply.url);
     if (reply.status === 404 || pathname === "/404") {

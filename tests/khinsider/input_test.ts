@@ -40,6 +40,7 @@ Deno.test("a list may have a heading, comments, quotes and columns; a bad line i
   const url = (slug: string) => `https://site.invalid/game-soundtracks/album/${slug}`;
   const lines = [
     "My albums",
+    "name,url",
     `# ${url("no")}`,
     ` "${url("a")}" `,
     ",,",
@@ -51,7 +52,7 @@ Deno.test("a list may have a heading, comments, quotes and columns; a bad line i
   assert.deepEqual(entries.map((entry) => typeof entry === "string" ? entry : entry.message), [
     url("a"),
     url("b"),
-    'line 6: "oops" is not an album URL; fix or remove it',
+    'line 7: "oops" is not an album URL; fix or remove it',
     url("c"),
     url("d"),
   ]);

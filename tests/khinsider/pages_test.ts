@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { parseAlbum } from "../../src/khinsider/album_page.ts";
 import { isBlock } from "../../src/khinsider/block.ts";
-import { parsePage } from "../../src/khinsider/html.ts";
+import { decodePage, parsePage } from "../../src/khinsider/html.ts";
 import { parseSearch } from "../../src/khinsider/search_page.ts";
 import { parseTrack } from "../../src/khinsider/track_page.ts";
 import { sharedPath } from "../support/folder.ts";
@@ -107,4 +107,11 @@ Deno.test("a block is told by its header or its page, and an album's title is no
 Deno.test("the largest album is read whole, and endless nesting is refused", () => {
   assert.equal(parseAlbum(page(albumPage(generatedAlbum(6711, 1e9)))).tracks.length, 6711);
   assert.throws(() => page("<div></x>".repeat(1e6)), /more than 512 deep/);
+});
+
+Deno.test("a saved page's declared encoding counts, unless it has become UTF-8", () => {
+  const start = '<meta charset="shift_jis">';
+  const encode = (text: string) => new TextEncoder().encode(text);
+  assert.equal(decodePage(Uint8Array.of(...encode(start), 0x89, 0xcc)), `${start}歌`);
+  assert.equal(decodePage(encode(`${start}歌`)), `${start}歌`);
 });

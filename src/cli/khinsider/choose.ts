@@ -3,6 +3,7 @@ import { BlockedError, MissingError } from "../../khinsider/errors.ts";
 import type { Choice, Plan, Planner } from "../../khinsider/plan.ts";
 import type { Site } from "../../khinsider/site.ts";
 import type { Flags } from "../options.ts";
+import { screen } from "../screen.ts";
 import { printMatches } from "./output.ts";
 import { readInput, readSources, type Source, urlSource } from "./sources.ts";
 
@@ -10,8 +11,8 @@ import { readInput, readSources, type Source, urlSource } from "./sources.ts";
 export type Failure = { name: string; error: HaulError };
 
 /** Whether there is someone to ask, and nothing says that a script is running haul. */
-export function canPrompt(flags: Flags): boolean {
-  return Deno.stdin.isTerminal() && Deno.stderr.isTerminal() && !flags.json && flags.pick === undefined;
+function canPrompt(flags: Flags): boolean {
+  return Deno.stdin.isTerminal() && screen.isLive && !flags.json && flags.pick === undefined;
 }
 
 /** The albums that the command line and stdin settle; undefined if the user is to be asked. */

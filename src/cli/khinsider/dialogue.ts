@@ -1,4 +1,3 @@
-import process from "node:process";
 import { parseAlbumUrl } from "../../khinsider/album_list.ts";
 import type { Album } from "../../khinsider/album_page.ts";
 import type { Choice } from "../../khinsider/plan.ts";
@@ -15,6 +14,7 @@ import {
 import type { Site } from "../../khinsider/site.ts";
 import { messageOf } from "../../local_error.ts";
 import { formatSize } from "../../text/units.ts";
+import { screen } from "../screen.ts";
 import { matchRows } from "./match_rows.ts";
 import { count } from "./output.ts";
 import { Cancelled, Prompts } from "./prompts.ts";
@@ -59,7 +59,7 @@ async function findAlbum(title: string, site: Site, prompts: Prompts, signal: Ab
 }
 
 async function askMatch(matches: Match[], prompts: Prompts): Promise<Match> {
-  const rows = matchRows(matches, (process.stderr.columns || 80) - LIST_MARGIN);
+  const rows = matchRows(matches, screen.size.columns - LIST_MARGIN);
   return matches[await prompts.search(`Which album? (${matches.length} found)`, rows)];
 }
 
@@ -101,7 +101,7 @@ async function markTracks({ tracks }: Album, prompts: Prompts): Promise<string> 
     const time = seconds ? ` (${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")})` : "";
     return `${String(position).padStart(digits)}  ${title || "Untitled"}${time}`;
   });
-  const marked = await prompts.mark("Mark tracks with Tab (none marked takes all)", labels);
+  const marked = await prompts.mark("Mark the tracks to take (none marked takes all)", labels);
   return formatRanges(marked.map((index) => index + 1));
 }
 

@@ -1,9 +1,9 @@
-import type { Choice, Plan } from "../../khinsider/plan.ts";
-import { pathOf } from "../../khinsider/plan.ts";
+import { type Choice, pathOf, type Plan } from "../../khinsider/plan.ts";
 import type { Match } from "../../khinsider/search_page.ts";
-import { formatRanges, listFormats } from "../../khinsider/selection.ts";
+import { formatRanges } from "../../khinsider/selection.ts";
 import { printable } from "../../text/printable.ts";
 import { formatSize } from "../../text/units.ts";
+import { write } from "../screen.ts";
 
 /** `1 track`, `2 tracks`. */
 export function count(amount: number, noun: string): string {
@@ -21,25 +21,25 @@ export function printMatches(matches: Match[], asJson: boolean): void {
   const lines = matches.map((match, index) =>
     asJson
       ? JSON.stringify({ event: "match", pick: index + 1, ...match })
-      : printable(`${String(index + 1).padStart(digits)}  ${describeMatch(match)}`)
+      : `${String(index + 1).padStart(digits)}  ${describeMatch(match)}`
   );
-  (asJson ? console.log : console.error)(lines.join("\n"));
+  printLines(asJson ? Deno.stdout : Deno.stderr, lines);
 }
 
 /** What is about to be downloaded, on one line. */
-export function describePlan({ album, tracks, covers, format, folder }: Plan): string {
+export function describePlan({ album, tracks, covers, folder }: Plan): string {
   const size = tracks.reduce((sum, { track, extension }) => sum + (track.sizes.get(extension) ?? 0), 0);
   const chosen = tracks.length < album.tracks.length ? `${tracks.length} of ` : "";
-  const formats = listFormats(new Set([format, ...tracks.map(({ extension }) => extension)]));
+  const formats = [...new Set(tracks.map(({ extension }) => extension.toUpperCase()))].join(" and ");
   const pictures = covers.length > 0 ? ` and ${count(covers.length, "cover")}` : "";
-  return `${chosen}${count(album.tracks.length, "track")} (${formats}, about ${
-    formatSize(size)
-  })${pictures} into ${folder}`;
+  const details = `(${formats}, about ${formatSize(size)})`;
+  return `${chosen}${count(album.tracks.length, "track")} ${details}${pictures} into ${folder}`;
 }
 
 /** The arguments that stand for a user's answers. */
 export function describeAnswers({ album, tracks }: Plan, { formats, ranges }: Choice): string {
-  const url = /^[\w:/.%-]+$/.test(album.url) ? album.url : `"${album.url}"`;
+  // Escaped, these mean the same to the site and nothing to a shell.
+  const url = album.url.replace(/[^\w:/.%?=[\]-]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`);
   const positions = formatRanges(tracks.map(({ track }) => track.position));
   return `${url}${formats ? ` --format ${formats}` : ""}${ranges ? ` --tracks ${positions}` : ""}`;
 }
@@ -60,10 +60,17 @@ export function printPlan(plan: Plan, asJson: boolean): void {
     ...plan.covers.map((cover) => ({ kind: "cover", url: cover.url, path: pathOf(plan, cover) })),
     { kind: "playlist", url: plan.album.url, path: plan.playlist },
   ].map((file) => ({ ...file, size: null }));
+  const note = `  (no ${plan.format.toUpperCase()})`;
   const lines = [...tracks, ...others].map((file) =>
     asJson
       ? JSON.stringify({ event: "plan", album: plan.album.title, ...file })
-      : `${(file.size ? formatSize(file.size) : "").padStart(9)}  ${printable(file.path)}`
+      : `${(file.size ? formatSize(file.size) : "").padStart(9)}  ${file.path}${
+        "fallback" in file && file.fallback ? note : ""
+      }`
   );
-  console.log(lines.join("\n"));
+  printLines(Deno.stdout, lines);
+}
+
+function printLines(stream: typeof Deno.stdout, lines: string[]): void {
+  write(stream, `${lines.map(printable).join("\n")}\n`);
 }

@@ -55,7 +55,8 @@ export class Prompts {
 
   /** Asks for any number of many. */
   async mark(message: string, labels: string[]): Promise<number[]> {
-    const list = listOf(labels.map((label) => ({ label, keywords: label })));
+    // Without colours, the hint is all that shows which row is in focus.
+    const list = listOf(labels.map((label) => ({ label, keywords: label, hint: "Tab to mark" })));
     return (await this.#ask((signal) => autocompleteMultiselect({ message, ...list, signal, output }))).map(
       Number,
     );

@@ -33,7 +33,7 @@ export async function runKhinsider(words: string[], given: Flags, signal: AbortS
     formats: given.format === undefined ? undefined : parseFormats(given.format),
     ranges: given.tracks === undefined ? undefined : parseRanges(given.tracks),
   };
-  const maxConnPerHost = given.maxConnPerHost ?? CONNECTIONS_PER_HOST;
+  const maxConnPerHost = given.maxConnPerHost ?? Math.max(CONNECTIONS_PER_HOST, given.concurrency ?? 0);
   const filesAtOnce = given.maxConcurrentFiles ?? maxConnPerHost;
   const [shared, credentials] = takeCredentials(given);
   // The plan's paths already start with the folder.
@@ -59,7 +59,7 @@ export async function runKhinsider(words: string[], given: Flags, signal: AbortS
     const answers = await askForAlbum(words.join(" ").trim(), choice, site, signal);
     if (!answers) return EXIT_CODES.interrupted.code;
     const plan = planner.plan(answers.album, answers.choice);
-    const message = `without the questions: haul khinsider ${describeAnswers(plan, answers.choice)}`;
+    const message = `next time, these arguments skip the questions: ${describeAnswers(plan, answers.choice)}`;
     run.reporter.notice({ level: "info", message });
     return await carryOut([plan], [], run);
   } catch (error) {
@@ -96,9 +96,11 @@ function dryRun(plans: Plan[], failures: Failure[], { flags, reporter }: Run): n
     }))
   );
   for (const { name, error } of [...failures, ...lacking]) {
-    reporter.notice({ level: "error", message: `${name}: ${error.message}` });
+    const message = `${name}: ${error.message}`;
+    reporter.notice({ level: "error", message });
+    if (flags.json) new Events(undefined).error(new HaulError(error.code, message));
   }
-  return failures.length + lacking.length > 0 ? 1 : 0;
+  return EXIT_CODES[failures.length + lacking.length > 0 ? "failed" : "ok"].code;
 }
 
 async function download(plans: Plan[], failures: Failure[], run: Run): Promise<number> {

@@ -3,10 +3,9 @@ import { parseUrl, shownUrl } from "../../http/url.ts";
 import { parseAlbumList, parseAlbumUrl } from "../../khinsider/album_list.ts";
 import type { Album } from "../../khinsider/album_page.ts";
 import { sizeOnDisk } from "../../khinsider/folder.ts";
-import { MAX_PAGE_BYTES } from "../../khinsider/html.ts";
+import { decodePage, MAX_PAGE_BYTES } from "../../khinsider/html.ts";
 import type { Site } from "../../khinsider/site.ts";
 import { abortable, readInputFile } from "../../system.ts";
-import { decodeText } from "../../text/decode.ts";
 
 const INPUT = "saved page or list";
 
@@ -47,7 +46,8 @@ function isSource(word: string): boolean {
 export async function readInput(path: string, site: Site, signal: AbortSignal): Promise<Source[]> {
   const name = path === "-" ? "stdin" : path;
   const reading = path === "-" ? readStdin() : readInputFile(path, INPUT, MAX_PAGE_BYTES);
-  const text = decodeText(await abortable(reading, signal));
+  const text = decodePage(await abortable(reading, signal));
+  if (!text.trim()) throw new UsageError(`${name} is empty; give a title, album URLs or a saved page`);
   if (/^MIME-Version:/im.test(text.slice(0, 1000)) || text.startsWith("bplist")) {
     throw new UsageError(`${name} is a web archive; save the page again as "HTML only"`);
   }
