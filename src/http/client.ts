@@ -1,5 +1,5 @@
 import { UsageError } from "../errors.ts";
-import { environment, readInputFile } from "../system.ts";
+import { environment, IS_WINDOWS, readInputFile } from "../system.ts";
 import { VERSION } from "../version.ts";
 import type { Cookies } from "./cookies.ts";
 import { type HeadersInput, settleHeaders } from "./headers.ts";
@@ -106,7 +106,7 @@ async function loadCertificates(path: string): Promise<string[]> {
 }
 
 async function loadNetrc(): Promise<NetrcLookup> {
-  const profile = environment("USERPROFILE");
+  const profile = IS_WINDOWS ? environment("USERPROFILE") : undefined;
   const path = environment("NETRC") ??
     (profile ? `${profile}/_netrc` : `${environment("HOME") ?? "."}/.netrc`);
   return (await import("./netrc.ts")).parseNetrc(await readText(path, "netrc file"));

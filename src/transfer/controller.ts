@@ -1,7 +1,7 @@
 /** More connections count as a gain from this factor on. Less is within the noise of a real path. */
 const GAIN = 1.15;
 /** A step whose connections deliver this share of their promise is followed by the next at once. */
-const LINEAR = 0.7;
+const LINEAR = 0.75;
 /** Spare connections cover the round trip between one range and the next. */
 const SPARE = 1.25;
 const FIRST_REST = 2000;
@@ -13,8 +13,13 @@ export interface Reading {
   total: number | undefined;
   /** One of the connections that were there before the last step up, on average. */
   veteran: number | undefined;
+  /** The share of its time in which a connection delivers, rather than waits for its next reply. */
+  duty: number;
   /** Whether a connection of the last step has yet to deliver anything. */
   unchanged: boolean;
+  /** How many connections are delivering, and how fast the middle one is. */
+  flowing: number;
+  typical: number;
   /** Milliseconds that a new connection takes to answer. */
   latency: number;
   /** The most connections that the source may have now. */
@@ -24,7 +29,7 @@ export interface Reading {
 }
 
 /**
- * Decides how many connections a source gets. It steps up (1, 4, 16, …) and asks each time how many connections at
+ * Decides how many connections a source gets. It steps up (1, 6, 32) and asks each time how many connections at
  * their unshared speed it would take to carry the total: that is the number the path can use. Pure: no clock, no I/O.
  */
 export class Controller {
@@ -35,7 +40,8 @@ export class Controller {
   /** The speed of a connection that does not have to share. */
   unit = 0;
   #before = 1;
-  #stride = 4;
+  #flowingBefore = 1;
+  #stride = 6;
   #rest = FIRST_REST / 2;
   #nextProbe = 0;
   #settledTotal: number | undefined;
@@ -44,12 +50,22 @@ export class Controller {
     this.changedAt = now;
   }
 
+  /** Whether the server has turned a connection away. */
+  get isCapped(): boolean {
+    return this.#stride < 2;
+  }
+
   /** Steps up without waiting for a measurement. */
   leap(now: number, ceiling: number): void {
-    if (ceiling > this.target) this.#stepUp(now, ceiling, 0);
+    if (ceiling > this.target) this.#stepUp(now, ceiling, 0, 1);
   }
 
   update(now: number, reading: Reading): void {
+    if (this.target > reading.ceiling) {
+      this.target = reading.ceiling;
+      this.#before = Math.min(this.#before, this.target);
+      this.#nextProbe = Math.min(this.#nextProbe, now + FIRST_REST / 4);
+    }
     if (this.probing) this.#judge(now, reading);
     else this.#watch(now, reading);
   }
@@ -63,39 +79,45 @@ export class Controller {
     this.#nextProbe = Math.max(this.#nextProbe, now + 2 * this.#rest);
   }
 
-  #judge(now: number, { total, veteran, unchanged, latency, ceiling, worthwhile }: Reading): void {
+  #judge(now: number, reading: Reading): void {
+    const { total, veteran, unchanged, latency, ceiling, worthwhile, flowing, typical, duty } = reading;
     // Until the newcomers take their share, the latest figure is the best; afterwards only a higher one counts.
     if (veteran !== undefined) {
-      this.unit = unchanged && this.#before === 1 ? veteran : Math.max(this.unit, veteran);
+      const unit = veteran * duty;
+      this.unit = unchanged && this.#before === 1 ? unit : Math.max(this.unit, unit);
     }
-    const usable = total === undefined || this.unit === 0 ? 0 : total / this.unit;
-    if (usable >= Math.max(LINEAR * this.target, GAIN * this.#before)) {
+    // A few slow connections, which will be replaced, are no sign of a full path.
+    const potential = Math.max(total ?? 0, typical * flowing * duty);
+    const usable = this.unit === 0 ? 0 : potential / this.unit;
+    const gained = usable >= GAIN * this.#flowingBefore;
+    if (gained && usable >= LINEAR * Math.max(0.85 * this.target, flowing)) {
       this.#rest = FIRST_REST / 2;
-      if (ceiling > this.target && worthwhile) return this.#stepUp(now, ceiling, this.unit);
+      if (ceiling > this.target && worthwhile) return this.#stepUp(now, ceiling, this.unit, this.target);
       this.#settle(now, this.target);
       // Every connection pays, so more are tried as soon as there is room.
       this.#nextProbe = now;
     } else if (now - this.changedAt > latency + Math.max(200, 4 * latency)) {
       // By now TCP has had a dozen round trips to speed the newcomers up.
-      const gained = usable >= GAIN * this.#before;
       this.#settle(now, gained ? Math.min(this.target, Math.ceil(SPARE * usable)) : this.#before);
       this.#stride = Math.min(this.#stride, 2);
     }
   }
 
-  #watch(now: number, { total, ceiling, worthwhile, latency }: Reading): void {
+  #watch(now: number, { total, ceiling, worthwhile, latency, flowing }: Reading): void {
     if (total === undefined) return;
     const isCalm = now - this.changedAt > Math.max(500, 4 * latency);
     if (isCalm) this.#settledTotal ??= total;
     const shift = this.#settledTotal ? total / this.#settledTotal : 1;
-    const hasShifted = this.#stride >= 2 && (shift > 1.2 || shift < 0.6);
+    const hasShifted = !this.isCapped && (shift > 1.2 || shift < 0.6);
     if ((now >= this.#nextProbe || hasShifted) && ceiling > this.target && worthwhile) {
-      this.#stepUp(now, ceiling, total / this.target);
+      const connections = Math.max(flowing, this.target);
+      this.#stepUp(now, ceiling, total / connections, connections);
     }
   }
 
-  #stepUp(now: number, ceiling: number, unit: number): void {
+  #stepUp(now: number, ceiling: number, unit: number, flowing: number): void {
     this.#before = this.target;
+    this.#flowingBefore = flowing;
     this.target = Math.min(ceiling, Math.ceil(this.target * this.#stride));
     this.unit = unit;
     this.probing = true;

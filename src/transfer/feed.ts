@@ -17,7 +17,12 @@ export class Feed {
   single = false;
   /** It turned a request away for good: the lanes that it has may be its last. */
   sealed = false;
+  /** The most lanes that the room and the other sources leave it. */
+  allowance = 1;
   received = 0;
+  /** How many lanes have a measured speed, and the middle one of those speeds. */
+  flowing = 0;
+  typical = 0;
   /** Connections that finished their reply and wait for another request. */
   warmConnections = 0;
   /** How long a lane may be silent. It doubles with every replacement that brings nothing. */
@@ -73,7 +78,10 @@ export class Feed {
     }
     const fading = Math.exp((this.#sampledAt - now) / MEMORY);
     this.#sampledAt = now;
-    this.#bestLane = Math.max(this.#bestLane * fading, median(rates));
+    this.flowing = rates.length;
+    this.typical = median(rates);
+    if (rates.length === 0 && this.#bestTotal > 0) return;
+    this.#bestLane = Math.max(this.#bestLane * fading, this.typical);
     this.#bestTotal = Math.max(this.#bestTotal * fading, this.total ?? 0);
   }
 
@@ -98,9 +106,8 @@ export class Feed {
     const veterans = this.lanes.filter((lane) =>
       !this.#isNewcomer(lane) && !lane.parked && lane.rate !== undefined && lane.age(now) >= 1.5 * MIN_WINDOW
     );
-    return veterans.length > 0
-      ? veterans.reduce((sum, lane) => sum + lane.rate!, 0) / veterans.length
-      : undefined;
+    if (veterans.length > 0) return veterans.reduce((sum, lane) => sum + lane.rate!, 0) / veterans.length;
+    return this.controller.unit === 0 && this.#bestLane > 0 ? this.#bestLane : undefined;
   }
 
   #isNewcomer(lane: Lane): boolean {

@@ -75,7 +75,13 @@ export class Lane {
   /** Bytes a millisecond just now; absent until that can be told. */
   get rate(): number | undefined {
     const span = this.#quick?.span ?? 0;
-    return span >= (this.#received >= 8 << 10 ? MIN_WINDOW : 250) ? this.#quick!.rate : undefined;
+    return span >= (this.#received >= 16 << 10 ? MIN_WINDOW : this.#received >= 4096 ? 3 * MIN_WINDOW : 250)
+      ? this.#quick!.rate
+      : undefined;
+  }
+
+  get isSpeedingUp(): boolean {
+    return (this.#quick?.rate ?? 0) > 1.15 * (this.#steady?.rate ?? 0);
   }
 
   /** The better of its rates just now and over a second, so that a pause between bursts does not count. */

@@ -47,18 +47,22 @@ export function pieceSize(shape: Shape, outlook: Outlook, feed: Feed, delay: num
   let duration = left <= Math.max(8000, 100 * gap) ? left : Math.min(left / 2, 120_000);
   // A step up may prove useless, and its lanes should then end by themselves.
   if (feed.controller.probing) duration = Math.min(duration, Math.max(1000, 8 * feed.latency(false)));
-  if (shape.ordered) {
-    // Pieces shrink towards the end, until the consumer needs no longer for the last ones than a request does.
-    const shortest = Math.max(gap, 10) * Math.max(2, CONSUMER_RATE / outlook.capacity);
-    duration = Math.min(duration, clamp(left / 3, shortest, orderedDuration(feed)));
-  }
+  if (shape.ordered) duration = Math.min(duration, orderedDuration(shape, outlook, feed));
   duration = Math.min(duration, left - delay);
   return Math.ceil(
     Math.min(largest, Math.max(rate * Math.max(duration, gap), Math.min(MIN_PIECE, rate * 100), 4096)),
   );
 }
 
-/** The longest that a piece should take while a consumer waits for it. */
-export function orderedDuration(feed: Feed): number {
-  return Math.max(2000, 40 * feed.latency(true));
+/**
+ * The longest that a piece should take while a consumer waits for it. Pieces shrink towards the end, until the
+ * consumer needs no longer for the last ones than a request does.
+ */
+export function orderedDuration(shape: Shape, { missing, capacity }: Outlook, feed: Feed): number {
+  const gap = Math.max(feed.latency(true), 10);
+  const longest = Math.min(Math.max(2000, 40 * gap), shape.window / capacity / 2);
+  // Where no further connections can cover the gaps, each piece more costs a round trip.
+  const isTight = feed.controller.isCapped || feed.controller.target >= feed.allowance;
+  const shortest = gap * Math.max(2, CONSUMER_RATE / capacity) * (isTight ? 3 : 1);
+  return Math.min(longest, Math.max(missing / capacity / (isTight ? 2 : 3) || 0, shortest));
 }

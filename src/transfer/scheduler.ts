@@ -2,10 +2,11 @@ import { type Span, Spans } from "../sink/spans.ts";
 import { Feed } from "./feed.ts";
 import { Lane, MIN_WINDOW } from "./lane.ts";
 import { largestPiece, MIN_PIECE, orderedDuration, type Outlook, pieceSize, type Shape } from "./pieces.ts";
-import { fairCut, finishingTime, isStraggler } from "./stragglers.ts";
+import { fairCut, finishingTime, graceFor, isStraggler } from "./stragglers.ts";
 
 /** With this much missing, more connections are opened before the first has been measured. */
 const LEAP_SIZE = 4 << 20;
+const GOLDEN_RATIO = 0.618034;
 
 /** What the caller is to do. Besides, it holds every lane to its `start` and `limit`, which may have moved. */
 export interface Orders {
@@ -33,6 +34,7 @@ export class Scheduler {
   readonly done: Spans;
   readonly feeds: Feed[] = [];
   #now = 0;
+  #dealt = 0;
   #ceiling = Infinity;
   #orders: Orders = { open: [], close: [] };
   #outlook: Outlook = { missing: 0, capacity: 0, lanes: 1 };
@@ -55,9 +57,9 @@ export class Scheduler {
     return sum(this.feeds, (feed) => feed.total ?? 0);
   }
 
-  /** Whether it pays to plan often: while connections are being tried, a consumer waits, or the end is near. */
+  /** Whether it pays to plan often: while connections are being tried, a window is tight, or the end is near. */
   get isBusy(): boolean {
-    return this.shape.ordered || this.#outlook.missing < 1000 * this.capacity ||
+    return Math.min(this.shape.window * 2, this.#outlook.missing) < 1000 * this.capacity ||
       this.feeds.some((feed) => feed.controller.probing || feed.total === undefined);
   }
 
@@ -119,7 +121,7 @@ export class Scheduler {
     this.#orders = { open: [], close: [] };
     for (const feed of this.feeds) feed.sample(now);
     const missing = this.shape.size - this.done.size;
-    if (!braked) { for (const feed of this.feeds) this.#control(feed, missing); }
+    if (!braked) this.#share(missing);
     this.#outlook = {
       missing,
       capacity: sum(this.feeds, (feed) => feed.controller.target * feed.laneRate(feed.controller.target)),
@@ -134,25 +136,37 @@ export class Scheduler {
     return this.#orders;
   }
 
-  #control(feed: Feed, missing: number): void {
-    if (feed.single) return;
-    const { controller } = feed;
-    const latency = feed.latency(false);
-    const ceiling = Math.min(feed.room, this.shape.maxLanes - (this.feeds.length - 1));
-    if (feed.received === 0 && controller.target === 1 && missing >= LEAP_SIZE && latency > MIN_WINDOW) {
-      controller.leap(this.#now, ceiling);
+  /** Where the sources together could use more lanes than there are, those with the faster ones are served first. */
+  #share(missing: number): void {
+    let left = this.shape.maxLanes;
+    const feeds = this.feeds.filter((feed) => !feed.single).sort((a, b) => b.laneRate(1) - a.laneRate(1));
+    for (const [rank, feed] of feeds.entries()) {
+      feed.allowance = Math.max(1, Math.min(feed.room, left - (feeds.length - 1 - rank)));
+      this.#control(feed, missing);
+      left -= feed.controller.target;
     }
+  }
+
+  #control(feed: Feed, missing: number): void {
+    const { controller, allowance: ceiling } = feed;
+    const latency = feed.latency(false);
+    const isStart = this.done.size === 0 && feed.lanes.length === 1 && controller.target === 1;
+    if (isStart && missing >= LEAP_SIZE && latency > MIN_WINDOW) controller.leap(this.#now, ceiling);
     const veteran = feed.veteranRate(this.#now);
     // Between two requests a connection delivers nothing, which matters where pieces must be small.
     const gaps = feed.latency(true) / largestPiece(this.shape, this.#outlook.lanes);
     const isLarge = missing > 2 * MIN_PIECE || this.#now - controller.changedAt > Math.max(1500, 4 * latency);
     controller.update(this.#now, {
       total: feed.total,
-      veteran: veteran && 1 / (1 / veteran + gaps),
+      veteran,
+      duty: 1 / (1 + (veteran ?? feed.typical) * gaps),
       unchanged: feed.unchanged,
+      flowing: feed.flowing,
+      typical: feed.typical,
       latency,
       ceiling,
-      worthwhile: isLarge && this.#ceiling - this.done.front > MIN_PIECE / 64 &&
+      worthwhile: isLarge && (feed.received > 0 || feed.lanes.some((lane) => lane.precious)) &&
+        this.#ceiling - this.done.front > MIN_PIECE / 64 &&
         missing > this.capacity * (2 * latency + 100),
     });
   }
@@ -162,10 +176,22 @@ export class Scheduler {
     const { feed } = lane;
     if (lane.parked || braked) lane.aliveAt = this.#now;
     else if (!feed.single && isStraggler(lane, this.#now)) return this.#replace(lane);
-    const isSurplus = feed.lanes.length > Math.max(1, Math.min(this.#wanted(feed), feed.room));
     // A surplus lane that is nearly through keeps its connection, and wastes nothing that is on its way.
-    if (isSurplus && lane === feed.lanes.at(-1) && finishingTime(lane, this.#now) > 2000) this.#close(lane);
-    else if (!lane.outpaced) this.#extend(lane);
+    const isSurplus = feed.lanes.indexOf(lane) >= Math.max(1, Math.min(this.#wanted(feed), feed.room));
+    if (isSurplus && finishingTime(lane, this.#now) > graceFor(feed)) return this.#close(lane);
+    if (!lane.outpaced) this.#extend(lane);
+    if (this.shape.ordered && !feed.single) this.#trim(lane);
+  }
+
+  /** Frees what a lane would deliver so late that a consumer had to wait for it. */
+  #trim(lane: Lane): void {
+    if (lane.rate === undefined || lane.parked) return;
+    const duration = orderedDuration(this.shape, this.#outlook, lane.feed);
+    const allowed = Math.max(4 * duration, 3 * lane.feed.latency(false), 100);
+    if (
+      lane.age(this.#now) < graceFor(lane.feed) || lane.limit - lane.position <= lane.sustainedRate * allowed
+    ) return;
+    lane.limit = lane.position + Math.ceil(lane.sustainedRate * duration);
   }
 
   #replace(lane: Lane): void {
@@ -215,8 +241,10 @@ export class Scheduler {
   #wanted(feed: Feed): number {
     const { target } = feed.controller;
     const hasGaps = this.shape.ordered && feed.lanes.every((lane) => lane.reach < this.shape.size);
-    // One connection alone would stand idle between its pieces.
-    return hasGaps && !feed.sealed && !feed.single ? Math.max(2, target) : target;
+    if (!hasGaps || feed.sealed || feed.single || feed.controller.isCapped) return target;
+    // Short pieces leave each connection idle for a part of the time, which further ones make up for.
+    const idle = feed.latency(true) / orderedDuration(this.shape, this.#outlook, feed);
+    return Math.min(feed.allowance, Math.ceil(target * (1 + Math.min(1, 2 * idle))));
   }
 
   #hasVacancy(feed: Feed, braked: boolean): boolean {
@@ -234,8 +262,10 @@ export class Scheduler {
   #deal(feed: Feed): boolean {
     const warm = feed.warmConnections > 0;
     const piece = pieceSize(this.shape, this.#outlook, feed, feed.latency(warm));
-    const span = (this.shape.ordered && this.#relieveFront(feed)) ||
-      this.#takeFree(feed, feed.single ? Infinity : piece) || this.#steal(feed, this.lanes);
+    // Pieces of one length would all end together, and leave the link idle for a round trip.
+    const stagger = this.shape.ordered ? 1 - (this.#dealt++ * GOLDEN_RATIO % 1) / 2 : 1;
+    const span = this.#takeFree(feed, feed.single ? Infinity : Math.ceil(piece * stagger)) ??
+      this.#steal(feed);
     if (!span) return false;
     if (warm) feed.warmConnections--;
     const lane = new Lane(feed, span, this.#now, warm);
@@ -260,21 +290,10 @@ export class Scheduler {
     return isInPath ? { start: gap.end - piece, end: gap.end } : { start: gap.start, end: gap.start + piece };
   }
 
-  /** Steals from the lane that a consumer is waiting for, if that is late. */
-  #relieveFront(feed: Feed): Span | undefined {
-    const { front } = this.done;
-    const left = this.#outlook.missing / this.#outlook.capacity;
-    const span = Math.min(left / 2, orderedDuration(feed), this.shape.window / this.#outlook.capacity);
-    const late = this.lanes.filter((lane) =>
-      lane.position === front && lane.rate !== undefined && finishingTime(lane, this.#now) > 1.5 * span
-    );
-    return this.#steal(feed, late);
-  }
-
-  #steal(feed: Feed, candidates: Lane[]): Span | undefined {
+  #steal(feed: Feed): Span | undefined {
     let victim: Lane | undefined;
     let latest = 0;
-    for (const lane of candidates) {
+    for (const lane of this.lanes) {
       const time = lane.parked ? 0 : finishingTime(lane, this.#now);
       if (time > latest) [victim, latest] = [lane, time];
     }

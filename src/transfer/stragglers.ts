@@ -4,13 +4,17 @@ import type { Lane } from "./lane.ts";
 /** A lane this many times slower than its like is replaced. */
 const SLOW = 4;
 
+/** How long a new connection may be slow: TCP needs about a dozen round trips to bring it up to speed. */
+export function graceFor(feed: Feed): number {
+  return Math.max(300, 4 * feed.latency(false));
+}
+
 /** Whether `lane` should make way for a fresh connection: it is silent, or far slower than its source can be. */
 export function isStraggler(lane: Lane, now: number): boolean {
   const { feed } = lane;
   const latency = feed.latency(false);
   if (now - lane.aliveAt > Math.max(feed.patience, 4 * latency)) return true;
-  // TCP needs about a dozen round trips to bring a connection up to speed.
-  const grace = Math.max(300, 4 * latency);
+  const grace = graceFor(feed);
   if (lane.age(now) < grace || lane.limit - lane.position < lane.sustainedRate * 2 * latency) return false;
   const siblings = feed.lanes.filter((other) => other !== lane && !other.parked && other.age(now) >= grace);
   const slowness = SLOW * lane.sustainedRate;
@@ -24,7 +28,9 @@ export function isStraggler(lane: Lane, now: number): boolean {
 export function forecast(lane: Lane, now: number): { delay: number; rate: number } {
   const { feed } = lane;
   const delay = lane.answeredAt === undefined ? Math.max(0, lane.askedAt + feed.latency(lane.warm) - now) : 0;
-  return { delay, rate: lane.rate ?? feed.laneRate(feed.lanes.length) };
+  const usual = feed.laneRate(feed.lanes.length);
+  const isSpeedingUp = lane.age(now) < graceFor(feed) && lane.isSpeedingUp;
+  return { delay, rate: isSpeedingUp ? Math.max(usual, lane.rate ?? 0) : lane.rate ?? usual };
 }
 
 /** Milliseconds until `lane` reaches its limit; 0 while nothing is known about its speed. */
@@ -44,9 +50,13 @@ export function fairCut(victim: Lane, thief: Feed, now: number): number | undefi
   const thiefRate = thief.laneRate(thief.lanes.length + 1) || rate || 1;
   const rest = victim.limit - victim.position;
   const together = (rest + rate * delay + thiefRate * latency) / (rate + thiefRate);
+  const share = Math.floor(rate * Math.max(0, together - delay));
+  const kept = share < 4096 ? 0 : share;
+  // Exchanging one unanswered request for another of the same source could go on for ever.
+  if (kept >= rest || (kept === 0 && victim.answeredAt === undefined && victim.feed === thief)) {
+    return undefined;
+  }
   const alone = finishingTime(victim, now);
-  if (together <= latency || alone - together < Math.max(15, latency / 2, alone / 8)) return undefined;
-  const kept = Math.floor(rate * Math.max(0, together - delay));
-  if (kept >= rest) return undefined;
-  return victim.position + (kept < 4096 ? 0 : kept);
+  const saved = alone - (latency + (rest - kept) / thiefRate);
+  return saved < Math.max(15, latency / 2, alone / 8) ? undefined : victim.position + kept;
 }
