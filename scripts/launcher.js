@@ -1,0 +1,35 @@
+#!/usr/bin/env node
+// The `haul` command of the npm package: runs the sources on the Deno that npm installed, or on the PATH's.
+import { spawn } from "node:child_process";
+import { createRequire } from "node:module";
+import { constants } from "node:os";
+import process from "node:process";
+import { fileURLToPath } from "node:url";
+
+function findDeno() {
+  try {
+    // The package's own command would put a second Node between us, which passes no signal on.
+    return createRequire(import.meta.url)("deno/install_api.cjs").runInstall();
+  } catch {
+    return "deno";
+  }
+}
+
+const inPackage = (name) => fileURLToPath(new URL(`../${name}`, import.meta.url));
+const args = ["run", "-A", "-q", "--config", inPackage("deno.json"), inPackage("main.ts")];
+const child = spawn(findDeno(), [...args, ...process.argv.slice(2)], {
+  stdio: "inherit",
+  env: { ...process.env, DENO_NO_UPDATE_CHECK: "1" },
+});
+
+// A Windows console signals both processes, and `kill` there would end haul before it has saved its progress.
+if (process.platform === "win32") ["SIGINT", "SIGBREAK"].forEach((name) => process.on(name, () => {}));
+else ["SIGINT", "SIGTERM", "SIGHUP"].forEach((name) => process.on(name, () => child.kill(name)));
+
+child.on("exit", (code, signal) => process.exit(code ?? 128 + constants.signals[signal]));
+child.on("error", ({ code }) => {
+  console.error(
+    `haul: cannot start Deno (${code}); install it, or install haul with its optional dependencies`,
+  );
+  process.exit(4);
+});

@@ -1,0 +1,122 @@
+// What the smoke test asks of a built haul. Between them the jobs start a worker and load the npm packages
+// that are imported lazily, which is what a build can leave out.
+import { Uint8ArrayReader, Uint8ArrayWriter, ZipWriter } from "@zip.js/zip.js";
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { tarGzip } from "../../scripts/tar.ts";
+import { assertWholeAlbum, FOLDER } from "../khinsider/check.ts";
+import { startSite } from "../khinsider/site.ts";
+import { assertSameBytes, hashOf, MiB, sampleBytes } from "../support/bytes.ts";
+import { haul, type HaulOptions, resultOf, signal, spawnHaul } from "../support/cli.ts";
+import { startOrigin } from "../support/origin.ts";
+import { until } from "../support/wait.ts";
+
+export interface Place extends HaulOptions {
+  cwd: string;
+}
+
+/** haul works on without its workers, and says so only with -v. */
+export const WORKER_FAILURE = /a worker could not start/;
+
+/** Too large to be hashed without a worker. */
+export const LARGE = sampleBytes(24 * MiB);
+export const SMALL = sampleBytes(50_000, 2);
+
+export async function succeed(args: string[], options: HaulOptions) {
+  const result = await haul(args, options);
+  assert.equal(result.code, 0, result.stderr);
+  return result;
+}
+
+export function assertSaved({ cwd }: Place, name: string, bytes: Uint8Array) {
+  assertSameBytes(Deno.readFileSync(join(cwd, name)), bytes, name);
+}
+
+export async function archives() {
+  const zip = new ZipWriter(new Uint8ArrayWriter(), { useWebWorkers: false });
+  await zip.add("top/a.bin", new Uint8ArrayReader(SMALL));
+  const tar = await tarGzip([{ name: "top/a.bin", mode: 0o644, bytes: SMALL }]);
+  return { "/a.zip": await zip.close(), "/a.tar.gz": tar };
+}
+
+/** Runs `haul serve` until `use` is done with its URL. */
+export async function whileServing(
+  args: string[],
+  options: HaulOptions,
+  use: (url: string) => Promise<unknown>,
+) {
+  const server = spawnHaul(["serve", "--listen", "127.0.0.1:0", ...args], options);
+  const reader = server.stderr.pipeThrough(new TextDecoderStream()).getReader();
+  try {
+    let banner = "";
+    while (!banner.includes("Ctrl-C")) banner += (await reader.read()).value ?? assert.fail(banner);
+    await use(/https?:\/\/\S+/.exec(banner)![0]);
+  } finally {
+    signal(server, "SIGTERM");
+    await Promise.all([server.status, server.stdout.cancel(), reader.cancel()]);
+  }
+}
+
+export const JOBS: Record<string, (place: Place) => Promise<void>> = {
+  async "a ranged download, moved and hashed by workers"(place) {
+    await using origin = await startOrigin({ files: { "/a.bin": LARGE }, rate: 4 * MiB });
+    const { stderr } = await succeed(
+      [origin.url("/a.bin"), "a $b 'c'", "-v", "--sha512", hashOf(LARGE)],
+      place,
+    );
+    assertSaved(place, "a $b 'c'", LARGE);
+    assert.ok(origin.peakActive > 1, "the ranges were not fetched side by side");
+    assert.doesNotMatch(stderr, WORKER_FAILURE);
+  },
+
+  async "extraction of a tar.gz and a zip"(place) {
+    await using origin = await startOrigin({ files: await archives() });
+    for (const name of ["a.tar.gz", "a.zip"]) {
+      await succeed([origin.url(`/${name}`), `from-${name}`, "-x"], place);
+      assertSaved(place, `from-${name}/top/a.bin`, SMALL);
+    }
+  },
+
+  async "khinsider, from a title to an album"(place) {
+    await using site = await startSite();
+    await succeed(["khinsider", "--site", site.url, "lantern harbour", "--pick", "1"], place);
+    assertWholeAlbum(site, place.cwd, FOLDER);
+  },
+
+  async "a spreadsheet and a Metalink on stdin, with cookies"(place) {
+    await using origin = await startOrigin({ files: { "/a.bin": SMALL } });
+    const url = origin.url("/a.bin");
+    Deno.writeTextFileSync(join(place.cwd, "jar"), "127.0.0.1\tFALSE\t/\tFALSE\t0\tkey\tvalue\n");
+    await succeed(["--cookies", "jar"], { ...place, stdin: `url,output\n${url},"b, c"\n` });
+    assertSaved(place, "b, c", SMALL);
+    assert.equal(origin.requests[0].headers.get("cookie"), "key=value");
+    const file = `<file name="d"><url>${url}</url></file>`;
+    await succeed([], {
+      ...place,
+      stdin: `<metalink xmlns="urn:ietf:params:xml:ns:metalink">${file}</metalink>`,
+    });
+    assertSaved(place, "d", SMALL);
+  },
+
+  async "serve --tls, read into a pipe with -k"(place) {
+    Deno.writeFileSync(join(place.cwd, "a.bin"), SMALL);
+    await whileServing([".", "--tls"], place, async (url) => {
+      assertSameBytes((await succeed([`${url}a.bin`, "-", "-k"], place)).stdout, SMALL);
+    });
+  },
+
+  async "exit codes and signals"(place) {
+    await using origin = await startOrigin({ files: { "/small": SMALL, "/large": LARGE }, linkRate: MiB });
+    assert.equal((await haul([origin.url("/small"), "--sha512", hashOf(LARGE)], place)).code, 3);
+    // Windows cannot send another process a signal that it may catch.
+    for (const name of Deno.build.os === "windows" ? [] : ["SIGINT", "SIGTERM"] as const) {
+      const before = origin.bytesSent;
+      const child = spawnHaul([origin.url("/large"), name], place);
+      await until("the download to start", () => origin.bytesSent > before + MiB / 2);
+      signal(child, name);
+      const { code, stderr } = await resultOf(child);
+      assert.equal(code, 130, stderr);
+      assert.match(stderr, /interrupted/);
+    }
+  },
+};
