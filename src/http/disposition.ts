@@ -33,7 +33,7 @@ function parseParameters(header: string): Map<string, string> {
 /** RFC 8187: `charset'language'escaped-bytes`. */
 function decodeExtended(value: string): string {
   const match = /^([^']*)'[^']*'(.*)$/s.exec(value);
-  if (!match) return "";
+  if (!match || /%(?![\da-f]{2})/i.test(match[2])) return "";
   try {
     return new TextDecoder(match[1] || "utf-8", { fatal: true }).decode(percentBytes(match[2]));
   } catch {

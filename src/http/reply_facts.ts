@@ -43,12 +43,12 @@ export function readFacts(status: number, headers: Headers): ReplyFacts {
 }
 
 function count(text: string | null | undefined): number | undefined {
-  return text && /^\d{1,15}$/.test(text) ? Number(text) : undefined;
+  return text && /^\d{1,16}$/.test(text) ? Number(text) : undefined;
 }
 
 /** Takes the sloppy spellings that leave no doubt (`bytes=0-9/10`, no unit), but no impossible numbers. */
 function parseContentRange(value: string | null): { start: number; end: number; total?: number } | undefined {
-  const match = /^(?:bytes[=:]?)?(\d{1,15})-(\d{1,15})(?:\/(\d{1,15}|\*))?$/i.exec(
+  const match = /^(?:bytes[=:]?)?(\d{1,16})-(\d{1,16})(?:\/(\d{1,16}|\*))?$/i.exec(
     value?.replace(/\s/g, "") ?? "",
   );
   if (!match) return undefined;

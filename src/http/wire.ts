@@ -10,7 +10,7 @@ export class Wire implements Transport {
   async send(request: WireRequest, signal: AbortSignal): Promise<WireReply> {
     const { url, headers, route } = request;
     try {
-      if (route.address || (route.insecure && url.startsWith("https:"))) {
+      if (!suitsFetch(request)) {
         this.#fallback ??= import("./node_transport.ts").then((module) => module.createNodeTransport());
         return await (await this.#fallback).send(request, signal);
       }
@@ -35,6 +35,13 @@ export class Wire implements Transport {
     }
     return client;
   }
+}
+
+function suitsFetch({ url, route }: WireRequest): boolean {
+  if (route.address) return false;
+  // `fetch` would send an HTTP proxy's password through the tunnel to the server as well.
+  const hasProxyLogin = /^https?:.*@/.test(route.proxy ?? "");
+  return !url.startsWith("https:") || !(route.insecure || hasProxyLogin);
 }
 
 function proxyOption(proxy: string | undefined): Deno.Proxy | undefined {

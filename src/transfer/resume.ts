@@ -1,6 +1,7 @@
 import { NetworkError } from "../errors.ts";
 import { compareIdentity, looksLikeErrorPage } from "../http/reply_facts.ts";
 import { shownUrl } from "../http/url.ts";
+import { removeIfThere } from "../sink/files.ts";
 import type { PartFile } from "../sink/part_file.ts";
 import { readSamples, sameBytes } from "../sink/sink.ts";
 import { type Entry, type Origin, readState, removeState, type State } from "../sink/state_file.ts";
@@ -19,8 +20,11 @@ function sourceKey(url: URL): string {
 
 /** What an earlier run left in `part` that is sound and of this version. Anything else is cleared. */
 export async function recover(attempt: Attempt, part: PartFile): Promise<Entry[]> {
-  if (!part.isOld) return [];
   const { session, plan } = attempt;
+  if (!part.isOld) {
+    if (removeIfThere(`${part.path}.json`)) session.notice("warn", `starting ${part.path} again: it is gone`);
+    return [];
+  }
   const state = plan.resume === false ? undefined : readState(part.path);
   const objection = typeof state === "object" ? await objectionTo(attempt, part, state) : state;
   if (typeof state === "object" && !objection) {
