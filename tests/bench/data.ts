@@ -1,0 +1,69 @@
+// What the origins serve. Every file is a prefix of one non-repeating sequence, so checks need no stored copy.
+import { createHash } from "node:crypto";
+import { existsSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { type Content, KiB, MiB, sliceOf, virtualFile } from "../support/bytes.ts";
+import { cacheFolder, removeIfPresent } from "./cache.ts";
+import { outputOf } from "./command.ts";
+
+/** Contents by the path that they have on disk. */
+export type Tree = Map<string, Content>;
+
+export const SMALL_FILE_SIZE = 32 * KiB;
+const ARCHIVE_ENTRY_SIZE = 256 * KiB;
+
+export function* chunksOf(content: Content): Generator<Uint8Array> {
+  for (let at = 0; at < content.size; at += MiB) yield content.read(at, Math.min(at + MiB, content.size));
+}
+
+export function sha512Of(content: Content): string {
+  const hash = createHash("sha512");
+  for (const chunk of chunksOf(content)) hash.update(chunk);
+  return hash.digest("hex");
+}
+
+function save(path: string, content: Content): void {
+  Deno.mkdirSync(dirname(path), { recursive: true });
+  using file = Deno.createSync(path);
+  for (const chunk of chunksOf(content)) {
+    for (let at = 0; at < chunk.length;) at += file.writeSync(chunk.subarray(at));
+  }
+}
+
+/** Makes a file of the cache unless it is there; an interrupted attempt never gets its name. */
+function cached(name: string, make: (path: string) => void): string {
+  const path = join(cacheFolder("data"), name);
+  if (!existsSync(path)) {
+    make(`${path}.part`);
+    Deno.renameSync(`${path}.part`, path);
+  }
+  return path;
+}
+
+/** The path of a file that holds `virtualFile(size)`. */
+export function dataFile(size: number): string {
+  return cached(`${size}.bin`, (path) => save(path, virtualFile(size)));
+}
+
+function cutUp(count: number, size: number, nameOf: (index: number) => string): Tree {
+  const whole = virtualFile(count * size);
+  return new Map(
+    Array.from({ length: count }, (_, i) => [nameOf(i), sliceOf(whole, i * size, (i + 1) * size)]),
+  );
+}
+
+/** The pieces of `dataFile(count * SMALL_FILE_SIZE)`, named by their index. */
+export function smallFiles(count: number): Tree {
+  return cutUp(count, SMALL_FILE_SIZE, String);
+}
+
+export function archiveOf(count: number): { path: string; tree: Tree } {
+  const tree = cutUp(count, ARCHIVE_ENTRY_SIZE, (index) => `tree/${index % 20}/${index}`);
+  const path = cached(`${count}.tar`, (path) => {
+    const scratch = cacheFolder("unpacked");
+    for (const [name, content] of tree) save(join(scratch, name), content);
+    outputOf(["tar", "--format=ustar", "-cf", path, "-C", scratch, "tree"]);
+    removeIfPresent(scratch);
+  });
+  return { path, tree };
+}

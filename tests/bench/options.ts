@@ -1,0 +1,65 @@
+import { parseArgs } from "node:util";
+import type { Scenario } from "./scenario.ts";
+import { DEFAULT_SCENARIOS, LONG_SCENARIOS, scenariosCalled } from "./scenarios/mod.ts";
+import { TOOL_NAMES, type ToolName } from "./tools.ts";
+
+export interface Options {
+  scenarios: Scenario[];
+  tools: ToolName[];
+  runs: number;
+  scale: number;
+  write: boolean;
+  help: boolean;
+}
+
+const namesOf = (scenarios: Scenario[]) =>
+  [...new Set(scenarios.map(({ name }) => name.split("/")[0]))].join(" ");
+
+export const USAGE = `Usage: deno task bench [options] [SCENARIO...]
+
+  --runs N      runs of each tool (3); with 0, show the latest results and run nothing
+  --tools LIST  some of ${TOOL_NAMES.join(",")}
+  --scale X     multiply the work, for a quick trial
+  --write       put the latest result of every scenario into docs/benchmark.md and docs/benchmark.svg
+
+By default: ${namesOf(DEFAULT_SCENARIOS)}
+By name, or as "long": ${namesOf(LONG_SCENARIOS)}
+"all" is both. $HAUL replaces the command that starts haul.`;
+
+function toolCalled(word: string): ToolName {
+  const tool = TOOL_NAMES.find((name) => name === word);
+  if (!tool) throw new Error(`no tool is called "${word}"; choose from ${TOOL_NAMES.join(", ")}`);
+  return tool;
+}
+
+export function parseOptions(args: string[]): Options {
+  const { values, positionals } = parseArgs({
+    args,
+    allowPositionals: true,
+    options: {
+      runs: { type: "string", default: "3" },
+      tools: { type: "string", default: TOOL_NAMES.join(",") },
+      scale: { type: "string", default: "1" },
+      write: { type: "boolean", default: false },
+      help: { type: "boolean", short: "h", default: false },
+    },
+  });
+  const scale = Number(values.scale);
+  if (!/^\d+$/.test(values.runs)) throw new Error("--runs takes a whole number");
+  if (!(scale > 0 && scale <= 1)) throw new Error("--scale takes a number above 0 and at most 1");
+  if (values.write && scale !== 1) {
+    throw new Error("scaled figures are not for the page; drop --scale or --write");
+  }
+  const unknown = positionals.find((word) => scenariosCalled(word).length === 0);
+  if (unknown !== undefined) throw new Error(`no scenario is called "${unknown}"; see --help`);
+  return {
+    scenarios: positionals.length > 0
+      ? [...new Set(positionals.flatMap(scenariosCalled))]
+      : DEFAULT_SCENARIOS,
+    tools: values.tools.split(",").map(toolCalled),
+    runs: Number(values.runs),
+    scale,
+    write: values.write,
+    help: values.help,
+  };
+}

@@ -1,0 +1,35 @@
+// The shaped origin's process. It prints its ports, answers each line of stdin with the exchanges since the last,
+// and ends when stdin does, so it cannot outlive the benchmark.
+import { stdin } from "node:process";
+import { createInterface } from "node:readline";
+import { type Content, contentOf, sliceOf, virtualFile } from "../../support/bytes.ts";
+import { type Shape, ShapedListener } from "./shaped_listener.ts";
+
+export interface OriginPlan {
+  /** A listener for each. */
+  shapes: Shape[];
+  /** A file to serve from memory. Without one, `/SIZE.bin` is generated as it is sent. */
+  file?: string;
+  /** Serves the file in pieces of this size, as `/0`, `/1` and so on. */
+  pieceSize?: number;
+}
+
+function finderFor({ file, pieceSize }: OriginPlan): (path: string) => Content | undefined {
+  const numberIn = (path: string) => parseInt(path.slice(1));
+  if (!file) return (path) => numberIn(path) > 0 ? virtualFile(numberIn(path)) : undefined;
+  const content = contentOf(Deno.readFileSync(file));
+  if (!pieceSize) return () => content;
+  return (path) => {
+    const start = numberIn(path) * pieceSize;
+    return start < content.size ? sliceOf(content, start, start + pieceSize) : undefined;
+  };
+}
+
+const plan: OriginPlan = JSON.parse(Deno.args[0]);
+const find = finderFor(plan);
+const listeners = plan.shapes.map((shape) => new ShapedListener(shape, find));
+console.log(JSON.stringify(listeners.map(({ port }) => port)));
+for await (const _ of createInterface({ input: stdin })) {
+  console.log(JSON.stringify(listeners.flatMap((listener) => listener.takeExchanges())));
+}
+Deno.exit();

@@ -1,0 +1,136 @@
+// How each tool is started: haul on its defaults, the peers tuned.
+import { existsSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { haulCommand, isInstalled } from "../support/cli.ts";
+import { CACHE, cacheFolder } from "./cache.ts";
+import { followedBy, outputOf } from "./command.ts";
+
+export const TOOL_NAMES = ["haul", "aria2", "axel", "curl", "ipull"] as const;
+export type ToolName = typeof TOOL_NAMES[number];
+
+export interface FileJob {
+  /** Mirrors of one file, the fastest last. */
+  urls: string[];
+  name: string;
+  sha512?: string;
+  extract?: boolean;
+  /** A file of certificates to trust. */
+  authority?: string;
+}
+
+export interface BatchJob {
+  /** The files are this URL followed by 0, 1 and so on. */
+  base: string;
+  count: number;
+}
+
+interface Tool {
+  /** Undefined when the tool is not installed. */
+  version(): string | undefined;
+  file(job: FileJob): string[];
+  batch?(job: BatchJob): string[];
+}
+
+const IPULL_VERSION = "4.0.3";
+const IPULL_PREFIX = join(CACHE, `ipull-${IPULL_VERSION}`);
+const IPULL = ["node", fileURLToPath(new URL("ipull.mjs", import.meta.url)), IPULL_PREFIX];
+const ARIA2 = "aria2c --no-conf -q -x16 -s16 -k1M -j40 --retry-wait=1 --file-allocation=none".split(" ");
+const CURL = ["curl", "-q", "-sS", "--fail"];
+
+/** $HAUL is an executable, or a command with arguments. */
+export function haulWith(...args: string[]): string[] {
+  const [first, ...rest] = haulCommand();
+  const [program, ...own] = existsSync(first) ? [first, ...rest] : first.trim().split(/\s+/);
+  return [program.includes("/") ? resolve(program) : program, ...own, ...args];
+}
+
+export function versionOf(command: string[]): string {
+  return /\d+\.\d+\.\d+/.exec(outputOf(command))?.[0] ?? "unknown";
+}
+
+function versionIfInstalled(program: string): string | undefined {
+  return isInstalled(program) ? versionOf([program, "--version"]) : undefined;
+}
+
+function installIpull(): string | undefined {
+  if (!isInstalled("node")) return undefined;
+  const marker = join(IPULL_PREFIX, "installed");
+  try {
+    if (!existsSync(marker)) {
+      outputOf(["npm", "install", "--prefix", IPULL_PREFIX, "--ignore-scripts", `ipull@${IPULL_VERSION}`]);
+      Deno.writeTextFileSync(marker, "");
+    }
+  } catch (error) {
+    console.error(`could not install ipull: ${(error as Error).message}`);
+    return undefined;
+  }
+  return `${IPULL_VERSION} on Node.js ${versionOf(["node", "--version"])}`;
+}
+
+function option(flag: string, value: string | undefined): string[] {
+  return value === undefined ? [] : [flag, value];
+}
+
+/** Adds what a user would run after a tool that can neither verify nor unpack. */
+function finished(command: string[], { name, sha512, extract }: FileJob): string[] {
+  if (sha512) return followedBy(command, `echo '${sha512}  ${name}' | sha512sum -c`);
+  return extract ? followedBy(command, `tar xf ${name}`) : command;
+}
+
+function urlsOf({ base, count }: BatchJob): string[] {
+  return Array.from({ length: count }, (_, index) => base + index);
+}
+
+function listOf(job: BatchJob): string {
+  const path = join(cacheFolder("lists"), `${job.count}.txt`);
+  Deno.writeTextFileSync(path, `${urlsOf(job).join("\n")}\n`);
+  return path;
+}
+
+export const TOOLS: Record<ToolName, Tool> = {
+  haul: {
+    version: () => versionOf(haulWith("--version")),
+    file: ({ urls: [url, ...mirrors], sha512, extract, authority }) =>
+      haulWith(
+        url,
+        ...mirrors.flatMap((mirror) => ["--mirror", mirror]),
+        ...option("--sha512", sha512),
+        ...option("--cacert", authority),
+        ...extract ? ["-x"] : [],
+      ),
+    batch: (job) => haulWith("-i", listOf(job)),
+  },
+  aria2: {
+    version: () => versionIfInstalled("aria2c"),
+    file({ sha512, ...job }) {
+      const checksum = option("--checksum", sha512 && `sha-512=${sha512}`);
+      return finished(
+        [...ARIA2, ...checksum, ...option("--ca-certificate", job.authority), ...job.urls],
+        job,
+      );
+    },
+    batch: (job) => [...ARIA2, "-i", listOf(job)],
+  },
+  axel: {
+    version: () => versionIfInstalled("axel"),
+    // axel has no option for an authority of one's own.
+    file: (job) => finished(["axel", "-q", "-n32", ...job.authority ? ["-k"] : [], ...job.urls], job),
+  },
+  curl: {
+    version: () => versionIfInstalled("curl"),
+    file: (job) => finished([...CURL, ...option("--cacert", job.authority), "-O", job.urls.at(-1)!], job),
+    batch: ({ base, count }) => {
+      const parallel = ["--parallel", "--parallel-immediate", "--parallel-max", "40"];
+      return [...CURL, ...parallel, "-O", `${base}[0-${count - 1}]`];
+    },
+  },
+  ipull: {
+    version: installIpull,
+    file(job) {
+      const trust = job.authority ? ["env", `NODE_EXTRA_CA_CERTS=${job.authority}`] : [];
+      return finished([...trust, ...IPULL, "32", "1", job.urls.at(-1)!], job);
+    },
+    batch: (job) => [...IPULL, "1", "40", ...urlsOf(job)],
+  },
+};
