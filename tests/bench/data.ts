@@ -1,4 +1,4 @@
-// What the origins serve. Every file is a prefix of one non-repeating sequence, so checks need no stored copy.
+// The files of the cache. Each is a prefix of one non-repeating sequence, so checks need no stored copy.
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";

@@ -1,4 +1,5 @@
 import { GiB, MiB } from "../../support/bytes.ts";
+import { largeFile } from "../large_file.ts";
 import type { Scenario } from "../scenario.ts";
 import { startShapedOrigin } from "../servers/shaped.ts";
 import { linearTime } from "../targets.ts";
@@ -16,7 +17,8 @@ export const size: Scenario = {
     const server = await startShapedOrigin({ shapes: [{ roundTrip: ROUND_TRIP, link: LINK }] });
     const entryFor = (size: number) => {
       const job = { name: `${size}.bin`, urls: server.urls(`${size}.bin`) };
-      return fileEntry("haul", job, size, timeLimitFor(size / MiB / LINK));
+      const tree = new Map([[job.name, largeFile(size)]]);
+      return fileEntry("haul", job, size, timeLimitFor(size / MiB / LINK), tree);
     };
     return {
       work: `${asSize(10 * tenth)}; link ${LINK}`,

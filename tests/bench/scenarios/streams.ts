@@ -2,6 +2,7 @@
 import { GiB, MiB, virtualFile } from "../../support/bytes.ts";
 import { hashingReader, slowReader } from "../check.ts";
 import { archiveOf, dataFile, sha512Of } from "../data.ts";
+import { largeFile } from "../large_file.ts";
 import type { Scenario } from "../scenario.ts";
 import { startShapedOrigin } from "../servers/shaped.ts";
 import { littleFetchedTwice, memoryWithin, withinLimit } from "../targets.ts";
@@ -55,7 +56,7 @@ export const slowPipe: Scenario = {
   async prepare(scale) {
     const size = scaled(10 * GiB, scale);
     const readerRate = 150 * MiB;
-    const reader = slowReader(virtualFile(size), readerRate);
+    const reader = slowReader(largeFile(size), readerRate);
     const server = await startShapedOrigin({ shapes: [{ roundTrip: ROUND_TRIP, link: 300 }] });
     const command = haulWith(...server.urls(`${size}.bin`), "-");
     const limit = size / readerRate;

@@ -55,7 +55,9 @@ export async function startNginx(isTls: boolean): Promise<Nginx> {
       }
     }`;
   const args = ["-p", folder, "-e", "stderr", "-c", write("nginx.conf", configuration)];
-  const child = new Deno.Command(findProgram("nginx")!, { args, stdin: "null" }).spawn();
+  // It ends within the hour even if the benchmark is killed.
+  const guard = ["--foreground", "1h", findProgram("nginx")!];
+  const child = new Deno.Command("timeout", { args: [...guard, ...args], stdin: "null" }).spawn();
   const connects = () => Deno.connect({ port }).then((socket) => (socket.close(), true), () => false);
   await until("nginx to listen", connects);
   return {

@@ -2,7 +2,8 @@
 // and ends when stdin does, so it cannot outlive the benchmark.
 import { stdin } from "node:process";
 import { createInterface } from "node:readline";
-import { type Content, contentOf, sliceOf, virtualFile } from "../../support/bytes.ts";
+import { type Content, contentOf, sliceOf } from "../../support/bytes.ts";
+import { largeFile } from "../large_file.ts";
 import { type Shape, ShapedListener } from "./shaped_listener.ts";
 
 export interface OriginPlan {
@@ -16,7 +17,7 @@ export interface OriginPlan {
 
 function finderFor({ file, pieceSize }: OriginPlan): (path: string) => Content | undefined {
   const numberIn = (path: string) => parseInt(path.slice(1));
-  if (!file) return (path) => numberIn(path) > 0 ? virtualFile(numberIn(path)) : undefined;
+  if (!file) return (path) => numberIn(path) > 0 ? largeFile(numberIn(path)) : undefined;
   const content = contentOf(Deno.readFileSync(file));
   if (!pieceSize) return () => content;
   return (path) => {
