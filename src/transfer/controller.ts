@@ -1,3 +1,5 @@
+import { clamp } from "./meter.ts";
+
 /** More connections count as a gain from this factor on. Less is within the noise of a real path. */
 const GAIN = 1.15;
 /** A step whose connections deliver this share of their promise is followed by the next at once. */
@@ -17,9 +19,10 @@ export interface Reading {
   duty: number;
   /** Whether a connection of the last step has yet to deliver anything. */
   unchanged: boolean;
-  /** How many connections are delivering, and how fast the middle one is. */
+  /** The middle one of the connections of the last step up. */
+  newcomer: number;
+  /** How many connections are delivering. */
   flowing: number;
-  typical: number;
   /** Milliseconds that a new connection takes to answer. */
   latency: number;
   /** The most connections that the source may have now. */
@@ -39,6 +42,7 @@ export class Controller {
   changedAt: number;
   /** The speed of a connection that does not have to share. */
   unit = 0;
+  #wasScaling = true;
   #before = 1;
   #flowingBefore = 1;
   #stride = 6;
@@ -61,10 +65,12 @@ export class Controller {
   }
 
   update(now: number, reading: Reading): void {
+    // With fewer connections than it asked for, the readings say nothing about the path.
     if (this.target > reading.ceiling) {
-      this.target = reading.ceiling;
-      this.#before = Math.min(this.#before, this.target);
-      this.#nextProbe = Math.min(this.#nextProbe, now + FIRST_REST / 4);
+      if (this.probing) this.target = Math.max(this.#before, reading.ceiling);
+      this.#settledTotal = undefined;
+      if (this.target === this.#before) this.probing = false;
+      return;
     }
     if (this.probing) this.#judge(now, reading);
     else this.#watch(now, reading);
@@ -80,25 +86,31 @@ export class Controller {
   }
 
   #judge(now: number, reading: Reading): void {
-    const { total, veteran, unchanged, latency, ceiling, worthwhile, flowing, typical, duty } = reading;
+    const { total, veteran, unchanged, latency, ceiling, worthwhile, flowing, newcomer, duty } = reading;
     // Until the newcomers take their share, the latest figure is the best; afterwards only a higher one counts.
     if (veteran !== undefined) {
       const unit = veteran * duty;
       this.unit = unchanged && this.#before === 1 ? unit : Math.max(this.unit, unit);
     }
     // A few slow connections, which will be replaced, are no sign of a full path.
-    const potential = Math.max(total ?? 0, typical * flowing * duty);
+    const potential = Math.max(total ?? 0, this.#wasScaling ? newcomer * flowing * duty : 0);
     const usable = this.unit === 0 ? 0 : potential / this.unit;
     const gained = usable >= GAIN * this.#flowingBefore;
-    if (gained && usable >= LINEAR * Math.max(0.85 * this.target, flowing)) {
+    // After a rest a gain is the exception, and a short reading is more likely to show noise.
+    const isReliable = this.#wasScaling || now - this.changedAt > latency + 150;
+    if (isReliable && gained && usable >= LINEAR * Math.max(0.85 * this.target, flowing)) {
       this.#rest = FIRST_REST / 2;
+      this.#wasScaling = true;
       if (ceiling > this.target && worthwhile) return this.#stepUp(now, ceiling, this.unit, this.target);
       this.#settle(now, this.target);
       // Every connection pays, so more are tried as soon as there is room.
       this.#nextProbe = now;
     } else if (now - this.changedAt > latency + Math.max(200, 4 * latency)) {
       // By now TCP has had a dozen round trips to speed the newcomers up.
-      this.#settle(now, gained ? Math.min(this.target, Math.ceil(SPARE * usable)) : this.#before);
+      // A count that was still scaling needs its spare too; one that had it must not gain more each time.
+      const needed = gained || (this.#wasScaling && usable > 1.05) ? Math.ceil(SPARE * usable) : 0;
+      this.#settle(now, clamp(needed, this.#before, this.target));
+      this.#wasScaling = false;
       this.#stride = Math.min(this.#stride, 2);
     }
   }

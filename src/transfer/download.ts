@@ -1,6 +1,6 @@
 import type { Digest } from "../checksum/digest.ts";
 import { maskedUrl } from "../http/url.ts";
-import { inspectPath, removeIfThere } from "../sink/files.ts";
+import { freeSpace, inspectPath, removeIfThere } from "../sink/files.ts";
 import { PartFile, partPath } from "../sink/part_file.ts";
 import { removeState } from "../sink/state_file.ts";
 import { onAbort } from "../system.ts";
@@ -13,21 +13,20 @@ import { type Download, Transfer } from "./transfer.ts";
 
 export type { Download };
 
-/** A first reply that takes longer than this leaves time to start a worker for nothing. */
-const IDLE_WAIT = 25;
-
 /** Downloads `url`, by default into the current folder under the name that the server gives. */
 export async function download(url: string | URL, options: DownloadOptions = {}): Promise<Download> {
   const plan = planFor(url, options);
   const session = new Session(options);
-  const timer = session.brake ? undefined : setTimeout(() => session.pool.prepare(0), IDLE_WAIT);
+  session.onFirstWait = (): void => {
+    if (!session.brake) session.pool.prepare(0);
+    if (typeof plan.output !== "object" && !plan.extract && !plan.discard) void freeSpace(".");
+  };
   try {
     const sums = plan.sums ? await loadSums(session, plan.sums, plan.urls[0], options.signal) : undefined;
     const transfer = new Transfer(session, plan, sums);
     const stopListening = onAbort(options.signal, () => transfer.interrupt(options.signal!.reason));
     return await transfer.run().finally(stopListening);
   } finally {
-    clearTimeout(timer);
     session.close();
   }
 }

@@ -20,9 +20,8 @@ export class Feed {
   /** The most lanes that the room and the other sources leave it. */
   allowance = 1;
   received = 0;
-  /** How many lanes have a measured speed, and the middle one of those speeds. */
+  /** How many lanes have a measured speed. */
   flowing = 0;
-  typical = 0;
   /** Connections that finished their reply and wait for another request. */
   warmConnections = 0;
   /** How long a lane may be silent. It doubles with every replacement that brings nothing. */
@@ -42,6 +41,11 @@ export class Feed {
     this.#warmLatency = latency / 2;
     this.#meter = new Meter(now, 0);
     this.#meterSince = this.#sampledAt = now;
+  }
+
+  /** How many lanes it is to have. */
+  get wanted(): number {
+    return Math.min(this.controller.target, this.allowance);
   }
 
   /** Milliseconds from a request to its reply. */
@@ -79,9 +83,8 @@ export class Feed {
     const fading = Math.exp((this.#sampledAt - now) / MEMORY);
     this.#sampledAt = now;
     this.flowing = rates.length;
-    this.typical = median(rates);
     if (rates.length === 0 && this.#bestTotal > 0) return;
-    this.#bestLane = Math.max(this.#bestLane * fading, this.typical);
+    this.#bestLane = Math.max(this.#bestLane * fading, median(rates));
     this.#bestTotal = Math.max(this.#bestTotal * fading, this.total ?? 0);
   }
 
@@ -108,6 +111,12 @@ export class Feed {
     );
     if (veterans.length > 0) return veterans.reduce((sum, lane) => sum + lane.rate!, 0) / veterans.length;
     return this.controller.unit === 0 && this.#bestLane > 0 ? this.#bestLane : undefined;
+  }
+
+  /** The middle speed of the lanes of the last step. The older ones' meters still show the time before it. */
+  get newcomerRate(): number {
+    const newcomers = this.lanes.filter((lane) => this.#isNewcomer(lane) && !lane.parked);
+    return median(newcomers.flatMap((lane) => lane.rate ?? []));
   }
 
   #isNewcomer(lane: Lane): boolean {

@@ -39,7 +39,7 @@ export function largestPiece(shape: Shape, lanes: number): number {
  * until the download should end. That makes few requests, and all lanes finish together.
  */
 export function pieceSize(shape: Shape, outlook: Outlook, feed: Feed, delay: number): number {
-  const rate = feed.laneRate(feed.controller.target);
+  const rate = feed.laneRate(feed.wanted);
   const largest = largestPiece(shape, outlook.lanes);
   if (rate === 0) return Math.floor(Math.min(largest, clamp(outlook.missing / 16, MIN_PIECE, 16 << 20)));
   const left = outlook.missing / outlook.capacity;

@@ -124,10 +124,11 @@ export class Scheduler {
     if (!braked) this.#share(missing);
     this.#outlook = {
       missing,
-      capacity: sum(this.feeds, (feed) => feed.controller.target * feed.laneRate(feed.controller.target)),
-      lanes: sum(this.feeds, (feed) => feed.controller.target),
+      capacity: sum(this.feeds, (feed) => feed.wanted * feed.laneRate(feed.wanted)),
+      lanes: sum(this.feeds, (feed) => feed.wanted),
     };
     for (const lane of this.lanes) this.#review(lane, braked);
+    for (const feed of this.feeds) this.#retireSurplus(feed);
     const bySpeed = this.feeds.toSorted((a, b) =>
       b.laneRate(b.lanes.length + 1) - a.laneRate(a.lanes.length + 1)
     );
@@ -142,13 +143,19 @@ export class Scheduler {
     const feeds = this.feeds.filter((feed) => !feed.single).sort((a, b) => b.laneRate(1) - a.laneRate(1));
     for (const [rank, feed] of feeds.entries()) {
       feed.allowance = Math.max(1, Math.min(feed.room, left - (feeds.length - 1 - rank)));
-      this.#control(feed, missing);
-      left -= feed.controller.target;
+      // A step up may prove useless, so it takes no more from the other sources than this one has.
+      const unused = this.shape.maxLanes - sum(feeds, (other) => other.wanted);
+      this.#control(
+        feed,
+        missing,
+        Math.min(feed.allowance, feed.controller.target + Math.max(unused, feed.wanted)),
+      );
+      left -= feed.wanted;
     }
   }
 
-  #control(feed: Feed, missing: number): void {
-    const { controller, allowance: ceiling } = feed;
+  #control(feed: Feed, missing: number, ceiling: number): void {
+    const { controller } = feed;
     const latency = feed.latency(false);
     const isStart = this.done.size === 0 && feed.lanes.length === 1 && controller.target === 1;
     if (isStart && missing >= LEAP_SIZE && latency > MIN_WINDOW) controller.leap(this.#now, ceiling);
@@ -159,10 +166,10 @@ export class Scheduler {
     controller.update(this.#now, {
       total: feed.total,
       veteran,
-      duty: 1 / (1 + (veteran ?? feed.typical) * gaps),
+      duty: 1 / (1 + (veteran ?? 0) * gaps),
       unchanged: feed.unchanged,
       flowing: feed.flowing,
-      typical: feed.typical,
+      newcomer: feed.newcomerRate,
       latency,
       ceiling,
       worthwhile: isLarge && (feed.received > 0 || feed.lanes.some((lane) => lane.precious)) &&
@@ -171,16 +178,22 @@ export class Scheduler {
     });
   }
 
-  /** Replaces a lane that lags, retires one too many, and lets the others claim what lies ahead of them. */
+  /** Replaces a lane that lags, and lets the others claim what lies ahead of them. */
   #review(lane: Lane, braked: boolean): void {
     const { feed } = lane;
     if (lane.parked || braked) lane.aliveAt = this.#now;
     else if (!feed.single && isStraggler(lane, this.#now)) return this.#replace(lane);
-    // A surplus lane that is nearly through keeps its connection, and wastes nothing that is on its way.
-    const isSurplus = feed.lanes.indexOf(lane) >= Math.max(1, Math.min(this.#wanted(feed), feed.room));
-    if (isSurplus && finishingTime(lane, this.#now) > graceFor(feed)) return this.#close(lane);
     if (!lane.outpaced) this.#extend(lane);
     if (this.shape.ordered && !feed.single) this.#trim(lane);
+  }
+
+  /** A surplus lane that is nearly through keeps its connection, and wastes nothing that is on its way. */
+  #retireSurplus(feed: Feed): void {
+    if (feed.lanes.length <= feed.wanted) return;
+    const lasting = feed.lanes.filter((lane) =>
+      !lane.parked && finishingTime(lane, this.#now) > graceFor(feed)
+    );
+    for (const lane of lasting.slice(feed.wanted)) this.#close(lane);
   }
 
   /** Frees what a lane would deliver so late that a consumer had to wait for it. */
@@ -238,13 +251,16 @@ export class Scheduler {
     }
   }
 
-  #wanted(feed: Feed): number {
-    const { target } = feed.controller;
-    const hasGaps = this.shape.ordered && feed.lanes.every((lane) => lane.reach < this.shape.size);
-    if (!hasGaps || feed.sealed || feed.single || feed.controller.isCapped) return target;
-    // Short pieces leave each connection idle for a part of the time, which further ones make up for.
-    const idle = feed.latency(true) / orderedDuration(this.shape, this.#outlook, feed);
-    return Math.min(feed.allowance, Math.ceil(target * (1 + Math.min(1, 2 * idle))));
+  /** The lanes that count towards what a source is to have. One that is about to end is relieved in good time. */
+  #working(feed: Feed): Lane[] {
+    const lead = feed.controller.isCapped
+      ? 0
+      : feed.latency(feed.warmConnections > 0) + (this.isBusy ? 4 : 40);
+    return feed.lanes.filter((lane) =>
+      lane.parked
+        ? lane.position === this.#ceiling
+        : lane.rate === undefined || finishingTime(lane, this.#now) >= lead
+    );
   }
 
   #hasVacancy(feed: Feed, braked: boolean): boolean {
@@ -253,9 +269,8 @@ export class Scheduler {
       return false;
     }
     if (feed.single) return lanes.length === 0 && this.feeds.every((other) => other.single);
-    const working = (lane: Lane): boolean => !lane.parked || lane.position === this.#ceiling;
-    if (braked) return !lanes.some(working);
-    return feed.lanes.filter(working).length < this.#wanted(feed);
+    if (braked) return lanes.every((lane) => lane.parked && lane.position !== this.#ceiling);
+    return feed.lanes.length < 2 * feed.wanted && this.#working(feed).length < feed.wanted;
   }
 
   /** Opens a lane, if there is work for it. */

@@ -17,6 +17,7 @@ import { WindowMemory } from "./window_memory.ts";
 export const MAX_REDIRECTS = 20;
 export const LONGEST_RETRY_AFTER = 15 * 60_000;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+const FIRST_WAIT = 15;
 /** A timer set for longer than this fires at once. */
 const LONGEST_TIMER = 2 ** 31 - 1;
 
@@ -53,6 +54,8 @@ export class Session {
   readonly retries: number;
   readonly connectTimeout: number;
   readonly timeout: number;
+  /** Called if the first reply is slow to come: a time to load, for nothing, what a large file will need. */
+  onFirstWait: (() => void) | undefined;
   readonly #options: SessionOptions;
   readonly #hosts = new Map<string, Host>();
   readonly #closing = new AbortController();
@@ -157,8 +160,11 @@ export class Session {
     try {
       const request = client.request(url, access, headers);
       this.#options.onTraffic?.({ direction: "request", lines: dumpRequest(url, request.headers) });
+      const sending = exchange.send(request);
       const sentAt = performance.now();
-      const head = await exchange.send(request);
+      const timer = this.onFirstWait && setTimeout(this.onFirstWait, FIRST_WAIT);
+      this.onFirstWait = undefined;
+      const head = await sending.finally(() => clearTimeout(timer));
       const reply = { ...head, url, exchange, latency: performance.now() - sentAt };
       this.#options.onTraffic?.({ direction: "reply", lines: dumpReply(head.status, head.headers) });
       host.reached = true;

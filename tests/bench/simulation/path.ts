@@ -80,11 +80,16 @@ export function bestTime(path: Path): number {
     const step = Math.max(0.25, (time - firstReply) / 2000);
     let connections = 32;
     let rate = 0;
-    const bySpeed = path.sources.toSorted((a, b) => ratesAt(b, time).perConnection - ratesAt(a, time).perConnection);
+    const bySpeed = path.sources.toSorted((a, b) =>
+      ratesAt(b, time).perConnection - ratesAt(a, time).perConnection
+    );
     for (const source of bySpeed) {
       const { perConnection, link } = ratesAt(source, time);
       const speedAt = (age: number) =>
-        age < 0 ? 0 : Math.min(perConnection, path.realistic ? FIRST_WINDOW * 2 ** (age / source.rtt) / source.rtt : Infinity);
+        age < 0 ? 0 : Math.min(
+          perConnection,
+          path.realistic ? FIRST_WINDOW * 2 ** (age / source.rtt) / source.rtt : Infinity,
+        );
       const allowed = Math.min(connections, source.maxActive ?? 32);
       const own = source === path.sources[0] && allowed > 0 ? 1 : 0;
       const age = time - firstReply;

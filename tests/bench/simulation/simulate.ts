@@ -42,12 +42,19 @@ export interface Outcome {
   meanConnections: number;
 }
 
-export function simulate(path: Path, seed: number, watch?: (now: number, scheduler: Scheduler) => void): Outcome {
+export function simulate(
+  path: Path,
+  seed: number,
+  watch?: (now: number, scheduler: Scheduler) => void,
+): Outcome {
   const random = seededRandom(seed);
   const window = path.consumer === "pipe" && path.size > WINDOW ? WINDOW : Infinity;
   const ordered = path.consumer === "pipe" || (path.consumer === "hash" && path.size > 8 << 20);
   const done = new Spans();
-  const scheduler = new Scheduler({ size: path.size, ordered, window, chunkSize: Infinity, maxLanes: 32 }, done);
+  const scheduler = new Scheduler(
+    { size: path.size, ordered, window, chunkSize: Infinity, maxLanes: 32 },
+    done,
+  );
   const firstReply = 3 * path.sources[0].rtt;
   const servers = path.sources.map((source, index): Server => ({
     source,
@@ -62,13 +69,24 @@ export function simulate(path: Path, seed: number, watch?: (now: number, schedul
   let consumed = 0;
   const deadline = 5 * bestTime(path) + 5000;
 
-  const connect = (server: Server): Socket => ({ slow: ++server.sockets % (server.source.slowEvery ?? NaN) === 0, age: 0 });
+  const connect = (server: Server): Socket => ({
+    slow: ++server.sockets % (server.source.slowEvery ?? NaN) === 0,
+    age: 0,
+  });
   const send = (lane: Lane, server: Server, answerAt?: number) => {
     const warm = server.idle.pop();
     const active = [...requests].filter((other) => other.server === server && !other.refused).length;
     answerAt ??= now + server.source.rtt * (warm ? 1 : 3);
     const refused = active >= (server.source.maxActive ?? Infinity);
-    requests.add({ lane, server, socket: warm ?? connect(server), answerAt, refused, position: lane.position, rate: 0 });
+    requests.add({
+      lane,
+      server,
+      socket: warm ?? connect(server),
+      answerAt,
+      refused,
+      position: lane.position,
+      rate: 0,
+    });
     outcome.requests++;
   };
 
@@ -104,7 +122,10 @@ export function simulate(path: Path, seed: number, watch?: (now: number, schedul
       if (scheduler.complete) break;
       const orders = scheduler.plan(now, { ceiling: Math.floor(consumed) + window, braked: false });
       for (const request of [...requests].filter(({ lane }) => orders.close.includes(lane))) {
-        outcome.wasted += Math.min(request.lane.reach - request.position, request.rate * request.server.source.rtt);
+        outcome.wasted += Math.min(
+          request.lane.reach - request.position,
+          request.rate * request.server.source.rtt,
+        );
         requests.delete(request);
       }
       for (const lane of orders.open) send(lane, servers.find(({ feed }) => feed === lane.feed)!);
