@@ -148,7 +148,13 @@ export class Batch {
     } catch (error) {
       if (error instanceof Deferred) this.#defer(entry, error.until);
       else if (!this.#isStopped) {
-        result = { job, ok: false, error: asHaulError(error), renamed: entry.renamed };
+        result = {
+          job,
+          ok: false,
+          error: asHaulError(error),
+          renamed: entry.renamed,
+          defaultName: entry.defaultName,
+        };
       }
     }
     this.#running.delete(transfer!);

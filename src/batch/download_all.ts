@@ -17,7 +17,13 @@ export async function* downloadAll(
   sharedSession?: Session,
 ): AsyncGenerator<JobResult> {
   const { shard, signal } = options;
-  if (shard && !(Number.isInteger(shard.index) && shard.index >= 0 && shard.index < shard.count)) {
+  if (typeof jobs === "string") {
+    throw new UsageError("the jobs are one string; give an array of URLs or jobs");
+  }
+  if (
+    shard &&
+    !([shard.index, shard.count].every(Number.isInteger) && shard.index >= 0 && shard.index < shard.count)
+  ) {
     throw new UsageError(`there is no shard ${shard.index} of ${shard.count}; they count from 0`);
   }
   const session = sharedSession ?? new Session(options);

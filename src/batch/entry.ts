@@ -25,6 +25,8 @@ export interface Entry {
   /** The name that its server gave, once that is claimed. */
   granted?: Promise<string>;
   renamed?: string;
+  /** The name that its URL suggests, if that had to take a suffix. */
+  defaultName?: string;
 }
 
 /** A job has stepped back until its name is settled. */
@@ -60,12 +62,13 @@ export class Registry {
     if (extract || discard) return isOurs ? entry : undefined;
     const dir = this.#dirOf(job);
     const { folder, path } = placeOf({ output: job.output, dir });
-    const wanted = path === undefined ? urlName(url) ?? "download" : job.output!;
+    const wanted = path === undefined ? job.defaultName ?? urlName(url) ?? "download" : job.output!;
     const { output, isRepeat } = this.#names.claim(path === undefined ? folder : dir, wanted, url.href);
     if (isRepeat || !isOurs) return undefined;
     entry.output = output;
     if (path === undefined) Object.assign(entry, { folder, turn: this.turns.take() });
     else if (output !== wanted) this.#rename(entry, wanted, output);
+    if (path === undefined && output !== wanted) entry.defaultName = output;
     return entry;
   }
 
@@ -98,7 +101,7 @@ export class Registry {
     const { url, turn, folder } = entry;
     if (name === urlName(url) && !entry.granted) {
       this.turns.pass(turn!);
-      if (entry.output !== name) this.#rename(entry, name, entry.output!);
+      if (entry.defaultName) this.#rename(entry, name, entry.defaultName);
       return entry.output!;
     }
     // A shard cannot know which names the other shards' servers give.

@@ -9,6 +9,8 @@ export interface Job {
   url: string;
   /** A file, or a folder (it exists, or ends in `/`). By default the name comes from the server. */
   output?: string;
+  /** Stands in for the name at the end of the URL. A name that the server gives still goes first. */
+  defaultName?: string;
   /** A folder inside the batch's own. */
   dir?: string;
   mirrors?: string[];
@@ -32,6 +34,8 @@ export type JobResult =
     error: HaulError;
     /** The `output` that the job was given in place of its own, which another job had. */
     renamed?: string;
+    /** The `defaultName` that keeps a retry from another job's file, where the URL's own name was taken. */
+    defaultName?: string;
   };
 
 /** The options of a batch. Those of a single download apply to each job. */

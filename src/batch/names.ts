@@ -1,12 +1,14 @@
 import { withSuffix } from "../http/file_name.ts";
 import { baseName, joinPath } from "../sink/paths.ts";
 import { stableHash } from "../text/stable_hash.ts";
+import { NumberMap } from "./number_map.ts";
 
 const IGNORES_CASE = Deno.build.os === "windows" || Deno.build.os === "darwin";
 
 /** The paths that a batch's jobs have claimed. Only hashes are kept, so a million cost little. */
 export class Names {
-  readonly #owners = new Map<number, number>();
+  readonly #owners = new NumberMap();
+  readonly #home = currentFolder();
 
   /**
    * Claims `output` inside `folder` for `url`. If another URL has it, the name gets a suffix that depends on the URL
@@ -24,7 +26,7 @@ export class Names {
     for (let round = alwaysSuffix ? 1 : 0;; round++) {
       const suffix = `-${urlHash.slice(0, 8)}${round > 1 ? `-${round}` : ""}`;
       const candidate = round === 0 ? output : output.slice(0, -name.length) + withSuffix(name, suffix);
-      const key = asNumber(stableHash(canonical(joinPath(folder, candidate))));
+      const key = 1 + asNumber(stableHash(canonical(joinPath(this.#home, joinPath(folder, candidate)))));
       const holder = this.#owners.get(key);
       if (holder !== undefined && holder !== owner) continue;
       this.#owners.set(key, owner);
@@ -40,6 +42,15 @@ export function shardOf(url: string, count: number): number {
 
 function asNumber(hash: string): number {
   return parseInt(hash.slice(0, 13), 16);
+}
+
+/** Nothing if it has been removed; absolute destinations still work then. */
+function currentFolder(): string | undefined {
+  try {
+    return Deno.cwd();
+  } catch {
+    return undefined;
+  }
 }
 
 /** One spelling for all that name the same file. */

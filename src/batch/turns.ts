@@ -9,10 +9,6 @@ export class Turns {
   readonly #open = new Set<Turn>();
   #held = false;
 
-  get size(): number {
-    return this.#open.size;
-  }
-
   take(): Turn {
     const turn: Turn = {};
     this.#open.add(turn);

@@ -3,6 +3,7 @@ import type { ListJob } from "../batch/list/mod.ts";
 import { formatListLine } from "../batch/list/mod.ts";
 import { localError } from "../local_error.ts";
 import { inFolderOf, inspectPath } from "../sink/files.ts";
+import type { Reporter } from "./reporter.ts";
 import { write } from "./screen.ts";
 
 /** The file of `--failed`. It gets its name at the end, so it may be the very list that is being read. */
@@ -10,10 +11,15 @@ export class FailedList {
   readonly #path: string;
   readonly #draft: string;
   readonly #file: Deno.FsFile;
+  readonly #reporter: Reporter;
+  readonly #mayBeInput: boolean;
+  #hasFailures = false;
   #isWhole = true;
 
-  constructor(path: string) {
+  constructor(path: string, input: string | undefined, reporter: Reporter) {
     const existing = inspectPath(path);
+    this.#reporter = reporter;
+    this.#mayBeInput = existing !== undefined && input !== undefined && mayHold(input, existing);
     this.#path = path;
     this.#draft = existing && !existing.isFile ? path : `${path}.new`;
     try {
@@ -27,16 +33,29 @@ export class FailedList {
 
   note(result: JobResult): void {
     if (result.ok) return;
-    const job = { ...result.job, output: result.renamed ?? result.job.output } as ListJob;
+    this.#hasFailures = true;
+    const { renamed: output = result.job.output, defaultName = result.job.defaultName } = result;
+    const job = { ...result.job, output, defaultName } as ListJob;
     if (!write(this.#file, `${formatListLine(job)}\n`)) this.#isWhole = false;
   }
 
-  /** `replace`: false leaves an existing file as it is. */
-  close(replace: boolean): void {
+  /** A run that stopped early must not replace a list whose other jobs it has not tried. */
+  close(ranToEnd: boolean): void {
     this.#file.close();
     if (this.#draft === this.#path) return;
+    const replace = ranToEnd || (this.#hasFailures && !this.#mayBeInput);
+    if (!replace && this.#hasFailures) {
+      const message = `${this.#path} is left as it was, since it may be the list and not all of it was tried`;
+      this.#reporter.notice({ level: "warn", message });
+    }
     if (replace && this.#isWhole) Deno.renameSync(this.#draft, this.#path);
     else Deno.removeSync(this.#draft);
     if (!this.#isWhole) throw localError(new Error("No space left"), "write", this.#path);
   }
+}
+
+/** Whether the list `input` may come from `file`. A pipe does not tell where it comes from. */
+function mayHold(input: string, file: Deno.FileInfo): boolean {
+  const list = input === "-" ? undefined : inspectPath(input);
+  return !list?.isFile || (list.dev === file.dev && list.ino === file.ino);
 }

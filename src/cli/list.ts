@@ -13,7 +13,7 @@ export async function runList(urls: string[], flags: Flags, signal: AbortSignal)
   const input = flags.input ?? (urls.length === 0 ? "-" : undefined);
   const label = input === "-" ? "stdin" : input;
   const stream = input === undefined ? undefined : openList(input);
-  const failed = flags.failed === undefined ? undefined : new FailedList(flags.failed);
+  const failed = flags.failed === undefined ? undefined : new FailedList(flags.failed, input, reporter);
 
   async function* items(): AsyncGenerator<BatchItem> {
     yield* urls.map((url): Job => ({ url }));
@@ -48,7 +48,7 @@ export async function runList(urls: string[], flags: Flags, signal: AbortSignal)
     isWhole = !flags.failFast || code === 0;
     return code;
   } finally {
-    failed?.close(isWhole || flags.failed !== input);
+    failed?.close(isWhole);
   }
 }
 

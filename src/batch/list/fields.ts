@@ -4,7 +4,7 @@ import { addChecksum, addHeader, jobFrom, type ListJob, setPath, setSize } from 
 
 /** What a JSON key or a table's column holds. */
 export interface Field {
-  role: "url" | "mirrors" | "output" | "dir" | "checksum" | "headers" | "size";
+  role: "url" | "mirrors" | "output" | "defaultName" | "dir" | "checksum" | "headers" | "size";
   /** Set where the name is an algorithm's, such as `sha256`. */
   algorithm?: string;
 }
@@ -13,6 +13,7 @@ const NAMES: [Field["role"], RegExp][] = [
   ["url", /^(?:download|file|source|image)?(?:urls?|uri|links?)$|^(?:address|href|source|src)$/],
   ["mirrors", /^mirrors?\d*$/],
   ["output", /^(?:out|output|dest|destination|target|local)?(?:file)?(?:name|path)?$|^saveas$/],
+  ["defaultName", /^defaultname$/],
   ["dir", /^(?:dir|directory|folder)$/],
   ["checksum", /^(?:checksum|hash|digest|integrity)$/],
   ["headers", /^headers?$/],
@@ -36,8 +37,7 @@ export function jobFromFields(values: [Field, string][]): ListJob {
   const [url] = valuesOf("url");
   if (url === undefined) throw new UsageError("the url is missing; add it");
   const job = jobFrom([url, ...valuesOf("mirrors").flatMap((urls) => urls.split(/[\s|](?=\w{2,8}:\/\/)/))]);
-  setPath(job, "output", valuesOf("output")[0] ?? "");
-  setPath(job, "dir", valuesOf("dir")[0] ?? "");
+  for (const key of ["output", "defaultName", "dir"] as const) setPath(job, key, valuesOf(key)[0] ?? "");
   for (const [{ role, algorithm }, value] of given) {
     if (role === "headers") addHeader(job, value);
     if (role === "size") setSize(job, value);

@@ -7,6 +7,7 @@ export interface ListJob {
   url: string;
   /** The destination, relative to `dir` unless it is absolute. */
   output?: string;
+  defaultName?: string;
   dir?: string;
   mirrors?: string[];
   digest?: Digest;
@@ -54,8 +55,8 @@ function checkedUrl(text: string): string {
   return url.href;
 }
 
-/** Sets the job's `output` or `dir`, unless `path` is empty. */
-export function setPath(job: ListJob, key: "output" | "dir", path: string): void {
+/** Sets the job's `output`, `defaultName` or `dir`, unless `path` is empty. */
+export function setPath(job: ListJob, key: "output" | "defaultName" | "dir", path: string): void {
   if (/\p{Cc}/u.test(path)) throw new UsageError("the destination holds a control character; remove it");
   if (hasScheme(path)) {
     throw new UsageError(

@@ -22,9 +22,10 @@ export function parseJsonLine(line: string, warn: Warn): ListJob {
 }
 
 /** Writes a job as the object that `parseJsonLine` reads. */
-export function formatJsonLine({ url, output, dir, mirrors, digest, headers, size }: ListJob): string {
+export function formatJsonLine(job: ListJob): string {
+  const { url, output, defaultName, dir, mirrors, digest, headers, size } = job;
   const checksum = digest && `${digest.algorithm}:${digest.hex}`;
-  return JSON.stringify({ url, output, dir, mirrors, checksum, headers, size });
+  return JSON.stringify({ url, output, defaultName, dir, mirrors, checksum, headers, size });
 }
 
 function parseObject(line: string): object {
@@ -37,7 +38,7 @@ function parseObject(line: string): object {
 }
 
 function texts({ role }: Field, value: unknown): string[] {
-  const isName = role === "output" || role === "dir";
+  const isName = role === "output" || role === "defaultName" || role === "dir";
   const scalar = (item: unknown): string => {
     if (typeof item === "number") return String(item);
     if (typeof item === "string") return isName ? item : item.trim();
