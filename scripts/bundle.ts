@@ -13,7 +13,7 @@ export async function bundle(): Promise<TarEntry[]> {
     const names = readdirSync(folder, { recursive: true, encoding: "utf8" });
     const entries = [];
     for (const name of names.filter((name) => name.endsWith(".js")).sort()) {
-      const text = deferRequire(pointAtWorker(await withNamedExports(join(folder, name))));
+      const text = hideLazyImports(deferRequire(pointAtWorker(await withNamedExports(join(folder, name)))));
       entries.push({ name, mode: 0o600, bytes: new TextEncoder().encode(text) });
     }
     return entries;
@@ -45,4 +45,9 @@ function deferRequire(text: string): string {
     /^import \{ createRequire as (\w+) \} from "node:module";$/m,
     'const $1 = (url) => (name) => process.getBuiltinModule("node:module").createRequire(url)(name);',
   );
+}
+
+/** At every start Deno reads all the files that a literal `import()` names, used or not. */
+function hideLazyImports(text: string): string {
+  return text.replace(/\bimport\(("(?:\.\/|node:)[^"]+")\)/g, "import(String($1))");
 }
