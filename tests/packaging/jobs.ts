@@ -39,13 +39,10 @@ export async function archives() {
   return { "/a.zip": await zip.close(), "/a.tar.gz": tar };
 }
 
-/** Runs `haul serve` until `use` is done with its URL. */
-export async function whileServing(
-  args: string[],
-  options: HaulOptions,
-  use: (url: string) => Promise<unknown>,
-) {
-  const server = spawnHaul(["serve", "--listen", "127.0.0.1:0", ...args], options);
+export const SERVE = ["serve", "--listen", "127.0.0.1:0"];
+
+/** Stops a `haul serve` once `use` is done with its URL. */
+export async function whileServing(server: Deno.ChildProcess, use: (url: string) => Promise<unknown>) {
   const reader = server.stderr.pipeThrough(new TextDecoderStream()).getReader();
   try {
     let banner = "";
@@ -100,7 +97,7 @@ export const JOBS: Record<string, (place: Place) => Promise<void>> = {
 
   async "serve --tls, read into a pipe with -k"(place) {
     Deno.writeFileSync(join(place.cwd, "a.bin"), SMALL);
-    await whileServing([".", "--tls"], place, async (url) => {
+    await whileServing(spawnHaul([...SERVE, ".", "--tls"], place), async (url) => {
       assertSameBytes((await succeed([`${url}a.bin`, "-", "-k"], place)).stdout, SMALL);
     });
   },
