@@ -37,13 +37,13 @@ const SETUPS = [
     shell: "zsh",
     file: "script",
     flags: ["-f"],
-    setup: `${RECORDER}; autoload compinit; compinit -Du; source ../script`,
+    setup: `${RECORDER}; autoload compinit; compinit -D -u; source ../script`,
   },
   {
     shell: "zsh",
     file: "_haul",
     flags: ["-f"],
-    setup: `${RECORDER}; fpath+=($HOME); autoload compinit; compinit -Du`,
+    setup: `${RECORDER}; fpath+=($HOME); autoload compinit; compinit -D -u`,
   },
   {
     shell: "fish",
