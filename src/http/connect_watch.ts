@@ -4,31 +4,44 @@ import type { Route } from "./transport.ts";
 import { bareHost, portOf } from "./url.ts";
 
 /**
- * Calls `fail` if no connection can be made within `timeout`. `fetch` does not say when it has connected, so once
- * half the time has passed without a reply, a bare connection tells a host that is out of reach from a server
- * that is thinking. Returns the function that ends the watch.
+ * `fetch` does not say when it has connected. So once half the connect timeout has passed without a reply, a bare
+ * connection tells a host that is out of reach from a server that is thinking.
  */
-export function watchConnect(
-  url: URL,
-  route: Route,
-  timeout: number,
-  fail: (error: Error) => void,
-): () => void {
-  let probe: AbortController | undefined;
-  let timer = setTimeout(() => {
-    const peer = route.proxy ? new URL(route.proxy) : url;
-    const hostname = (!route.proxy && route.address) || bareHost(peer);
-    const name = route.proxy ? `the proxy ${peer.host}` : peer.host;
-    const message = `cannot connect to ${name} within ${formatDuration(timeout)}; ` +
-      "check the network or raise --connect-timeout";
-    timer = setTimeout(() => fail(new NetworkError("timeout", message)), timeout / 2);
-    probe = new AbortController();
-    Deno.connect({ hostname, port: portOf(peer), signal: probe.signal })
-      .then((connection) => connection.close(), () => {})
-      .finally(() => clearTimeout(timer));
-  }, timeout / 2);
-  return () => {
-    clearTimeout(timer);
-    probe?.abort();
-  };
+export class ConnectWatch {
+  readonly #url: URL;
+  readonly #route: Route;
+  readonly #timeout: number;
+  #probe: AbortController | undefined;
+  #isAnswered = false;
+
+  constructor(url: URL, route: Route, timeout: number) {
+    this.#url = url;
+    this.#route = route;
+    this.#timeout = timeout;
+  }
+
+  /** The failure, if a request that has waited `elapsed` milliseconds has timed out connecting. */
+  check(elapsed: number): NetworkError | undefined {
+    if (this.#isAnswered || elapsed < this.#timeout / 2) return undefined;
+    const { proxy, address } = this.#route;
+    const peer = proxy ? new URL(proxy) : this.#url;
+    if (!this.#probe) {
+      this.#probe = new AbortController();
+      const hostname = (!proxy && address) || bareHost(peer);
+      Deno.connect({ hostname, port: portOf(peer), signal: this.#probe.signal })
+        .then((connection) => connection.close(), () => {})
+        .finally(() => this.#isAnswered = true);
+    } else if (elapsed >= this.#timeout) {
+      const within = `${proxy ? "the proxy " : ""}${peer.host} within ${formatDuration(this.#timeout)}`;
+      return new NetworkError(
+        "timeout",
+        `cannot connect to ${within}; check the network or raise --connect-timeout`,
+      );
+    }
+    return undefined;
+  }
+
+  end(): void {
+    this.#probe?.abort();
+  }
 }

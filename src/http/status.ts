@@ -13,9 +13,13 @@ const ADVICE: Record<number, string> = {
   503: "503 Service Unavailable; try again later",
 };
 
+const CLOUDFLARE_BLOCK =
+  "with a Cloudflare challenge; pass it in a browser, then give its --cookies and --user-agent";
+
 /** The error for a reply that is not the file. `proxy` is named, as the status may be its own. */
 export function statusError(url: URL, status: number, headers: Headers, proxy?: string): HttpError {
-  const advice = ADVICE[status] ??
+  const isBlock = headers.get("cf-mitigated") === "challenge";
+  const advice = isBlock ? CLOUDFLARE_BLOCK : ADVICE[status] ??
     `HTTP ${status}; ${isPassing(status) ? "try again later" : "check the URL"}`;
   const via = proxy ? ` (through the proxy ${new URL(proxy).host})` : "";
   return new HttpError(status, `${shownUrl(url)}${via} answered ${advice}`, askedWait(status, headers));

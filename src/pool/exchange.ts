@@ -1,14 +1,16 @@
 import { NetworkError } from "../errors.ts";
-import { watchConnect } from "../http/connect_watch.ts";
+import { ConnectWatch } from "../http/connect_watch.ts";
 import type { WireRequest } from "../http/transport.ts";
 import { formatDuration } from "../text/units.ts";
 import { Cursor } from "./cursor.ts";
 import type { Pool, Seat } from "./pool.ts";
 import type { Brake, CopyOrder } from "./pump.ts";
+import type { Watchdog } from "./watchdog.ts";
 
 export interface ExchangeOptions {
   /** Whether this is one range of many. */
   bulk: boolean;
+  watchdog: Watchdog;
   connectTimeout: number;
   /** Milliseconds of silence after which the exchange fails. */
   timeout: number;
@@ -44,7 +46,7 @@ export class Exchange {
   /** Sends the request and waits for the head of the reply. */
   async send(request: WireRequest): Promise<{ status: number; headers: Headers }> {
     const { connectTimeout, brake } = this.#options;
-    const stopWatching = watchConnect(this.#url, request.route, connectTimeout, (error) => this.close(error));
+    const connect = new ConnectWatch(this.#url, request.route, connectTimeout);
     try {
       const sent = this.#seat.thread.call(
         "send",
@@ -53,12 +55,12 @@ export class Exchange {
         this.cursor.cells,
         brake && this.#noting(brake),
       );
-      const reply = await this.#guard(sent, Math.max(connectTimeout, this.#options.timeout));
+      const reply = await this.#guard(sent, connect);
       const headers = Array.isArray(reply.headers) ? new Headers(reply.headers) : reply.headers;
       this.#keepsAlive = headers.get("connection")?.toLowerCase() !== "close";
       return { status: reply.status, headers };
     } finally {
-      stopWatching();
+      connect.end();
     }
   }
 
@@ -117,26 +119,25 @@ export class Exchange {
   }
 
   /** Fails `work` if the server stays silent, and closes the exchange on any failure. */
-  async #guard<T>(work: Promise<T>, timeout: number = this.#options.timeout): Promise<T> {
-    const checks = 4;
+  async #guard<T>(work: Promise<T>, connect?: ConnectWatch): Promise<T> {
+    const { watchdog, timeout } = this.#options;
     let pulse = this.cursor.pulse;
-    let silentChecks = 0;
-    const timer = setInterval(() => {
-      silentChecks = this.#braking || this.cursor.pulse !== pulse ? 0 : silentChecks + 1;
-      pulse = this.cursor.pulse;
-      if (silentChecks < checks) return;
-      const message = `${this.#url.host} sent nothing for ${
-        formatDuration(timeout)
-      }; try again or raise --timeout`;
-      this.close(new NetworkError("timeout", message));
-    }, timeout / checks);
+    let aliveAt = performance.now();
+    const stopWatching = watchdog.watch((now) => {
+      if (this.#braking || this.cursor.pulse !== pulse) [pulse, aliveAt] = [this.cursor.pulse, now];
+      const failure = connect?.check(now - aliveAt);
+      if (failure) return this.close(failure);
+      if (now - aliveAt < timeout) return;
+      const silence = `${this.#url.host} sent nothing for ${formatDuration(timeout)}`;
+      this.close(new NetworkError("timeout", `${silence}; try again or raise --timeout`));
+    });
     try {
       return await work;
     } catch (error) {
       this.close(error);
       throw this.#reason ?? error;
     } finally {
-      clearInterval(timer);
+      stopWatching();
     }
   }
 }

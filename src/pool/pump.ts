@@ -2,9 +2,11 @@ import { ProtocolError } from "../errors.ts";
 import { openTarget, type Target } from "../sink/target.ts";
 import type { Cursor } from "./cursor.ts";
 
-const BUFFER_SIZE = 512 << 10;
+/** Every read hands its buffer over and back, which the garbage collector counts as that much new memory. */
+const SMALL_BUFFER = 64 << 10;
+const LARGE_BUFFER = 512 << 10;
 const NOTHING = new Uint8Array(0);
-const spareBuffers: ArrayBuffer[] = [];
+const spareBuffers: Record<number, ArrayBuffer[]> = { [SMALL_BUFFER]: [], [LARGE_BUFFER]: [] };
 
 /** Slows reading down. */
 export interface Brake {
@@ -27,6 +29,7 @@ export class Pump {
   readonly #cursor: Cursor;
   readonly #brake: Brake | undefined;
   #buffer: ArrayBuffer | undefined;
+  #bufferSize = SMALL_BUFFER;
   #decoded: AsyncIterator<Uint8Array> | undefined;
   /** Read, but not yet written or passed over. */
   #pending: Uint8Array = NOTHING;
@@ -102,9 +105,7 @@ export class Pump {
   close(): void {
     this.#closed = true;
     this.#reader?.cancel().catch(() => {});
-    // A buffer that a read still holds is detached, and so empty.
-    if (this.#buffer?.byteLength) spareBuffers.push(this.#buffer);
-    this.#buffer = undefined;
+    this.#returnBuffer();
     this.#pending = NOTHING;
   }
 
@@ -115,15 +116,23 @@ export class Pump {
   /** The chunk is valid until the next read. */
   async #read(): Promise<Uint8Array | undefined> {
     if (!this.#reader) return undefined;
-    this.#buffer ??= spareBuffers.pop() ?? new ArrayBuffer(BUFFER_SIZE);
-    const view = new Uint8Array(this.#buffer, 0, Math.min(BUFFER_SIZE, this.#brake?.step ?? Infinity));
+    if (this.#buffer?.byteLength !== this.#bufferSize) this.#returnBuffer();
+    this.#buffer ??= spareBuffers[this.#bufferSize].pop() ?? new ArrayBuffer(this.#bufferSize);
+    const view = new Uint8Array(this.#buffer, 0, Math.min(this.#bufferSize, this.#brake?.step ?? Infinity));
     const { value, done } = await this.#reader.read(view);
     this.#buffer = value?.buffer;
+    if (value?.length === SMALL_BUFFER) this.#bufferSize = LARGE_BUFFER;
     this.#cursor.beat();
     if (!done && this.#brake) await this.#brake.take(value.length);
     // Cancelling ends a read just as the end of the body does.
     if (this.#closed) throw new Error("closed");
     return done ? undefined : value;
+  }
+
+  #returnBuffer(): void {
+    // A buffer that a read still holds is detached, and so empty.
+    if (this.#buffer?.byteLength) spareBuffers[this.#buffer.byteLength].push(this.#buffer);
+    this.#buffer = undefined;
   }
 
   async *#rawCopies(): AsyncGenerator<Uint8Array> {

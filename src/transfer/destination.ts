@@ -117,16 +117,16 @@ async function startUnpacking({ session, plan, opening, witness }: Attempt, dir:
  * Runs `work` while the first reply is held open. If a request waits for that connection's place meanwhile, perhaps
  * one that `work` needs, the reply is dropped; its bytes are asked for again later.
  */
-export async function whileHolding<T>({ opening }: Attempt, work: () => Promise<T>): Promise<T> {
-  const timer = setInterval(() => {
+export async function whileHolding<T>({ session, opening }: Attempt, work: () => Promise<T>): Promise<T> {
+  const stopWatching = session.watchdog.watch(() => {
     if (opening.source.host.waiting === 0) return;
     opening.answer.exchange.close(
       new NetworkError("network", "the connection was needed elsewhere; try again"),
     );
-  }, 250);
+  });
   try {
     return await work();
   } finally {
-    clearInterval(timer);
+    stopWatching();
   }
 }

@@ -9,9 +9,13 @@ import { stableHash } from "../text/stable_hash.ts";
 import { formatSize } from "../text/units.ts";
 import type { Attempt } from "./attempt.ts";
 
-/** What a later run needs to recognise the remote file. */
+/** A file this small is fetched again, which spares each of thousands a look for its state. */
+const TOO_SMALL_TO_RESUME = 64 << 10;
+
+/** What a later run needs to recognise the remote file; nothing if it is not to resume. */
 export function originOf({ opening: { source, answer, size } }: Attempt): Origin | undefined {
-  return size === undefined ? undefined : { ...answer.facts, size, source: sourceKey(source.url) };
+  if (size === undefined || size <= TOO_SMALL_TO_RESUME) return undefined;
+  return { ...answer.facts, size, source: sourceKey(source.url) };
 }
 
 function sourceKey(url: URL): string {
@@ -22,7 +26,8 @@ function sourceKey(url: URL): string {
 export async function recover(attempt: Attempt, part: PartFile): Promise<Entry[]> {
   const { session, plan } = attempt;
   if (!part.isOld) {
-    if (removeIfThere(`${part.path}.json`)) session.notice("warn", `starting ${part.path} again: it is gone`);
+    const hadState = (attempt.opening.size ?? 0) > TOO_SMALL_TO_RESUME && removeIfThere(`${part.path}.json`);
+    if (hadState) session.notice("warn", `starting ${part.path} again: it is gone`);
     return [];
   }
   const state = plan.resume === false ? undefined : readState(part.path);

@@ -5,6 +5,7 @@ import { askedWait, isBusy, isPassing, statusError } from "../http/status.ts";
 import { resolveLocation, shownUrl } from "../http/url.ts";
 import { Exchange } from "../pool/exchange.ts";
 import { Pool } from "../pool/pool.ts";
+import { Watchdog } from "../pool/watchdog.ts";
 import { onAbort, sleep } from "../system.ts";
 import { formatDuration } from "../text/units.ts";
 import { RateBrake } from "./brake.ts";
@@ -51,6 +52,7 @@ export class Session {
   readonly memory: WindowMemory;
   /** All connections together. It shrinks when the process runs out of file descriptors. */
   readonly sockets: Budget = new Budget(Infinity);
+  readonly watchdog: Watchdog;
   readonly retries: number;
   readonly connectTimeout: number;
   readonly timeout: number;
@@ -66,6 +68,7 @@ export class Session {
     this.retries = options.retries ?? 5;
     this.connectTimeout = Math.min(LONGEST_TIMER, options.connectTimeout ?? 10_000);
     this.timeout = Math.min(LONGEST_TIMER, options.timeout ?? 30_000);
+    this.watchdog = new Watchdog(Math.min(250, this.connectTimeout / 8, this.timeout / 8));
     this.memory = new WindowMemory(options.maxMemory ?? 256_000_000);
     const limit = options.rateLimiter ?? options.limitRate;
     this.brake = limit === undefined ? undefined : new RateBrake(limit, this.#closing.signal);
@@ -150,6 +153,7 @@ export class Session {
   /** Ends all workers, connections and timers. */
   close(): void {
     this.#closing.abort();
+    this.watchdog.close();
     this.pool.close();
   }
 
@@ -194,6 +198,7 @@ export class Session {
     let stopListening = (): void => {};
     const exchange = new Exchange(this.pool, url, {
       bulk,
+      watchdog: this.watchdog,
       connectTimeout: this.connectTimeout,
       timeout: this.timeout,
       brake: this.brake,
