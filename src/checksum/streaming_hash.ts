@@ -1,5 +1,4 @@
 import { createHash as createNodeHash } from "node:crypto";
-import crc32c from "crc-32/crc32c.js";
 import type { Algorithm } from "./digest.ts";
 
 /** A digest that is computed piece by piece. `crypto.subtle` needs its whole input at once. */
@@ -8,11 +7,12 @@ export interface Hash {
   hex(): string;
 }
 
-export function createHash(algorithm: Algorithm): Hash {
+export async function createHash(algorithm: Algorithm): Promise<Hash> {
   if (algorithm !== "crc32c") {
     const hash = createNodeHash(algorithm);
     return { update: (bytes) => void hash.update(bytes), hex: () => hash.digest("hex") };
   }
+  const { default: crc32c } = await import("crc-32/crc32c.js");
   let crc = 0;
   return {
     update: (bytes) => void (crc = crc32c.buf(bytes, crc)),

@@ -61,7 +61,7 @@ export class Station {
 
   async startHash(id: number, algorithms: Algorithm[]): Promise<void> {
     const { createHash } = await import("../checksum/streaming_hash.ts");
-    this.#hashes.set(id, algorithms.map(createHash));
+    this.#hashes.set(id, await Promise.all(algorithms.map(createHash)));
   }
 
   hash(id: number, target: Target, start: number, end: number): void {
