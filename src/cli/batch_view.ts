@@ -95,7 +95,7 @@ export class BatchView {
     const isKnown = this.#total !== undefined || this.#isListRead;
     const total = Math.max(queued, this.#total ?? 0);
     const fraction = active.reduce((sum, file) => sum + (fractionOf(file) ?? 0), ended) / (total || 1);
-    const label = `${ended}/${total}${isKnown ? "" : "+"} files`;
+    const count = `${ended}/${total}${isKnown ? "" : "+"}`;
     const figures = [
       formatSize(received).padStart(8),
       speed(Math.max(0, this.#meter.rate * 1000)).padStart(10),
@@ -108,10 +108,12 @@ export class BatchView {
       const { columns } = screen.size;
       const rows = active.slice(0, this.#rowCount).map((file) => fileRow(file, columns));
       if (active.length > rows.length) rows.push(`  and ${active.length - rows.length} more`);
-      screen.draw([statusRow(label, fraction, figures, columns), ...rows]);
+      // The count stands apart, since a row's own label may be shortened.
+      const label = columns >= 60 ? `${count} files` : count;
+      screen.draw([`${label}  ${statusRow("", fraction, figures, columns - label.length)}`, ...rows]);
     } else if (elapsed >= this.#lineDueAt) {
       this.#lineDueAt = elapsed + Math.min(60_000, this.#lineDueAt);
-      const message = [label, ...figures].map((part) => part.trim()).filter(Boolean).join(", ");
+      const message = [`${count} files`, ...figures].map((part) => part.trim()).filter(Boolean).join(", ");
       this.#reporter.notice({ level: "info", message });
     }
   }

@@ -52,7 +52,9 @@ function checkFirstWord(word: string): void {
 async function runMany(urls: string[], flags: Flags, signal: AbortSignal): Promise<number> {
   const stray = urls.find((url) => !url.includes("://"));
   if (stray !== undefined) {
-    throw new UsageError(`"${stray}" is not a URL; for several URLs, name the folder with -d`);
+    // It may be a URL that lacks only its scheme, with a password or a token in it.
+    const shown = /[@?]/.test(stray) ? "one of the words" : `"${stray}"`;
+    throw new UsageError(`${shown} is not a URL; for several URLs, name the folder with -d`);
   }
   urls.forEach(parseUrl);
   const ofOneFile: (keyof Flags)[] = urls.length > 1 ? ["sha512", "sha256", "md5"] : [];

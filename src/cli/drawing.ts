@@ -59,13 +59,16 @@ export function statusRow(
     columns - 1 - labelWidth - shown.reduce((sum, figure) => sum + figure.length + 2, 0);
   while (shown.length > 1 && room() < 0) shown.pop();
   const drawn = fraction !== undefined && room() >= 7 ? [bar(fraction, room() - 2)] : [];
-  return [fitted(label, Math.max(1, labelWidth + Math.min(0, room()))), ...drawn, ...shown].join("  ");
+  const width = drawn.length > 0 ? labelWidth : Math.min(widthOf(label), labelWidth + room());
+  return [...width > 0 ? [fitted(label, width)] : [], ...drawn, ...shown].join("  ");
 }
 
 /** The file from left to right: how much of each stretch is in hand, and where each connection is. */
 export function fileMap({ spans, connections, size }: Progress, width: number): string {
   const stretch = size! / width;
-  const heads = new Set(connections.map(({ position }) => Math.floor(position / stretch)));
+  // Too many marks would hide the map.
+  const marked = connections.length <= width / 2 ? connections : [];
+  const heads = new Set(marked.map(({ position }) => Math.floor(position / stretch)));
   return Array.from({ length: width }, (_, cell) => {
     if (heads.has(cell)) return screen.paint(YELLOW, "▶");
     const [from, to] = [cell * stretch, (cell + 1) * stretch];

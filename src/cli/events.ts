@@ -1,19 +1,26 @@
 import { HaulError } from "../errors.ts";
 import { messageOf } from "../local_error.ts";
 import type { Progress } from "../transfer/progress.ts";
+import type { Flags } from "./options.ts";
 import { write } from "./screen.ts";
 
 const INTERVAL = 0.5;
 
 /** Prints one download's JSON events: `start`, any `progress`, then `end` or `error`. */
 export class Events {
+  static #latestMessage: string | undefined;
   readonly #stream: typeof Deno.stdout;
   #latest: Partial<Progress>;
   #printed: Partial<Progress> | undefined;
 
-  constructor(url: string | undefined, stream: typeof Deno.stdout = Deno.stdout) {
+  /** Whether the error that ends the run has had its event. */
+  static hasTold(error: unknown): boolean {
+    return messageOf(error) === Events.#latestMessage;
+  }
+
+  constructor(url: string | undefined, { output }: Flags = {}) {
     this.#latest = { url };
-    this.#stream = stream;
+    this.#stream = output === "-" ? Deno.stderr : Deno.stdout;
   }
 
   progress(progress: Progress): void {
@@ -34,11 +41,8 @@ export class Events {
 
   error(error: unknown, extra: object = {}): void {
     if (!this.#printed && this.#latest.phase) this.#print("start");
-    this.#print("error", {
-      code: error instanceof HaulError ? error.code : "failed",
-      message: messageOf(error),
-      ...extra,
-    });
+    const message = Events.#latestMessage = messageOf(error);
+    this.#print("error", { code: error instanceof HaulError ? error.code : "failed", message, ...extra });
   }
 
   #print(event: string, extra?: object): void {

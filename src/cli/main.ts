@@ -3,7 +3,9 @@ import { messageOf, missingPermission } from "../local_error.ts";
 import { IS_WINDOWS } from "../system.ts";
 import { VERSION } from "../version.ts";
 import { runDownload } from "./download.ts";
+import { Events } from "./events.ts";
 import { EXIT_CODES, exitCodeFor } from "./exit_codes.ts";
+import type { Flags } from "./options.ts";
 import { type Invocation, parseArguments } from "./parse.ts";
 import { createReporter } from "./reporter.ts";
 import { screen, write } from "./screen.ts";
@@ -17,12 +19,9 @@ export async function main(args: string[]): Promise<never> {
     code = await run(invocation = parseArguments(args), signal);
   } catch (thrown) {
     const error = missingPermission(thrown) ?? thrown;
-    const reporter = createReporter(invocation?.flags ?? {});
     code = signal.aborted ? EXIT_CODES.interrupted.code : exitCodeFor(error);
-    if (signal.aborted) {
-      reporter.notice({ level: "warn", message: "interrupted; run the same command to carry on" });
-    } else reporter.notice({ level: "error", message: messageOf(error) });
-    if (!signal.aborted && !(error instanceof HaulError) && invocation?.flags.verbose) console.error(error);
+    if (signal.aborted) reportInterruption(invocation?.flags ?? {});
+    else reportFailure(error, invocation);
   }
   screen.clear();
   // Nothing is left to finish; a flush of the disk or a read of stdin that is under way is not waited for.
@@ -40,6 +39,20 @@ async function run(invocation: Invocation, signal: AbortSignal): Promise<number>
   } else if (command === "serve") await (await import("./serve.ts")).runServe(onlyWord(words), flags, signal);
   else return await runDownload(invocation, signal);
   return EXIT_CODES.ok.code;
+}
+
+function reportFailure(error: unknown, invocation: Invocation | undefined): void {
+  const flags = invocation?.flags ?? {};
+  createReporter(flags).notice({ level: "error", message: messageOf(error) });
+  if (flags.json && !Events.hasTold(error)) new Events(undefined, flags).error(error);
+  if (flags.verbose && !(error instanceof HaulError)) console.error(error);
+}
+
+function reportInterruption(flags: Flags): void {
+  const keepsNothing = flags.output === "-" || flags.extract || flags.discard || flags.upload ||
+    flags.noResume;
+  const message = keepsNothing ? "interrupted" : "interrupted; run the same command to carry on";
+  createReporter(flags).notice({ level: "warn", message });
 }
 
 function onlyWord(words: string[]): string | undefined {

@@ -9,6 +9,19 @@ export interface Invocation {
   flags: Flags;
 }
 
+/** What to do about the habits that people bring from curl, wget and aria2. */
+const HABITS: [spellings: RegExp, advice: string][] = [
+  [/^(-L|--location)$/, "haul always follows redirects"],
+  [/^(-O|--remote-name|--output-document|--out)$/, "haul saves under the server's name, or as -o PATH says"],
+  [/^(-J|--remote-header-name|--content-disposition)$/, "haul always takes the name that the server gives"],
+  [/^(-C|--continue-at)$/, "haul resumes by itself, and --continue takes over another tool's file"],
+  [/^(-P|--directory-prefix|--output-dir)$/, "name the folder with -d"],
+  [/^(-s|--silent|--split|--max-connection-per-server)$/, "use -q for silence, or -c N to cap connections"],
+  [/^(-j|--max-concurrent-downloads|--parallel-max)$/, "did you mean --max-concurrent-files?"],
+  [/^(-t|--tries|--max-tries|--retry)$/, "did you mean --retries?"],
+  [/^--(no-)?check-certificate$/, "did you mean --insecure?"],
+];
+
 /** Reads `--name value`, `--name=value`, `-n value`, `-nvalue`, `-abc` and `--`, in any order. */
 export function parseArguments(args: string[]): Invocation {
   const flags: Record<string, unknown> = {};
@@ -29,6 +42,9 @@ export function parseArguments(args: string[]): Invocation {
     else {
       if (OPTIONS.some(({ name }) => name === argument.slice(1))) {
         throw new UsageError(`unknown option ${argument}; did you mean -${argument}?`);
+      }
+      if (/^-x\d+$/.test(argument)) {
+        throw new UsageError(`-x unpacks an archive; to cap connections, use -c ${argument.slice(2)}`);
       }
       for (let index = 1; index < argument.length; index++) {
         const spelled = `-${argument[index]}`;
@@ -59,10 +75,11 @@ function lookUp(spelled: string): Listed {
     spelled === `--${name}` || spelled === `-${short}` || aliases?.includes(spelled.slice(2))
   );
   if (option) return option;
-  const guess = spelled.startsWith("--") && closest(spelled.slice(2), OPTIONS.map(({ name }) => name));
-  throw new UsageError(
-    `unknown option ${spelled}; ${guess ? `did you mean --${guess}?` : "see haul --help"}`,
-  );
+  const names = OPTIONS.flatMap(({ name, aliases = [] }) => [name, ...aliases]);
+  const guess = spelled.startsWith("--") && closest(spelled.slice(2), names);
+  const advice = HABITS.find(([spellings]) => spellings.test(spelled))?.[1] ??
+    (guess ? `did you mean --${guess}?` : "see haul --help");
+  throw new UsageError(`unknown option ${spelled}; ${advice}`);
 }
 
 function valueFor({ value }: Listed, spelled: string, text: string | undefined): unknown {
@@ -76,9 +93,10 @@ function valueFor({ value }: Listed, spelled: string, text: string | undefined):
   );
   const read = text === undefined || isAnotherOption ? undefined : kind.read(text);
   if (read !== undefined) return read;
-  // A malformed header may still be a secret.
+  // A malformed header may still be a secret, and so may a URL that was taken for the value.
+  const shown = text?.includes("://") ? "a URL" : `"${text}"`;
   throw new UsageError(
-    `${spelled} needs ${kind.expects}${text && name !== "HEADER" ? `, not "${text}"` : ""}`,
+    `${spelled} needs ${kind.expects}${text && name !== "HEADER" ? `, not ${shown}` : ""}`,
   );
 }
 

@@ -50,8 +50,9 @@ class Screen {
     this.#rows = [];
   }
 
+  /** From the second column: erasing from the top left corner makes tmux and others keep the rows as history. */
   #erase(): string {
-    return this.#rows.length > 0 ? "\r\x1b[J" : "";
+    return this.#rows.length > 0 ? "\r \x1b[J\r\x1b[K" : "";
   }
 
   /** The cursor rests on the first row, so erasing stays right when the window is resized and rows wrap. */

@@ -1,4 +1,5 @@
 import { maskedUrl, parseUrl, shownUrl } from "../http/url.ts";
+import { missingPermission } from "../local_error.ts";
 import { ClosedPipeError } from "../sink/outlet.ts";
 import { formatDuration, formatSize } from "../text/units.ts";
 import { type Download, download } from "../transfer/download.ts";
@@ -18,9 +19,7 @@ export async function runSingle(url: string, flags: Flags, signal: AbortSignal):
   const isChecked = [flags.sha512, flags.sha256, flags.md5, flags.checksum].some((sum) => sum !== undefined);
   const reporter = createReporter(flags);
   const parsed = URL.parse(url);
-  const events = flags.json
-    ? new Events(parsed ? maskedUrl(parsed) : undefined, isPiped ? Deno.stderr : Deno.stdout)
-    : undefined;
+  const events = flags.json ? new Events(parsed ? maskedUrl(parsed) : undefined, flags) : undefined;
   // Rows that are drawn again and again would erase a payload that goes to the same terminal.
   const isShown = !events && reporter.shows("info") && !(isPiped && Deno.stdout.isTerminal());
   const view = isShown ? singleView(reporter, flags.verbose ?? false) : undefined;
@@ -48,7 +47,7 @@ export async function runSingle(url: string, flags: Flags, signal: AbortSignal):
     screen.clear();
     // The reader has all it wanted, unless it was promised a check that can no longer be made.
     if (error instanceof ClosedPipeError && !isChecked) return EXIT_CODES.ok.code;
-    events?.error(error);
+    events?.error(missingPermission(error) ?? error);
     throw error;
   }
 }

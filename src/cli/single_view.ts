@@ -25,19 +25,19 @@ export function labelOf({ path, url }: Progress): string {
   return baseName(path ?? "").replace(/^\.$/, "") || baseName(url.split("?")[0]) || url;
 }
 
-function figures({ size, received, bandwidth, phase }: Progress): string[] {
+function figures({ size, received, bandwidth, phase }: Progress, columns = Infinity): string[] {
   if (phase === "connecting") return [phase];
   const rate = speed(bandwidth).padStart(10);
   const [first, last] = phase === "downloading" ? [rate, phase] : [phase, ""];
   if (!size) return [formatSize(received).padStart(8), first, last];
   const left = phase === "downloading" ? timeLeft(size - received, bandwidth).padStart(9) : "";
-  return [`${percent(received / size)} of ${formatSize(size)}`, first, left, last];
+  return [percent(received / size) + (columns >= 40 ? ` of ${formatSize(size)}` : ""), first, left, last];
 }
 
 function rows(progress: Progress, columns: number, verbose: boolean): string[] {
   const { size, received, connections } = progress;
   const drawn = [
-    statusRow(labelOf(progress), size ? received / size : undefined, figures(progress), columns),
+    statusRow(labelOf(progress), size ? received / size : undefined, figures(progress, columns), columns),
   ];
   if (!size) return drawn;
   const count = columns >= 40 ? ` ${String(connections.length).padStart(3)} conn` : "";
