@@ -1,0 +1,70 @@
+import assert from "node:assert/strict";
+import { downloadAll, UsageError } from "../../src/mod.ts";
+import { echo, numbered } from "../batch/support.ts";
+import { Desk } from "../cli/desk.ts";
+import { MiB } from "../support/bytes.ts";
+import { sleep, until } from "../support/wait.ts";
+
+Deno.test("downloadAll yields a result for each job, failures too", async () => {
+  await using desk = await Desk.open({ faults: [echo] });
+  const wrong = { url: desk.url("/c"), checksum: `md5:${"0".repeat(32)}` };
+  const jobs = [desk.url("/a"), { url: desk.url("/b"), output: "x/y" }, wrong, desk.url("/gone"), "nonsense"];
+  const results = await Array.fromAsync(downloadAll(jobs, { dir: desk.path() }));
+  assert.deepEqual(
+    results.map((result) => result.ok ? result.path : result.error.code).sort(),
+    [desk.path("a"), desk.path("x/y"), "checksum", "http", "usage"].sort(),
+  );
+  assert.ok(results.some(({ job }) => job === wrong));
+  assert.deepEqual(desk.texts(), { a: "/a", "x/y": "/b" });
+});
+
+Deno.test("an endless source is read only so far ahead, and leaving the loop stops it", async () => {
+  await using desk = await Desk.open({ faults: [echo] });
+  const source = { read: 0, isClosed: false };
+  function* endless() {
+    try {
+      for (;;) yield desk.url(`/${source.read++}`);
+    } finally {
+      source.isClosed = true;
+    }
+  }
+  for await (const _ of downloadAll(endless(), { discard: true })) {
+    await until("the queue to fill", () => source.read >= 10_000);
+    await sleep(300);
+    break;
+  }
+  await until("the source to be closed", () => source.isClosed);
+  assert.ok(source.read < 10_200 && desk.origin.requests.length < 200, `${source.read} read`);
+});
+
+Deno.test("a source that throws ends the batch after the jobs it gave", async () => {
+  await using desk = await Desk.open({ faults: [echo] });
+  function* breaking() {
+    yield* numbered(3).map((path) => desk.url(path));
+    throw new Error("broken");
+  }
+  await assert.rejects(Array.fromAsync(downloadAll(breaking(), { dir: desk.path() })), /broken/);
+  assert.equal(desk.files().length, 3);
+});
+
+Deno.test("an abort saves each download's progress and throws", async () => {
+  await using desk = await Desk.open({ linkRate: 2 * MiB });
+  const stop = new AbortController();
+  const results = downloadAll([desk.big], {
+    dir: desk.path(),
+    signal: stop.signal,
+    onProgress: ({ received }) => void (received > MiB && stop.abort()),
+  });
+  await assert.rejects(Array.fromAsync(results), { name: "AbortError" });
+  assert.deepEqual(desk.files(), ["big.bin.downloading", "big.bin.downloading.json"]);
+});
+
+Deno.test("bad options throw before any job runs", async () => {
+  await using desk = await Desk.open();
+  const shards = [{ index: 2, count: 2 }, { index: 0, count: 1.5 }].map((shard) => ({ shard }));
+  for (const options of [...shards, { maxConcurrentFiles: 0 }]) {
+    await assert.rejects(downloadAll([desk.small], { dir: desk.path(), ...options }).next(), UsageError);
+  }
+  await assert.rejects(downloadAll(desk.small, { dir: desk.path() }).next(), /an array/);
+  assert.deepEqual(desk.origin.requests, []);
+});

@@ -1,0 +1,148 @@
+import assert from "node:assert/strict";
+import { createHash } from "node:crypto";
+import * as haul from "../../src/mod.ts";
+import { Desk } from "../cli/desk.ts";
+import { hashOf, MiB } from "../support/bytes.ts";
+import { LAST_MODIFIED } from "../support/origin.ts";
+import { BIG, SMALL } from "../support/scene.ts";
+
+Deno.test("download gives the path and size, and then skips", async () => {
+  await using desk = await Desk.open();
+  const expected = { path: desk.path("small.bin"), size: SMALL.length };
+  assert.deepEqual(await haul.download(desk.small, { dir: desk.path() }), { ...expected, skipped: false });
+  assert.deepEqual(await haul.download(new URL(desk.small), { output: desk.path() }), {
+    ...expected,
+    skipped: true,
+  });
+  desk.assertHolds("small.bin", SMALL);
+});
+
+Deno.test("progress goes through the phases in order", async () => {
+  await using desk = await Desk.open({ rate: 4 * MiB });
+  const reports: haul.Progress[] = [];
+  await haul.download(desk.big, {
+    dir: desk.path(),
+    sha512: hashOf(BIG),
+    onProgress: (p) => reports.push(p),
+  });
+  const phases = reports.map(({ phase }) => phase).filter((phase, index, all) => phase !== all[index - 1]);
+  assert.deepEqual(phases, ["connecting", "downloading", "verifying", "finishing", "done"]);
+  for (const { received, spans } of reports) {
+    assert.equal(spans.reduce((sum, { start, end }) => sum + end - start, 0), received);
+  }
+  assert.ok(reports.some(({ connections, bandwidth }) => connections.length > 0 && bandwidth > 0));
+  assert.equal(reports.at(-1)!.received, BIG.length);
+});
+
+Deno.test("an abort rejects with its reason and keeps the progress; deletePartial removes it", async () => {
+  await using desk = await Desk.open({ linkRate: 2 * MiB });
+  const stop = new AbortController();
+  const reason = new Error("enough");
+  const halfway = Promise.withResolvers<void>();
+  const onProgress = ({ received }: haul.Progress) => void (received > MiB && halfway.resolve());
+  const running = haul.download(desk.big, { dir: desk.path(), signal: stop.signal, onProgress });
+  await halfway.promise;
+  await assert.rejects(haul.deletePartial(desk.path("big.bin")), { name: "LocalError", code: "locked" });
+  stop.abort(reason);
+  await assert.rejects(running, (error) => error === reason);
+  assert.deepEqual(desk.files(), ["big.bin.downloading", "big.bin.downloading.json"]);
+  assert.deepEqual([await haul.deletePartial(desk.path("big.bin")), desk.files()], [true, []]);
+  assert.equal(await haul.deletePartial(desk.path("big.bin")), false);
+});
+
+Deno.test("a signal that is already aborted sends nothing", async () => {
+  await using desk = await Desk.open();
+  const options = { dir: desk.path(), signal: AbortSignal.abort() };
+  const calls = [
+    haul.download,
+    haul.stream,
+    haul.inspect,
+    () => haul.downloadAll([desk.big], options).next(),
+  ];
+  for (const call of calls) await assert.rejects(call(desk.big, options), { name: "AbortError" });
+  assert.deepEqual([desk.origin.requests, desk.files()], [[], []]);
+});
+
+Deno.test("inspect tells what the server says, for the cost of one byte", async () => {
+  await using desk = await Desk.open({ headers: { etag: '"v1"' } });
+  assert.deepEqual(await haul.inspect(desk.big), {
+    url: desk.big,
+    name: "big.bin",
+    size: BIG.length,
+    ranges: true,
+    etag: '"v1"',
+    lastModified: new Date(LAST_MODIFIED),
+    contentType: "application/octet-stream",
+    digest: undefined,
+  });
+  assert.deepEqual(desk.origin.requests.map(({ range }) => range), [{ start: 0, end: 1 }]);
+  Object.assign(desk.origin.options, { ranges: false, framing: "chunked" });
+  const { size, ranges } = await haul.inspect(desk.big);
+  assert.deepEqual([size, ranges], [undefined, false]);
+});
+
+Deno.test("a caller's hash sees every byte in order", async () => {
+  await using desk = await Desk.open({ rate: 4 * MiB });
+  const options = (bytes: Uint8Array) => ({
+    dir: desk.path(),
+    hash: { name: "sha3", expected: hashOf(bytes, "sha3-256"), create: () => createHash("sha3-256") },
+  });
+  const mismatch = { name: "ChecksumError", algorithm: "sha3", actual: hashOf(BIG, "sha3-256") };
+  await assert.rejects(haul.download(desk.big, options(SMALL)), mismatch);
+  assert.deepEqual(desk.files(), []);
+  await haul.download(desk.big, options(BIG));
+  desk.assertHolds("big.bin", BIG);
+});
+
+Deno.test("a caller's limiter is told of every byte, and holds the download", async () => {
+  await using desk = await Desk.open();
+  const [asked, gate] = [Promise.withResolvers<void>(), Promise.withResolvers<void>()];
+  let taken = 0;
+  const take = (bytes: number) => (taken += bytes, asked.resolve(), gate.promise);
+  const running = haul.download(desk.big, { dir: desk.path(), rateLimiter: { take } });
+  await asked.promise;
+  await new Promise((resolve) => setTimeout(resolve, 300));
+  assert.ok(taken < MiB, `${taken} bytes passed a closed gate`);
+  gate.resolve();
+  await running;
+  assert.ok(taken >= BIG.length, `told of ${taken} bytes`);
+  desk.assertHolds("big.bin", BIG);
+});
+
+const fail = (): never => {
+  throw new RangeError("the caller's own");
+};
+const THROWERS: Record<string, haul.DownloadOptions> = {
+  onProgress: { onProgress: ({ received }) => void (received > MiB && fail()) },
+  rateLimiter: { rateLimiter: { take: fail } },
+  hash: { hash: { name: "own", expected: "00", create: () => ({ update: fail, digest: () => "00" }) } },
+};
+
+for (const [name, options] of Object.entries(THROWERS)) {
+  Deno.test(`what ${name} throws rejects the download`, async () => {
+    await using desk = await Desk.open({ linkRate: 8 * MiB });
+    await assert.rejects(haul.download(desk.big, { dir: desk.path(), ...options }), /the caller's own/);
+    assert.ok(!desk.files().includes("big.bin"));
+  });
+}
+
+Deno.test("each failure has its class and code", async () => {
+  await using desk = await Desk.open();
+  desk.write("mine", "mine");
+  const fails = (url: string, options: haul.DownloadOptions, kind: { name: string }, fields: object) =>
+    assert.rejects(haul.download(url, { dir: desk.path(), ...options }), (error) => {
+      assert.ok(error instanceof haul.HaulError && error.constructor === kind, `${error}`);
+      assert.partialDeepStrictEqual({ ...error }, { name: kind.name, ...fields });
+      return true;
+    });
+  await fails("nonsense", {}, haul.UsageError, { code: "usage" });
+  await fails(desk.small, { concurrency: NaN }, haul.UsageError, { code: "usage" });
+  await fails(desk.url("/gone"), {}, haul.HttpError, { code: "http", status: 404 });
+  await fails(desk.small, { size: 1 }, haul.ProtocolError, { code: "protocol" });
+  await fails(desk.small, { md5: "0".repeat(32) }, haul.ChecksumError, { actual: hashOf(SMALL, "md5") });
+  await fails(desk.small, { output: "mine" }, haul.LocalError, { code: "exists" });
+  await fails(desk.small, { extract: true }, haul.ArchiveError, { code: "archive" });
+  await desk.origin.close();
+  await fails(desk.small, { retries: 0 }, haul.NetworkError, { code: "refused" });
+  assert.deepEqual(desk.texts(), { mine: "mine" });
+});

@@ -1,0 +1,80 @@
+import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
+import { ChecksumError, download, HttpError, stream } from "../../src/mod.ts";
+import { Desk } from "../cli/desk.ts";
+import { assertSameBytes, GiB, hashOf, MiB, virtualFile } from "../support/bytes.ts";
+import { BIG, SMALL } from "../support/scene.ts";
+import { until } from "../support/wait.ts";
+
+const bytesOf = (readable: ReadableStream<Uint8Array>) => new Response(readable).bytes();
+
+function recorder() {
+  const seen = { chunks: [] as Uint8Array[], end: undefined as unknown };
+  const output = new WritableStream<Uint8Array>({
+    write: (chunk) => void seen.chunks.push(chunk),
+    close: () => void (seen.end = "closed"),
+    abort: (reason) => void (seen.end = reason),
+  });
+  return { seen, output };
+}
+
+Deno.test("stream fetches in parallel and delivers in order", async () => {
+  await using desk = await Desk.open({ rate: 2 * MiB, files: { "/big.bin": BIG, "/empty": "" } });
+  assertSameBytes(await bytesOf(await stream(desk.big, { sha512: hashOf(BIG) })), BIG);
+  assert.ok(desk.origin.peakActive > 1);
+  assert.equal((await bytesOf(await stream(desk.url("/empty")))).length, 0);
+});
+
+Deno.test("stream rejects before the first bytes, and errors after them", async () => {
+  await using desk = await Desk.open();
+  await assert.rejects(stream(desk.url("/gone")), HttpError);
+  await assert.rejects(bytesOf(await stream(desk.big, { sha512: hashOf(SMALL) })), ChecksumError);
+});
+
+for (const way of ["cancel", "abort"]) {
+  Deno.test(`${way} ends a stream that nobody reads`, async () => {
+    await using desk = await Desk.open({ files: { "/huge": virtualFile(GiB) } });
+    const stop = new AbortController();
+    const readable = await stream(desk.url("/huge"), { maxMemory: 4 * MiB, signal: stop.signal });
+    await until("the window to fill", () => desk.origin.bytesSent > 2 * MiB);
+    if (way === "cancel") await readable.cancel();
+    else stop.abort();
+    await until("the connections to close", () => desk.origin.active === 0);
+    if (way === "abort") await assert.rejects(bytesOf(readable), { name: "AbortError" });
+    assert.ok(desk.origin.bytesSent < 64 * MiB);
+  });
+}
+
+Deno.test("a WritableStream may keep its chunks, and is closed at the end", async () => {
+  await using desk = await Desk.open();
+  const { seen, output } = recorder();
+  const { path, size } = await download(desk.big, { output, maxMemory: MiB });
+  assert.deepEqual([path, size, seen.end], [undefined, BIG.length, "closed"]);
+  assertSameBytes(Buffer.concat(seen.chunks), BIG);
+});
+
+Deno.test("a WritableStream is aborted with the download's error", async () => {
+  await using desk = await Desk.open();
+  const cases = [[desk.big, { sha512: hashOf(SMALL) }], [desk.url("/gone"), {}]] as const;
+  for (const [url, options] of cases) {
+    const { seen, output } = recorder();
+    const error = await download(url, { output, ...options }).catch((error) => error);
+    await until("the stream's end", () => seen.end !== undefined, 2000);
+    assert.equal(seen.end, error);
+  }
+});
+
+Deno.test("a WritableStream is aborted when the checksum file cannot be read", async () => {
+  await using desk = await Desk.open();
+  const { seen, output } = recorder();
+  const error = await download(desk.big, { output, checksum: desk.url("/gone") }).catch((error) => error);
+  await until("the stream's end", () => seen.end !== undefined, 2000);
+  assert.equal(seen.end, error);
+});
+
+Deno.test("a WritableStream's own failure rejects the download", async () => {
+  await using desk = await Desk.open();
+  const failure = new Error("full");
+  const output = new WritableStream<Uint8Array>({ write: () => Promise.reject(failure) });
+  await assert.rejects(download(desk.big, { output }), (error) => error === failure);
+});
