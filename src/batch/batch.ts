@@ -15,6 +15,8 @@ const LOOKAHEAD = 10_000;
 const STUCK = 500;
 /** A list that has given nothing for this long is not waited for. */
 const PAUSE = 50;
+/** Nor is one that keeps trickling in, for longer than this. */
+const TRICKLE = 3000;
 
 /** Runs jobs as they are read, a number at a time. */
 export class Batch {
@@ -31,6 +33,7 @@ export class Batch {
   #isReading = true;
   #isStopped = false;
   #fatal: { error: unknown } | undefined;
+  #firstReadAt: number | undefined;
   #readAt = performance.now();
   #finishedAt = performance.now();
   #wakeConsumer: (() => void) | undefined;
@@ -91,10 +94,11 @@ export class Batch {
         this.#options.onQueued?.(job);
         this.#report({ job, ok: false, error: asHaulError(error) });
       }
-      // A name in the list goes before one from a server, so those wait until the list has been read ahead.
-      this.#registry.turns.hold(!this.#isFull());
       this.#readAt = performance.now();
-      if (this.#options.maxConcurrentFiles === undefined) this.#deal();
+      this.#firstReadAt ??= this.#readAt;
+      // A name in the list goes before one from a server, so those wait until the list has been read ahead.
+      this.#registry.turns.hold(this.#isReadingAhead(TRICKLE));
+      this.#deal();
       // A list in memory would keep the first requests from going out until all of it is read.
       if (this.#queue.waiting % 256 === 1) await new Promise((resolve) => setTimeout(resolve));
       while (this.#isFull() && !this.#isStopped) {
@@ -105,6 +109,11 @@ export class Batch {
 
   #isFull(): boolean {
     return this.#queue.waiting + this.#deferred + this.#results.length >= LOOKAHEAD;
+  }
+
+  /** Whether more jobs may be about to come, within the list's first `patience` milliseconds. */
+  #isReadingAhead(patience: number): boolean {
+    return this.#isReading && !this.#isFull() && performance.now() - (this.#firstReadAt ?? 0) < patience;
   }
 
   #tick(): void {
@@ -119,10 +128,12 @@ export class Batch {
     // Unless the caller set the limit, a host that slow ones have shut out may go past it, up to its fair share.
     const mayExceed = this.#options.maxConcurrentFiles === undefined && limit === this.#limit &&
       performance.now() - this.#finishedAt > STUCK;
+    // The caller's limit is never passed, so the list's first host must not take every place before others are seen.
+    const most = this.#options.maxConcurrentFiles !== undefined && this.#isReadingAhead(STUCK) ? 1 : Infinity;
     while (
       !this.#isStopped && this.#results.length < limit && queue.active < (mayExceed ? 2 * limit : limit)
     ) {
-      const entry = queue.take(queue.active < limit ? Infinity : Math.floor(limit / queue.hosts));
+      const entry = queue.take(queue.active < limit ? most : Math.floor(limit / queue.hosts));
       if (!entry) break;
       this.#start(entry);
     }

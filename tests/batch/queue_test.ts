@@ -36,6 +36,13 @@ Deno.test("downloads finish while stdin is still open, also those that the serve
   assert.equal((await resultOf(child)).code, 0);
 });
 
+Deno.test("a list that trickles in without a pause does not hold back the names from servers", async () => {
+  await using desk = await Desk.open({ faults: [echo] });
+  const writer = desk.spawn([], { stdin: "piped" }).stdin.getWriter();
+  const line = new TextEncoder().encode(listOf(desk, ["/get?name=told.txt"]));
+  await until("the file", () => writer.write(line).then(() => desk.files().includes("told.txt")));
+});
+
 for (const [flag, most] of [["--max-conn-per-host", 4], ["--max-concurrent-files", 3]] as const) {
   Deno.test(`${flag} ${most}: one request a small file, on reused connections`, async () => {
     await using desk = await Desk.open({ faults: [echo], delay: 10 });
