@@ -61,7 +61,7 @@ export class Controller {
 
   /** Steps up without waiting for a measurement. */
   leap(now: number, ceiling: number): void {
-    if (ceiling > this.target) this.#stepUp(now, ceiling, 0, 1);
+    if (this.target === 1 && ceiling > 1 && !this.isCapped) this.#stepUp(now, ceiling, 0, 1);
   }
 
   update(now: number, reading: Reading): void {

@@ -5,7 +5,7 @@ import { Connection } from "./connection.ts";
 import type { Lane } from "./lane.ts";
 import { Mirrors } from "./mirrors.ts";
 import type { ConnectionProgress } from "./progress.ts";
-import { Scheduler } from "./scheduler.ts";
+import { QUICK_TICK, Scheduler, SLOW_TICK } from "./scheduler.ts";
 import { type Answer, isEmptyFile, type Source } from "./source.ts";
 import { Supply } from "./supply.ts";
 import type { Verifier } from "./verifier.ts";
@@ -54,6 +54,8 @@ export class Mover {
     const stopListening = onAbort(signal, () => this.#stepWithin(0));
     if (isEmptyFile(answer)) this.#step();
     else this.#connect(this.#scheduler.adopt(supply.feed, this.#spanOf(answer).end, this.#startedAt), answer);
+    tracker.update("downloading", this.#startedAt);
+    this.#stepWithin(SLOW_TICK);
     await this.#settled.promise;
     stopListening();
     clearTimeout(this.#timer);
@@ -111,7 +113,7 @@ export class Mover {
     for (const lane of orders.open) this.#connect(lane);
     const isPaused = this.#connections.size === 0 && supplies.some(({ feed }) => feed.heldUntil > now);
     tracker.update(isPaused ? "waiting" : "downloading", now);
-    this.#stepWithin(isLarge && scheduler.isBusy ? 8 : 40);
+    this.#stepWithin(isLarge && scheduler.isBusy ? QUICK_TICK : SLOW_TICK);
   }
 
   #stepWithin(delay: number): void {
@@ -196,6 +198,9 @@ export class Mover {
     const scheduler = this.#scheduler;
     try {
       const answer = opened ?? await supply.request(lane, connection.signal);
+      if (!this.#attempt.opening.decoding) {
+        scheduler.shape.size = Math.min(scheduler.shape.size, answer.facts.size ?? Infinity);
+      }
       const span = this.#spanOf(answer);
       if (!opened && !connection.closed) scheduler.answered(lane, span, performance.now());
       await connection.pump(answer.exchange, { target: this.#sink.target, ...span }, () => this.#step());

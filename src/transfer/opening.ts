@@ -85,6 +85,8 @@ async function openAt(source: Source, plan: Plan, signal: AbortSignal): Promise<
       if (decoding) await exchange.decode(decoding);
       const size = agreedSize(source, decoding ? undefined : facts.size, plan.size);
       source.first = facts;
+      // Offsets in a range would count encoded bytes.
+      if (decoding) source.plain = true;
       if (isEmptyFile(answer)) exchange.close();
       // Azure's oldest interface answers an open range with 200, yet serves closed ones.
       const ranged = (facts.partial || headers.has("x-ms-blob-type")) && !source.plain && !decoding;

@@ -1,4 +1,6 @@
+import type { Span } from "../sink/spans.ts";
 import type { Feed } from "./feed.ts";
+import type { Lane } from "./lane.ts";
 import { clamp } from "./meter.ts";
 
 /** Less than this is not worth a request of its own, unless a lane crawls. */
@@ -65,4 +67,28 @@ export function orderedDuration(shape: Shape, { missing, capacity }: Outlook, fe
   const isTight = feed.controller.isCapped || feed.controller.target >= feed.allowance;
   const shortest = gap * Math.max(2, CONSUMER_RATE / capacity) * (isTight ? 3 : 1);
   return Math.min(longest, Math.max(missing / capacity / (isTight ? 2 : 3) || 0, shortest));
+}
+
+/** Which of the `free` bytes a new lane takes, about `piece` of them. Nothing is free from `ceiling` on. */
+export function placePiece(
+  shape: Shape,
+  free: Span[],
+  lanes: Lane[],
+  piece: number,
+  ceiling: number,
+): Span | undefined {
+  if (free.length === 0) return undefined;
+  const length = ({ start, end }: Span): number => end - start;
+  const inOrder = shape.ordered || piece === Infinity;
+  const gap = inOrder ? free[0] : free.reduce((best, span) => length(span) > length(best) ? span : best);
+  // Behind a slow consumer the window opens a little at a time; wait for a piece that is worth a request.
+  const isCramped = gap.end === ceiling && gap.end < shape.size;
+  if (isCramped && length(gap) < Math.min(piece, shape.window / 4)) return undefined;
+  if (
+    piece === Infinity || length(gap) <= Math.min(piece + Math.min(piece / 8, MIN_PIECE), shape.chunkSize)
+  ) return gap;
+  // A lane that can run into the gap keeps its connection for as long as the others stay at the far end.
+  const isInPath = !inOrder &&
+    lanes.some((lane) => lane.limit === gap.start && lane.reach > lane.limit && !lane.outpaced);
+  return isInPath ? { start: gap.end - piece, end: gap.end } : { start: gap.start, end: gap.start + piece };
 }

@@ -1,11 +1,14 @@
 import { type Span, Spans } from "../sink/spans.ts";
+import { allocate } from "./allocation.ts";
 import { Feed } from "./feed.ts";
-import { Lane, MIN_WINDOW } from "./lane.ts";
-import { largestPiece, MIN_PIECE, orderedDuration, type Outlook, pieceSize, type Shape } from "./pieces.ts";
-import { fairCut, finishingTime, graceFor, isStraggler } from "./stragglers.ts";
+import { Lane } from "./lane.ts";
+import { sum } from "./meter.ts";
+import { MIN_PIECE, orderedDuration, type Outlook, pieceSize, placePiece, type Shape } from "./pieces.ts";
+import { finishingTime, graceFor, isStraggler, steal } from "./stragglers.ts";
 
-/** With this much missing, more connections are opened before the first has been measured. */
-const LEAP_SIZE = 4 << 20;
+/** Milliseconds between plans when nothing happens, with `isBusy` and without. */
+export const QUICK_TICK = 8;
+export const SLOW_TICK = 40;
 const GOLDEN_RATIO = 0.618034;
 
 /** What the caller is to do. Besides, it holds every lane to its `start` and `limit`, which may have moved. */
@@ -78,7 +81,9 @@ export class Scheduler {
   /** Takes in the reply that opened the download, which holds the file up to `reach`. */
   adopt(feed: Feed, reach: number, now: number): Lane {
     const lane = new Lane(feed, { start: 0, end: reach }, -Infinity, false);
-    lane.limit = 0;
+    // A small file needs no plan, unless it drags.
+    const isSmall = this.shape.size <= Math.min(MIN_PIECE, this.shape.window) && this.done.size === 0;
+    if (!isSmall) lane.limit = 0;
     lane.precious = true;
     lane.answer(now);
     feed.lanes.push(lane);
@@ -121,7 +126,7 @@ export class Scheduler {
     this.#orders = { open: [], close: [] };
     for (const feed of this.feeds) feed.sample(now);
     const missing = this.shape.size - this.done.size;
-    if (!braked) this.#share(missing);
+    if (!braked) allocate(this.feeds, this.shape, missing, now);
     this.#outlook = {
       missing,
       capacity: sum(this.feeds, (feed) => feed.wanted * feed.laneRate(feed.wanted)),
@@ -135,47 +140,6 @@ export class Scheduler {
     for (const feed of bySpeed) while (this.#hasVacancy(feed, braked) && this.#deal(feed));
     for (const lane of this.lanes) if (lane.parked) this.#unpark(lane);
     return this.#orders;
-  }
-
-  /** Where the sources together could use more lanes than there are, those with the faster ones are served first. */
-  #share(missing: number): void {
-    let left = this.shape.maxLanes;
-    const feeds = this.feeds.filter((feed) => !feed.single).sort((a, b) => b.laneRate(1) - a.laneRate(1));
-    for (const [rank, feed] of feeds.entries()) {
-      feed.allowance = Math.max(1, Math.min(feed.room, left - (feeds.length - 1 - rank)));
-      // A step up may prove useless, so it takes no more from the other sources than this one has.
-      const unused = this.shape.maxLanes - sum(feeds, (other) => other.wanted);
-      this.#control(
-        feed,
-        missing,
-        Math.min(feed.allowance, feed.controller.target + Math.max(unused, feed.wanted)),
-      );
-      left -= feed.wanted;
-    }
-  }
-
-  #control(feed: Feed, missing: number, ceiling: number): void {
-    const { controller } = feed;
-    const latency = feed.latency(false);
-    const isStart = this.done.size === 0 && feed.lanes.length === 1 && controller.target === 1;
-    if (isStart && missing >= LEAP_SIZE && latency > MIN_WINDOW) controller.leap(this.#now, ceiling);
-    const veteran = feed.veteranRate(this.#now);
-    // Between two requests a connection delivers nothing, which matters where pieces must be small.
-    const gaps = feed.latency(true) / largestPiece(this.shape, this.#outlook.lanes);
-    const isLarge = missing > 2 * MIN_PIECE || this.#now - controller.changedAt > Math.max(1500, 4 * latency);
-    controller.update(this.#now, {
-      total: feed.total,
-      veteran,
-      duty: 1 / (1 + (veteran ?? 0) * gaps),
-      unchanged: feed.unchanged,
-      flowing: feed.flowing,
-      newcomer: feed.newcomerRate,
-      latency,
-      ceiling,
-      worthwhile: isLarge && (feed.received > 0 || feed.lanes.some((lane) => lane.precious)) &&
-        this.#ceiling - this.done.front > MIN_PIECE / 64 &&
-        missing > this.capacity * (2 * latency + 100),
-    });
   }
 
   /** Replaces a lane that lags, and lets the others claim what lies ahead of them. */
@@ -198,13 +162,11 @@ export class Scheduler {
 
   /** Frees what a lane would deliver so late that a consumer had to wait for it. */
   #trim(lane: Lane): void {
-    if (lane.rate === undefined || lane.parked) return;
+    if (lane.parked || lane.age(this.#now) < graceFor(lane.feed)) return;
     const duration = orderedDuration(this.shape, this.#outlook, lane.feed);
     const allowed = Math.max(4 * duration, 3 * lane.feed.latency(false), 100);
-    if (
-      lane.age(this.#now) < graceFor(lane.feed) || lane.limit - lane.position <= lane.sustainedRate * allowed
-    ) return;
-    lane.limit = lane.position + Math.ceil(lane.sustainedRate * duration);
+    if (lane.limit - lane.position <= lane.sustainedRate * allowed) return;
+    lane.limit = Math.min(lane.limit, lane.position + Math.ceil(lane.sustainedRate * duration) + 1);
   }
 
   #replace(lane: Lane): void {
@@ -255,7 +217,7 @@ export class Scheduler {
   #working(feed: Feed): Lane[] {
     const lead = feed.controller.isCapped
       ? 0
-      : feed.latency(feed.warmConnections > 0) + (this.isBusy ? 4 : 40);
+      : feed.latency(feed.warmConnections > 0) + (this.isBusy ? QUICK_TICK / 2 : SLOW_TICK);
     return feed.lanes.filter((lane) =>
       lane.parked
         ? lane.position === this.#ceiling
@@ -279,45 +241,15 @@ export class Scheduler {
     const piece = pieceSize(this.shape, this.#outlook, feed, feed.latency(warm));
     // Pieces of one length would all end together, and leave the link idle for a round trip.
     const stagger = this.shape.ordered ? 1 - (this.#dealt++ * GOLDEN_RATIO % 1) / 2 : 1;
-    const span = this.#takeFree(feed, feed.single ? Infinity : Math.ceil(piece * stagger)) ??
-      this.#steal(feed);
+    const wish = feed.single ? Infinity : Math.ceil(piece * stagger);
+    const span = placePiece(this.shape, this.#free(), this.lanes, wish, this.#ceiling) ??
+      steal(this.lanes, feed, this.shape.chunkSize, this.#now);
     if (!span) return false;
     if (warm) feed.warmConnections--;
     const lane = new Lane(feed, span, this.#now, warm);
     feed.lanes.push(lane);
     this.#orders.open.push(lane);
     return true;
-  }
-
-  #takeFree(feed: Feed, piece: number): Span | undefined {
-    const gaps = this.#free();
-    if (gaps.length === 0) return undefined;
-    const inOrder = this.shape.ordered || feed.single;
-    const gap = inOrder ? gaps[0] : gaps.reduce((best, span) => length(span) > length(best) ? span : best);
-    // Behind a slow consumer the window opens a little at a time; wait for a piece that is worth a request.
-    const isCramped = gap.end === this.#ceiling && gap.end < this.shape.size;
-    if (isCramped && length(gap) < Math.min(piece, this.shape.window / 4)) return undefined;
-    const takesAll = length(gap) <= Math.min(piece + Math.min(piece / 8, MIN_PIECE), this.shape.chunkSize);
-    if (takesAll) return gap;
-    // A lane that can run into the gap keeps its connection for as long as the others stay at the far end.
-    const isInPath = !inOrder &&
-      this.lanes.some((lane) => lane.limit === gap.start && lane.reach > lane.limit && !lane.outpaced);
-    return isInPath ? { start: gap.end - piece, end: gap.end } : { start: gap.start, end: gap.start + piece };
-  }
-
-  #steal(feed: Feed): Span | undefined {
-    let victim: Lane | undefined;
-    let latest = 0;
-    for (const lane of this.lanes) {
-      const time = lane.parked ? 0 : finishingTime(lane, this.#now);
-      if (time > latest) [victim, latest] = [lane, time];
-    }
-    const cut = victim && !feed.single ? fairCut(victim, feed, this.#now) : undefined;
-    if (cut === undefined) return undefined;
-    const span = { start: cut, end: Math.min(victim!.limit, cut + this.shape.chunkSize) };
-    victim!.outpaced ||= cut - victim!.position < length(span) / 4;
-    victim!.limit = cut;
-    return span;
   }
 
   #free(): Span[] {
@@ -337,12 +269,4 @@ export class Scheduler {
     lane.feed.lanes.splice(lane.feed.lanes.indexOf(lane), 1);
     lane.feed.noteEnd(lane, now);
   }
-}
-
-function length(span: Span): number {
-  return span.end - span.start;
-}
-
-function sum<T>(items: T[], value: (item: T) => number): number {
-  return items.reduce((total, item) => total + value(item), 0);
 }

@@ -1,3 +1,4 @@
+import type { Span } from "../sink/spans.ts";
 import { type Feed, median } from "./feed.ts";
 import type { Lane } from "./lane.ts";
 
@@ -25,7 +26,7 @@ export function isStraggler(lane: Lane, now: number): boolean {
 }
 
 /** When `lane` should deliver again and how fast, going by what it has shown or else by its source. */
-export function forecast(lane: Lane, now: number): { delay: number; rate: number } {
+function forecast(lane: Lane, now: number): { delay: number; rate: number } {
   const { feed } = lane;
   const delay = lane.answeredAt === undefined ? Math.max(0, lane.askedAt + feed.latency(lane.warm) - now) : 0;
   const usual = feed.laneRate(feed.lanes.length);
@@ -44,7 +45,7 @@ export function finishingTime(lane: Lane, now: number): number {
  * Where to cut the claim of `victim` so that it and a new lane of `thief` finish together; nothing if that would
  * save too little to pay for a request and a dropped connection.
  */
-export function fairCut(victim: Lane, thief: Feed, now: number): number | undefined {
+function fairCut(victim: Lane, thief: Feed, now: number): number | undefined {
   const latency = thief.latency(thief.warmConnections > 0);
   const { delay, rate } = forecast(victim, now);
   const thiefRate = thief.laneRate(thief.lanes.length + 1) || rate || 1;
@@ -59,4 +60,20 @@ export function fairCut(victim: Lane, thief: Feed, now: number): number | undefi
   const alone = finishingTime(victim, now);
   const saved = alone - (latency + (rest - kept) / thiefRate);
   return saved < Math.max(15, latency / 2, alone / 8) ? undefined : victim.position + kept;
+}
+
+/** Takes the end of the claim that would finish last, for a new lane of `thief`, if that saves time. */
+export function steal(lanes: Lane[], thief: Feed, chunkSize: number, now: number): Span | undefined {
+  let victim: Lane | undefined;
+  let latest = 0;
+  for (const lane of lanes) {
+    const time = lane.parked ? 0 : finishingTime(lane, now);
+    if (time > latest) [victim, latest] = [lane, time];
+  }
+  const cut = victim && fairCut(victim, thief, now);
+  if (!victim || cut === undefined) return undefined;
+  const span = { start: cut, end: Math.min(victim.limit, cut + chunkSize) };
+  victim.outpaced ||= cut - victim.position < (victim.limit - cut) / 4;
+  victim.limit = cut;
+  return span;
 }

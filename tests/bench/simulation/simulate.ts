@@ -2,7 +2,7 @@
 import { Spans } from "../../../src/sink/spans.ts";
 import type { Feed } from "../../../src/transfer/feed.ts";
 import type { Lane } from "../../../src/transfer/lane.ts";
-import { Scheduler } from "../../../src/transfer/scheduler.ts";
+import { QUICK_TICK, Scheduler, SLOW_TICK } from "../../../src/transfer/scheduler.ts";
 import { bestTime, FIRST_WINDOW, type Path, ratesAt, seededRandom, type SimulatedSource } from "./path.ts";
 
 const WINDOW = 256_000_000;
@@ -130,7 +130,7 @@ export function simulate(
       }
       for (const lane of orders.open) send(lane, servers.find(({ feed }) => feed === lane.feed)!);
       watch?.(now, scheduler);
-      planAt = now + (scheduler.isBusy ? 8 : 40);
+      planAt = now + (scheduler.isBusy ? QUICK_TICK : SLOW_TICK);
     }
 
     let step = planAt - now;

@@ -1,0 +1,46 @@
+import type { Feed } from "./feed.ts";
+import { MIN_WINDOW } from "./lane.ts";
+import { sum } from "./meter.ts";
+import { largestPiece, MIN_PIECE, type Shape } from "./pieces.ts";
+
+/** From this size on, more connections are opened before the first has been measured. */
+const LEAP_SIZE = 4 << 20;
+
+/**
+ * Sets how many lanes each source is to have, by running its controller. Where the sources together could use more
+ * than there are, those with the faster lanes are served first.
+ */
+export function allocate(all: Feed[], shape: Shape, missing: number, now: number): void {
+  const feeds = all.filter((feed) => !feed.single).sort((a, b) => b.laneRate(1) - a.laneRate(1));
+  const timeLeft = missing / sum(all, (feed) => feed.total ?? 0);
+  let left = shape.maxLanes;
+  for (const [rank, feed] of feeds.entries()) {
+    const { controller } = feed;
+    const latency = feed.latency(false);
+    const lanes = sum(feeds, (other) => other.wanted);
+    feed.allowance = Math.max(1, Math.min(feed.room, left - (feeds.length - 1 - rank)));
+    // A step up may prove useless, so it takes no more from the other sources than this one has.
+    const ceiling = Math.min(
+      feed.allowance,
+      controller.target + Math.max(shape.maxLanes - lanes, feed.wanted),
+    );
+    const isOpening = feed.lanes.some((lane) => lane.precious);
+    if (isOpening && missing === shape.size && missing >= LEAP_SIZE && latency > MIN_WINDOW) {
+      controller.leap(now, ceiling);
+    }
+    const veteran = feed.veteranRate(now);
+    const isLarge = missing > 2 * MIN_PIECE || now - controller.changedAt > Math.max(1500, 4 * latency);
+    controller.update(now, {
+      total: feed.total,
+      veteran,
+      newcomer: feed.newcomerRate,
+      flowing: feed.flowing,
+      duty: 1 / (1 + (veteran ?? 0) * feed.latency(true) / largestPiece(shape, lanes)),
+      unchanged: feed.unchanged,
+      latency,
+      ceiling,
+      worthwhile: isLarge && (feed.received > 0 || isOpening) && timeLeft > 2 * latency + 100,
+    });
+    left -= feed.wanted;
+  }
+}
