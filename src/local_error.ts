@@ -9,11 +9,20 @@ export function messageOf(error: unknown): string {
 export function missingPermission(error: unknown): LocalError | undefined {
   const match = /Requires (\w+) access(?: to (.+?))?, (?:run again|specify)/.exec(messageOf(error));
   if (!match) return undefined;
-  const [, kind, target] = match;
+  return deniedAccess(match[1], match[2], error);
+}
+
+/** The error for a Deno permission of `kind`, such as "net", that was not given. */
+export function deniedAccess(kind: string, target?: string, error?: unknown): LocalError {
   const message = `Deno denied ${kind} access${
     target ? ` to ${target}` : ""
   }; run again with --allow-${kind}`;
   return new LocalError("permission", message, { cause: error });
+}
+
+/** Whether `error` came from {@link deniedAccess}, also on another thread. */
+export function isDeniedAccess(error: unknown): boolean {
+  return error instanceof LocalError && error.message.startsWith("Deno denied");
 }
 
 /** Whether the process or the system has run out of file descriptors. */

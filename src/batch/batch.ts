@@ -1,6 +1,6 @@
 import type { Sums } from "../checksum/sums.ts";
 import { HaulError } from "../errors.ts";
-import { messageOf } from "../local_error.ts";
+import { isDeniedAccess, messageOf } from "../local_error.ts";
 import { loadSums } from "../transfer/checks.ts";
 import { type Plan, settle } from "../transfer/options.ts";
 import type { Session } from "../transfer/session.ts";
@@ -158,6 +158,7 @@ export class Batch {
       result = { job, ok: true, path, size, skipped };
     } catch (error) {
       if (error instanceof Deferred) this.#defer(entry, error.until);
+      else if (isDeniedAccess(error)) this.stop(error);
       else if (!this.#isStopped) {
         result = {
           job,

@@ -77,7 +77,7 @@ export class BatchView {
     const rest = [
       [skipped, "already here"],
       [failed, "failed"],
-      [queued - saved - skipped - failed, "not finished"],
+      [Math.max(queued, this.#total ?? 0) - saved - skipped - failed, "not finished"],
       [badLines, badLines === 1 ? "bad line" : "bad lines"],
     ].filter(([count]) => count).map((part) => part.join(" "));
     const first = `${saved} ${saved === 1 ? "file" : "files"} downloaded${saved > 0 ? ` (${figures})` : ""}`;

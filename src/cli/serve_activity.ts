@@ -2,22 +2,20 @@ import { maskedUrl, SECRET_NAME } from "../http/url.ts";
 import type { Exchange, Observer } from "../serve/connection.ts";
 import { printable } from "../text/printable.ts";
 import { formatDuration, formatSize } from "../text/units.ts";
+import { screen, write } from "./screen.ts";
 
 const STATUS_INTERVAL = 1000;
 const ERASE_LINE = "\r\x1b[K";
 
 /** Writes to stderr. A server goes on serving when nobody reads its log any more. */
 export function say(text: string): void {
-  const bytes = new TextEncoder().encode(text);
-  try {
-    for (let offset = 0; offset < bytes.length;) offset += Deno.stderr.writeSync(bytes.subarray(offset));
-  } catch { /* stderr is closed */ }
+  write(Deno.stderr, text);
 }
 
 /** Shows what a server is doing: with `verbose` its load and each finished request, with `dump` each request's head. */
 export class Activity implements Observer {
   readonly #show: { verbose?: boolean; dump?: boolean };
-  readonly #isTerminal = Deno.stderr.isTerminal() && Deno.env.get("TERM") !== "dumb";
+  readonly #isTerminal = screen.isLive;
   readonly #inFlight = new Set<Exchange>();
   #sentByEnded = 0;
   #last = { sent: 0, time: 0 };

@@ -1,4 +1,5 @@
 import { NetworkError } from "../errors.ts";
+import { abortable } from "../system.ts";
 import { formatDuration } from "../text/units.ts";
 import type { Route } from "./transport.ts";
 import { bareHost, portOf } from "./url.ts";
@@ -27,10 +28,8 @@ export class ConnectWatch {
     const peer = proxy ? new URL(proxy) : this.#url;
     if (!this.#probe) {
       this.#probe = new AbortController();
-      const hostname = (!proxy && address) || bareHost(peer);
-      Deno.connect({ hostname, port: portOf(peer), signal: this.#probe.signal })
-        .then((connection) => connection.close(), () => {})
-        .finally(() => this.#isAnswered = true);
+      this.#connect((!proxy && address) || bareHost(peer), peer, this.#probe.signal)
+        .catch(() => {}).finally(() => this.#isAnswered = true);
     } else if (elapsed >= this.#timeout) {
       const within = `${proxy ? "the proxy " : ""}${peer.host} within ${formatDuration(this.#timeout)}`;
       return new NetworkError(
@@ -43,5 +42,13 @@ export class ConnectWatch {
 
   end(): void {
     this.#probe?.abort();
+  }
+
+  /** Any outcome is an answer, also a refusal or a certificate that does not pass. */
+  async #connect(hostname: string, peer: URL, signal: AbortSignal): Promise<void> {
+    const plain = await Deno.connect({ hostname, port: portOf(peer), signal });
+    if (peer.protocol !== "https:") return plain.close();
+    using secure = await Deno.startTls(plain, { hostname: bareHost(peer) });
+    await abortable(secure.handshake(), signal);
   }
 }

@@ -29,7 +29,8 @@ export class Exchange {
   readonly #url: URL;
   readonly #options: ExchangeOptions;
   #keepsAlive = false;
-  #braking = false;
+  /** Set while a read waits at the brake. */
+  #leaveBrake: (() => void) | undefined;
   #closed = false;
   #reason: unknown;
 
@@ -97,6 +98,7 @@ export class Exchange {
     this.cursor.limit = 0;
     this.#seat.load--;
     this.#seat.thread.call("drop", this.#id).catch(() => {});
+    this.#leaveBrake?.();
     this.#options.onRelease(reason);
   }
 
@@ -110,9 +112,11 @@ export class Exchange {
     return {
       step: brake.step,
       take: async (bytes: number): Promise<void> => {
-        this.#braking = true;
-        await brake.take(bytes);
-        this.#braking = false;
+        await new Promise<void>((resolve, reject) => {
+          this.#leaveBrake = resolve;
+          Promise.resolve(brake.take(bytes)).then(resolve, reject);
+        });
+        this.#leaveBrake = undefined;
         this.cursor.beat();
       },
     };
@@ -124,7 +128,7 @@ export class Exchange {
     let pulse = this.cursor.pulse;
     let aliveAt = performance.now();
     const stopWatching = watchdog.watch((now) => {
-      if (this.#braking || this.cursor.pulse !== pulse) [pulse, aliveAt] = [this.cursor.pulse, now];
+      if (this.#leaveBrake || this.cursor.pulse !== pulse) [pulse, aliveAt] = [this.cursor.pulse, now];
       const failure = connect?.check(now - aliveAt);
       if (failure) return this.close(failure);
       if (now - aliveAt < timeout) return;

@@ -1,4 +1,4 @@
-import { MainThread, type Thread, WorkerThread } from "./thread.ts";
+import { MainThread, startThread, type Thread } from "./thread.ts";
 
 const CORES = navigator.hardwareConcurrency;
 /** The main thread pumps too, and each worker costs about 15 MB. */
@@ -36,7 +36,7 @@ export class Pool {
   /** Makes sure of enough workers for `rate` bytes a millisecond, and of one at least. */
   prepare(rate: number): void {
     const wanted = Math.min(MAX_PUMPS, 1 + Math.floor(rate / EASY_RATE));
-    while (this.#pumps.length < wanted) this.#pumps.push(seatFor(new WorkerThread(this.#onWorkerFailure)));
+    while (this.#pumps.length < wanted) this.#pumps.push(seatFor(startThread(this.#onWorkerFailure)));
   }
 
   /**
@@ -66,7 +66,7 @@ export class Pool {
   /** A thread that does no network work. */
   seatForHash(): Seat {
     if (this.#hashers.length < MAX_HASHERS && this.#hashers.every((seat) => seat.load > 0)) {
-      this.#hashers.push(seatFor(new WorkerThread(this.#onWorkerFailure)));
+      this.#hashers.push(seatFor(startThread(this.#onWorkerFailure)));
     }
     return leastLoaded(this.#hashers)!;
   }

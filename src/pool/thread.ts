@@ -1,6 +1,8 @@
 import { type LocalCode, LocalError, type NetworkCode, NetworkError, ProtocolError } from "../errors.ts";
 import { Station } from "./station.ts";
 
+const WORKER_URL = new URL("./worker.ts", import.meta.url);
+
 type Method = keyof Station;
 type Result<M extends Method> = Awaited<ReturnType<Station[M]>>;
 
@@ -23,6 +25,15 @@ export interface Thread {
   close(): void;
 }
 
+/** A thread beside the main one; where the worker's file may not be read, the main one once more. */
+export function startThread(onFailure: (reason: string) => void): Thread {
+  const isReadable = WORKER_URL.protocol !== "file:" || Deno.build.standalone ||
+    Deno.permissions.querySync({ name: "read", path: WORKER_URL }).state === "granted";
+  if (isReadable) return new WorkerThread(onFailure);
+  onFailure("its file may not be read");
+  return new MainThread();
+}
+
 export class MainThread implements Thread {
   readonly isWorker = false;
   readonly #station = new Station();
@@ -42,11 +53,11 @@ interface Waiter {
   reject(error: unknown): void;
 }
 
-export class WorkerThread implements Thread {
+class WorkerThread implements Thread {
   readonly isWorker = true;
-  readonly #worker = new Worker(new URL("./worker.ts", import.meta.url), { type: "module" });
+  readonly #worker = new Worker(WORKER_URL, { type: "module" });
   readonly #waiters = new Map<number, Waiter>();
-  /** Does the work where the worker cannot start, as when its file may not be read. */
+  /** Does the work if the worker fails to start. */
   #standIn: MainThread | undefined;
   #tickets = 0;
   #closed = false;

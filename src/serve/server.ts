@@ -3,7 +3,7 @@ import { type AddressInfo, createServer, type Server as Listener, type Socket } 
 import { createSecureContext, TLSSocket } from "node:tls";
 import { type HaulError, LocalError, UsageError } from "../errors.ts";
 import { forwardPauses } from "../http/node_tls_pause.ts";
-import { missingPermission } from "../local_error.ts";
+import { deniedAccess } from "../local_error.ts";
 import { type Address, authorityOf } from "./address.ts";
 import type { Identity } from "./certificate.ts";
 import { Connection, type Observer } from "./connection.ts";
@@ -59,6 +59,11 @@ export async function startServer({ address, site, identity, observer }: ServerO
       .on("error", () => ranOutOfDescriptors = true)
       .listen({ host: address.hostname, port, backlog: MAX_CONNECTIONS });
 
+  // node:net would throw this where it cannot be caught.
+  const host = authorityOf(address);
+  if (Deno.permissions.requestSync({ name: "net", host }).state !== "granted") {
+    throw deniedAccess("net", `"${host}"`);
+  }
   let listener: Listener;
   try {
     await once(listener = listen(address.port), "listening");
@@ -87,8 +92,6 @@ export async function startServer({ address, site, identity, observer }: ServerO
 }
 
 function listenError(cause: unknown, address: Address): HaulError {
-  const denied = missingPermission(cause);
-  if (denied) return denied;
   const where = `cannot listen on ${authorityOf(address)}`;
   const { code } = cause as { code?: string };
   if (code === "EADDRINUSE") {

@@ -1,4 +1,5 @@
 import { localError } from "../local_error.ts";
+import { IS_WINDOWS, sleep } from "../system.ts";
 import { folderOf } from "./paths.ts";
 
 function isAbsent(error: unknown): boolean {
@@ -43,10 +44,22 @@ export function inFolderOf<T>(path: string, create: () => T): T {
   }
 }
 
+/** On Windows a virus scanner or an indexer holds a new file for a moment, and a rename fails meanwhile. */
+export async function despiteScanners(rename: () => void): Promise<void> {
+  for (let wait = 10;; wait *= 2) {
+    try {
+      return rename();
+    } catch (error) {
+      if (!IS_WINDOWS || wait > 2000 || !/os error (5|32|33)\b/.test(String(error))) throw error;
+    }
+    await sleep(wait);
+  }
+}
+
 /** Renames; between file systems it copies to `spare`, beside `to`, and renames that. */
 export async function moveFile(from: string, to: string, spare: string): Promise<void> {
   try {
-    return inFolderOf(to, () => Deno.renameSync(from, to));
+    return await despiteScanners(() => inFolderOf(to, () => Deno.renameSync(from, to)));
   } catch (error) {
     if (!/cross-device|different disk|EXDEV/i.test(String(error))) throw error;
   }

@@ -56,7 +56,9 @@ export class PartFile {
         throw new LocalError("locked", `${path} is in use by another download; wait for it or stop it`);
       }
       // The holder before us may have renamed the file between our opening it and its letting go.
-      if (!isOld || isAt(file, path)) return new PartFile(path, file, isOld, lock);
+      if ((!isOld || isAt(file, path)) && (lock === file || isAt(lock, `${path}.lock`))) {
+        return new PartFile(path, file, isOld, lock);
+      }
     } catch (error) {
       for (const handle of new Set([file, lock])) handle.close();
       throw error;

@@ -1,6 +1,6 @@
 import type { Identity } from "../http/reply_facts.ts";
 import { localError } from "../local_error.ts";
-import { removeIfThere } from "./files.ts";
+import { despiteScanners, removeIfThere } from "./files.ts";
 
 const VERSION = 1;
 const MAX_STATE_BYTES = 16 << 20;
@@ -66,7 +66,7 @@ export async function writeState(
     using file = Deno.openSync(fresh, { write: true });
     await file.syncData();
   }
-  if (!isStale()) Deno.renameSync(fresh, `${part}.json`);
+  await despiteScanners(() => isStale() || Deno.renameSync(fresh, `${part}.json`));
 }
 
 export function removeState(part: string): void {

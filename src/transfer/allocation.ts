@@ -39,7 +39,7 @@ export function allocate(all: Feed[], shape: Shape, missing: number, now: number
       unchanged: feed.unchanged,
       latency,
       ceiling,
-      worthwhile: isLarge && (feed.received > 0 || isOpening) && timeLeft > 2 * latency + 100,
+      worthwhile: isLarge && feed.flowing + feed.warmConnections > 0 && timeLeft > 2 * latency + 100,
     });
     left -= feed.wanted;
   }

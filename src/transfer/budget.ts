@@ -10,6 +10,8 @@ export class Budget {
   readonly #most: number;
   readonly #waiters = new Set<() => void>();
   #limit: number;
+  /** The limit when a request was last served. */
+  #lastGood = 1;
   #used = 0;
   #doubt = 0;
   #rest = FIRST_REST;
@@ -56,17 +58,24 @@ export class Budget {
   /** The holder of a place was served. */
   served(): void {
     this.#doubt = Math.max(0, this.#doubt - 0.25);
-    const now = performance.now();
-    if (this.#limit < this.#most && now - this.#changedAt > (this.#probing ? 1000 : this.#rest)) {
-      this.#limit = Math.min(this.#most, Math.ceil(this.#limit * 1.25));
-      this.#changedAt = now;
-      this.#probing = true;
-      this.#admit();
-    }
+    this.#lastGood = this.#limit;
+    this.relax(performance.now());
+  }
+
+  /** Tries a few places more, if all are taken and the last refusal is long ago. */
+  relax(now: number): void {
+    if (this.#limit === this.#most || this.#used < this.#limit) return;
+    if (now - this.#changedAt < (this.#probing ? 1000 : this.#rest)) return;
+    this.#limit = Math.min(this.#most, Math.ceil(this.#limit * 1.25));
+    this.#changedAt = now;
+    this.#probing = true;
+    this.#admit();
   }
 
   /** The holder of a place was turned away: the others are all that fit. */
   refused(certain = false): void {
+    // If even the last one is turned away, the trouble was never their number.
+    if (this.#used < 2 && !certain) this.#limit = Math.max(this.#limit, this.#lastGood);
     if (this.#used < 2 || (++this.#doubt < EVIDENCE && !this.#probing && !certain)) return;
     if (this.#probing) this.#rest = Math.min(LONGEST_REST, 2 * this.#rest);
     this.#probing = false;

@@ -101,6 +101,8 @@ export class Controller {
     if (isReliable && gained && usable >= LINEAR * Math.max(0.85 * this.target, flowing)) {
       this.#rest = FIRST_REST / 2;
       this.#wasScaling = true;
+      // A refusal may have been a passing one.
+      if (this.isCapped) this.#stride += 0.25;
       if (ceiling > this.target && worthwhile) return this.#stepUp(now, ceiling, this.unit, this.target);
       this.#settle(now, this.target);
       // Every connection pays, so more are tried as soon as there is room.

@@ -1,6 +1,7 @@
 import type { Digest } from "../checksum/digest.ts";
 import { maskedUrl } from "../http/url.ts";
 import { freeSpace, inspectPath, removeIfThere } from "../sink/files.ts";
+import { abandon } from "../sink/outlet.ts";
 import { PartFile, partPath } from "../sink/part_file.ts";
 import { removeState } from "../sink/state_file.ts";
 import { onAbort } from "../system.ts";
@@ -26,6 +27,9 @@ export async function download(url: string | URL, options: DownloadOptions = {})
     const transfer = new Transfer(session, plan, sums);
     const stopListening = onAbort(options.signal, () => transfer.interrupt(options.signal!.reason));
     return await transfer.run().finally(stopListening);
+  } catch (error) {
+    if (typeof plan.output === "object") abandon(plan.output, error);
+    throw error;
   } finally {
     session.close();
   }

@@ -8,7 +8,7 @@ const MEMORY = 3000;
 /** One source as the scheduler sees it: its lanes, and what has been learnt about its speed. */
 export class Feed {
   readonly lanes: Lane[] = [];
-  readonly controller: Controller;
+  controller: Controller;
   /** The most lanes that the host's budget allows now. Set by the caller, like the next two. */
   room = Infinity;
   /** No lane is opened before this time. */

@@ -22,6 +22,8 @@ export class Lane {
   precious = false;
   /** It was found slow, and gets more work only if no other lane will take it. */
   outpaced = false;
+  /** Its reply began before its claim, and it is still passing over those bytes. */
+  skipping = false;
   /** When it last showed life, or was held up by us. */
   aliveAt: number;
   #received = 0;
@@ -38,8 +40,13 @@ export class Lane {
 
   answer(now: number): void {
     this.answeredAt = this.aliveAt = now;
-    this.#quick = new Meter(now, 0);
-    this.#steady = new Meter(now, 0);
+    this.#quick = new Meter(now, this.#received);
+    this.#steady = new Meter(now, this.#received);
+  }
+
+  /** Whether its bytes have yet to begin. */
+  get isWaiting(): boolean {
+    return this.answeredAt === undefined || this.skipping;
   }
 
   advance(position: number): void {
@@ -54,13 +61,20 @@ export class Lane {
   }
 
   sample(now: number): void {
+    if (this.skipping) {
+      if (this.position === this.start) return;
+      this.skipping = false;
+      this.answer(now);
+      // The skip is part of what a request to this source costs.
+      if (this.askedAt > -Infinity) this.feed.noteAnswer(this, now);
+    }
     this.#quick?.note(now, this.#received, clamp(this.age(now) / 4, 2 * MIN_WINDOW, 250));
     this.#steady?.note(now, this.#received, 750);
   }
 
   /** Milliseconds since the reply began. */
   age(now: number): number {
-    return now - (this.answeredAt ?? now);
+    return this.isWaiting ? 0 : now - this.answeredAt!;
   }
 
   /** Whether it has reached its limit with its reply still open. */
@@ -74,7 +88,7 @@ export class Lane {
 
   /** Bytes a millisecond just now; absent until that can be told. */
   get rate(): number | undefined {
-    const span = this.#quick?.span ?? 0;
+    const span = this.isWaiting ? 0 : this.#quick!.span;
     return span >= (this.#received >= 16 << 10 ? MIN_WINDOW : this.#received >= 4096 ? 3 * MIN_WINDOW : 250)
       ? this.#quick!.rate
       : undefined;

@@ -1,5 +1,6 @@
 import { type Span, Spans } from "../sink/spans.ts";
 import { allocate } from "./allocation.ts";
+import { Controller } from "./controller.ts";
 import { Feed } from "./feed.ts";
 import { Lane } from "./lane.ts";
 import { sum } from "./meter.ts";
@@ -97,7 +98,8 @@ export class Scheduler {
     lane.limit = Math.max(limit, lane.position);
     lane.reach = span.end;
     lane.answer(now);
-    lane.feed.noteAnswer(lane, now);
+    lane.skipping = span.start < lane.position;
+    if (!lane.skipping) lane.feed.noteAnswer(lane, now);
     lane.feed.sealed = false;
     for (const other of this.lanes) other.precious = false;
   }
@@ -115,9 +117,10 @@ export class Scheduler {
     if (ending === "finished") feed.warmConnections++;
     if (ending === "refused") feed.sealed = true;
     if (ending === "busy") this.#releaseParked(feed);
-    if ((ending === "busy" || ending === "refused") && feed.lanes.length > 0) {
-      feed.controller.refused(now, feed.lanes.length);
-    }
+    if (ending === "finished" || lane.received > 0) return;
+    // With no lane left it is an outage, which says nothing about how many the source allows.
+    if (feed.lanes.length === 0) feed.controller = new Controller(now);
+    else if (ending !== "failed") feed.controller.refused(now, feed.lanes.length);
   }
 
   plan(now: number, { ceiling, braked }: Pressure): Orders {
@@ -207,6 +210,7 @@ export class Scheduler {
     const gap = isLastHope ? this.#free().find((span) => span.start > lane.position) : undefined;
     if (gap && gap.start < lane.reach) {
       lane.jump(gap.start);
+      lane.skipping = true;
       this.#extend(lane);
     } else if (!lane.precious || (this.lanes.length === 1 && lane.feed.heldUntil <= this.#now)) {
       this.#close(lane);

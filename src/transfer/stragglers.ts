@@ -28,7 +28,7 @@ export function isStraggler(lane: Lane, now: number): boolean {
 /** When `lane` should deliver again and how fast, going by what it has shown or else by its source. */
 function forecast(lane: Lane, now: number): { delay: number; rate: number } {
   const { feed } = lane;
-  const delay = lane.answeredAt === undefined ? Math.max(0, lane.askedAt + feed.latency(lane.warm) - now) : 0;
+  const delay = lane.isWaiting ? Math.max(0, lane.askedAt + feed.latency(lane.warm) - now) : 0;
   const usual = feed.laneRate(feed.lanes.length);
   const isSpeedingUp = lane.age(now) < graceFor(feed) && lane.isSpeedingUp;
   return { delay, rate: isSpeedingUp ? Math.max(usual, lane.rate ?? 0) : lane.rate ?? usual };
@@ -54,7 +54,7 @@ function fairCut(victim: Lane, thief: Feed, now: number): number | undefined {
   const share = Math.floor(rate * Math.max(0, together - delay));
   const kept = share < 4096 ? 0 : share;
   // Exchanging one unanswered request for another of the same source could go on for ever.
-  if (kept >= rest || (kept === 0 && victim.answeredAt === undefined && victim.feed === thief)) {
+  if (kept >= rest || (kept === 0 && victim.isWaiting && victim.feed === thief)) {
     return undefined;
   }
   const alone = finishingTime(victim, now);

@@ -12,6 +12,8 @@ import type { Answer, Source } from "./source.ts";
 
 /** Rounds in which ranges were answered with something else, after which no more are tried. */
 const UNRANGED_ROUNDS = 3;
+/** Requests that fail with nothing, beyond those that succeed, which show a limit on connections. */
+const FRUITLESS_REQUESTS = 3;
 /** ETags that proved to stand for the same bytes, after which the source's ETags are taken for noise. */
 const NOISY_ETAGS = 8;
 
@@ -34,6 +36,7 @@ export class Supply {
   #failedAt = -Infinity;
   #receivedThen = 0;
   #unranged = 0;
+  #fruitless = 0;
   #comparing: Promise<void> | undefined;
 
   constructor(attempt: Attempt, sink: Sink, source: Source, feed: Feed) {
@@ -47,6 +50,7 @@ export class Supply {
   updateRoom(now: number, isHungry: boolean): void {
     const { feed, source, source: { host } } = this;
     const { sockets } = this.#attempt.session;
+    host.relax(now);
     const free = Math.min(...[host, sockets].map((budget) => budget.limit - budget.used - budget.waiting));
     const { target } = feed.controller;
     host.wishes.set(source, isHungry && target >= feed.room ? Infinity : target);
@@ -105,7 +109,13 @@ export class Supply {
     const isFinal = !isTransient(error) && !(error instanceof HttpError && error.status === 416);
     if (isAlone && (isFinal || this.#failures > session.retries)) this.exhausted = error as Error;
     if (isAlone && this.#failures > 1) source.forgetTarget();
-    return isFinal ? "refused" : isCrowded(error) ? "busy" : "failed";
+    // Some servers turn surplus connections away by just closing them.
+    this.#fruitless = lane.received > 0 || error instanceof Unusable ? 0 : this.#fruitless + 1;
+    return isFinal
+      ? "refused"
+      : isCrowded(error) || this.#fruitless >= FRUITLESS_REQUESTS
+      ? "busy"
+      : "failed";
   }
 
   /** Where no validator vouched for the pieces, makes sure that the source still holds what was written. */
@@ -142,6 +152,7 @@ export class Supply {
       throw new NetworkError("network", `${source.hostName} sent another ETag; try again`);
     }
     if (facts.partial) this.#unranged = 0;
+    this.#fruitless = Math.max(0, this.#fruitless - 1);
   }
 
   /** Admits an ETag if the source, asked again, gives the bytes that are in hand. */

@@ -1,7 +1,6 @@
 import type { Sums } from "../checksum/sums.ts";
 import { ChangedError, ChecksumError, NetworkError } from "../errors.ts";
 import { maskedUrl } from "../http/url.ts";
-import { abandon } from "../sink/outlet.ts";
 import type { Sink } from "../sink/sink.ts";
 import { sleep } from "../system.ts";
 import { type Attempt, StartOver } from "./attempt.ts";
@@ -79,9 +78,6 @@ export class Transfer {
           await this.#prepareAnother(error);
         }
       }
-    } catch (error) {
-      if (typeof this.#plan.output === "object") abandon(this.#plan.output, error);
-      throw error;
     } finally {
       wishes.delete(first);
     }

@@ -7,7 +7,6 @@ import { parseFormats, parseRanges } from "../../khinsider/selection.ts";
 import { Site } from "../../khinsider/site.ts";
 import { Session } from "../../transfer/session.ts";
 import { runBatch } from "../batch.ts";
-import { Events } from "../events.ts";
 import { EXIT_CODES } from "../exit_codes.ts";
 import type { Flags } from "../options.ts";
 import { createReporter, type Reporter } from "../reporter.ts";
@@ -62,9 +61,6 @@ export async function runKhinsider(words: string[], given: Flags, signal: AbortS
     const message = `next time, these arguments skip the questions: ${describeAnswers(plan, answers.choice)}`;
     run.reporter.notice({ level: "info", message });
     return await carryOut([plan], [], run);
-  } catch (error) {
-    if (flags.json && error instanceof HaulError && !signal.aborted) new Events(undefined).error(error);
-    throw error;
   } finally {
     session.close();
   }
