@@ -7,6 +7,7 @@ import { parseFormats, parseRanges } from "../../khinsider/selection.ts";
 import { Site } from "../../khinsider/site.ts";
 import { Session } from "../../transfer/session.ts";
 import { runBatch } from "../batch.ts";
+import { Events } from "../events.ts";
 import { EXIT_CODES } from "../exit_codes.ts";
 import type { Flags } from "../options.ts";
 import { createReporter, type Reporter } from "../reporter.ts";
