@@ -1,5 +1,6 @@
 import { UsageError } from "./errors.ts";
 import { localError } from "./local_error.ts";
+import { later } from "./timers.ts";
 
 export const IS_WINDOWS: boolean = Deno.build.os === "windows";
 
@@ -38,9 +39,8 @@ export function unreadableInput(error: unknown, what: string, path: string): Err
 
 /** Waits; rejects with the signal's reason as soon as it aborts. */
 export function sleep(milliseconds: number, signal?: AbortSignal): Promise<void> {
-  let timer: ReturnType<typeof setTimeout>;
-  const elapsed = new Promise<void>((resolve) => timer = setTimeout(resolve, milliseconds));
-  return abortable(elapsed, signal).finally(() => clearTimeout(timer));
+  const { promise, resolve } = Promise.withResolvers<void>();
+  return abortable(promise, signal).finally(later(milliseconds, () => resolve()));
 }
 
 /** Stops waiting for `promise` when `signal` aborts. The work behind it goes on. */

@@ -8,6 +8,7 @@ import { Transfer } from "../transfer/transfer.ts";
 import { Deferred, type Entry, Registry } from "./entry.ts";
 import { HostQueue } from "./host_queue.ts";
 import type { BatchOptions, Job, JobResult } from "./job.ts";
+import { Turnstile } from "./turnstile.ts";
 
 /** How many jobs are read ahead, to find work for other hosts than a slow one. */
 const LOOKAHEAD = 10_000;
@@ -43,7 +44,8 @@ export class Batch {
   constructor(session: Session, options: BatchOptions) {
     this.#session = session;
     this.#options = options;
-    this.#shared = settle({ ...options, onProgress: undefined });
+    const turnstile = new Turnstile();
+    this.#shared = { ...settle({ ...options, onProgress: undefined }), pace: () => turnstile.pass() };
     this.#registry = new Registry(options, (message) => session.notice("warn", message));
     this.#queue = new HostQueue((origin) => session.host({ origin }));
     this.#limit = options.maxConcurrentFiles ?? 40;

@@ -55,6 +55,7 @@ export class Station {
     const call = this.#calls.get(id);
     if (call?.pump) call.pump.close();
     else call?.abort.abort();
+    if (call) call.pump = undefined;
     this.#calls.delete(id);
     this.#hashes.delete(id);
   }

@@ -1,8 +1,10 @@
+import { every } from "../timers.ts";
+
 /** One timer for everything that has a deadline. A timer of their own would slow small files noticeably. */
 export class Watchdog {
   readonly #interval: number;
-  readonly #checks = new Set<(now: number) => void>();
-  #timer: ReturnType<typeof setInterval> | undefined;
+  readonly #checks: ((now: number) => void)[] = [];
+  #stop: (() => void) | undefined;
 
   constructor(interval: number) {
     this.#interval = interval;
@@ -10,16 +12,17 @@ export class Watchdog {
 
   /** Calls `check` at every interval until the function that is returned is called. */
   watch(check: (now: number) => void): () => void {
-    this.#checks.add(check);
-    this.#timer ??= setInterval(() => {
+    // An array, as a set's old tables would keep ended downloads alive until a full collection.
+    const checks = this.#checks;
+    checks.push(check);
+    this.#stop ??= every(this.#interval, () => {
       const now = performance.now();
-      for (const each of this.#checks) each(now);
-    }, this.#interval);
-    return () => this.#checks.delete(check);
+      for (const each of [...checks]) if (checks.includes(each)) each(now);
+    });
+    return () => void checks.splice(checks.indexOf(check), 1);
   }
 
   close(): void {
-    clearInterval(this.#timer);
-    this.#checks.clear();
+    this.#stop?.();
   }
 }

@@ -9,17 +9,12 @@ function isAbsent(error: unknown): boolean {
 /** What is at `path`, if anything. A link counts as what it leads to, or as itself if that is nothing. */
 export function inspectPath(path: string): Deno.FileInfo | undefined {
   let info: Deno.FileInfo | undefined;
-  // "Not found" is the usual answer, and its stack trace would cost more than the call.
-  const { stackTraceLimit } = Error;
-  Error.stackTraceLimit = 0;
   try {
     info = Deno.lstatSync(path);
     return info.isSymlink ? Deno.statSync(path) : info;
   } catch (error) {
     if (isAbsent(error)) return info;
     throw localError(error, "use", path);
-  } finally {
-    Error.stackTraceLimit = stackTraceLimit;
   }
 }
 

@@ -1,5 +1,6 @@
 import type { Sink } from "../sink/sink.ts";
 import { onAbort } from "../system.ts";
+import { later } from "../timers.ts";
 import type { Attempt } from "./attempt.ts";
 import { Connection } from "./connection.ts";
 import type { Lane } from "./lane.ts";
@@ -27,7 +28,7 @@ export class Mover {
   readonly #startedAt = performance.now();
   readonly #settled = Promise.withResolvers<void>();
   #admitting = 0;
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #cancelStep: (() => void) | undefined;
   #dueAt = Infinity;
 
   constructor(attempt: Attempt, sink: Sink, verifier: Verifier) {
@@ -48,17 +49,19 @@ export class Mover {
 
   /** Settles only when no connection can write any more. */
   async run(): Promise<void> {
-    const { opening: { source, answer, ranged }, tracker, signal } = this.#attempt;
+    const { session, opening: { source, answer, ranged }, tracker, signal } = this.#attempt;
     const supply = this.#addSupply(source, answer.latency, ranged);
     tracker.follow(this.#sink.done.list, () => this.#describeConnections());
     const stopListening = onAbort(signal, () => this.#stepWithin(0));
     if (isEmptyFile(answer)) this.#step();
     else this.#connect(this.#scheduler.adopt(supply.feed, this.#spanOf(answer).end, this.#startedAt), answer);
     tracker.update("downloading", this.#startedAt);
-    this.#stepWithin(SLOW_TICK);
+    // A small file is usually through before it needs a timer of its own.
+    const stopWatching = session.watchdog.watch(() => this.#stepWithin(SLOW_TICK));
     await this.#settled.promise;
+    stopWatching();
     stopListening();
-    clearTimeout(this.#timer);
+    this.#cancelStep?.();
     for (const { source } of this.supplies) source.host.wishes.delete(source);
     signal.throwIfAborted();
     await Promise.all(this.supplies.map((supply) => supply.recheck()));
@@ -119,12 +122,12 @@ export class Mover {
   #stepWithin(delay: number): void {
     const dueAt = performance.now() + delay;
     if (dueAt >= this.#dueAt) return;
-    clearTimeout(this.#timer);
+    this.#cancelStep?.();
     this.#dueAt = dueAt;
-    this.#timer = setTimeout(() => {
+    this.#cancelStep = later(delay, () => {
       this.#dueAt = Infinity;
       this.#step();
-    }, delay);
+    });
   }
 
   /** A ring may be written up to a window past the oldest byte that anyone still reads, or may still write. */

@@ -123,6 +123,8 @@ export interface Plan extends Omit<DownloadOptions, keyof SessionOptions | "mirr
   upload?: { url: URL; method: string; headers: Record<string, string> };
   /** May refuse a reply by throwing, or return another output path. */
   accept?: (preview: Preview) => string | void;
+  /** In a batch: awaited before each step that takes the processor for a while. */
+  pace?: () => Promise<void>;
   /** In a batch: turns the name that the server gave into one that no other job has. */
   claimName?: (name: string) => Promise<string> | string;
 }

@@ -8,6 +8,7 @@ import { Pool } from "../pool/pool.ts";
 import { Watchdog } from "../pool/watchdog.ts";
 import { onAbort, sleep } from "../system.ts";
 import { formatDuration } from "../text/units.ts";
+import { later } from "../timers.ts";
 import { RateBrake } from "./brake.ts";
 import { Budget, Host } from "./budget.ts";
 import { checkNumbers, type Notice, type SessionOptions } from "./options.ts";
@@ -166,9 +167,9 @@ export class Session {
       this.#options.onTraffic?.({ direction: "request", lines: dumpRequest(url, request.headers) });
       const sending = exchange.send(request);
       const sentAt = performance.now();
-      const timer = this.onFirstWait && setTimeout(this.onFirstWait, FIRST_WAIT);
+      const cancel = this.onFirstWait && later(FIRST_WAIT, this.onFirstWait);
       this.onFirstWait = undefined;
-      const head = await sending.finally(() => clearTimeout(timer));
+      const head = await (cancel ? sending.finally(cancel) : sending);
       const reply = { ...head, url, exchange, latency: performance.now() - sentAt };
       this.#options.onTraffic?.({ direction: "reply", lines: dumpReply(head.status, head.headers) });
       host.reached = true;
@@ -243,9 +244,7 @@ export class Session {
 async function dismiss({ exchange, headers }: Pick<Reply, "exchange" | "headers">): Promise<void> {
   const length = Number(headers.get("content-length") ?? Infinity);
   if (length <= 8192) {
-    const timer = setTimeout(() => exchange.close(), 100);
-    await exchange.readAll(length).catch(() => {});
-    clearTimeout(timer);
+    await exchange.readAll(length).catch(() => {}).finally(later(100, () => exchange.close()));
   }
   exchange.close();
 }

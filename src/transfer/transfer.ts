@@ -80,6 +80,10 @@ export class Transfer {
       }
     } finally {
       wishes.delete(first);
+      // A set that held this transfer keeps it from the quick collections for a while; it should then weigh little.
+      this.#opening = this.#sink = this.#mover = undefined;
+      this.#sources = [];
+      this.#tracker.follow([]);
     }
   }
 
@@ -94,6 +98,7 @@ export class Transfer {
       tracker.follow([]);
       tracker.enter("connecting");
       const opening = this.#opening = await open(session, this.#sources, plan, signal);
+      await plan.pace?.();
       const witness = new Witness(session, plan.chunkSize, signal);
       const backchannel = { wake: () => this.#mover?.wake(), fail: (error: unknown) => end.abort(error) };
       const download = await this.#carryOut({
@@ -136,6 +141,7 @@ export class Transfer {
       }
       verifier = new Verifier(session.pool, checks, sink, opening.size, backchannel);
       await (this.#mover = new Mover(attempt, sink, verifier)).run();
+      await plan.pace?.();
       if (!verifier.isIdle) {
         tracker.enter("verifying");
         const mismatch = await verifier.finish(signal);
