@@ -2,9 +2,10 @@ import { NetworkError } from "../errors.ts";
 import { ConnectWatch } from "../http/connect_watch.ts";
 import type { WireRequest } from "../http/transport.ts";
 import { formatDuration } from "../text/units.ts";
+import type { Brake } from "./body_reader.ts";
 import { Cursor } from "./cursor.ts";
 import type { Pool, Seat } from "./pool.ts";
-import type { Brake, CopyOrder } from "./pump.ts";
+import type { CopyOrder } from "./pump.ts";
 import type { Watchdog } from "./watchdog.ts";
 
 export interface ExchangeOptions {

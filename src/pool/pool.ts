@@ -1,6 +1,6 @@
 import { MainThread, startThread, type Thread } from "./thread.ts";
 
-const CORES = navigator.hardwareConcurrency;
+export const CORES: number = navigator.hardwareConcurrency;
 /** The main thread pumps too, and each worker costs about 15 MB. */
 const MAX_PUMPS = Math.max(1, Math.min(CORES - 1, 4));
 const MAX_HASHERS = Math.max(1, Math.min(CORES >> 1, 4));

@@ -5,8 +5,9 @@ import { networkError } from "../http/network_error.ts";
 import type { WireRequest } from "../http/transport.ts";
 import { Wire } from "../http/wire.ts";
 import { openTarget, type Target } from "../sink/target.ts";
+import type { Brake } from "./body_reader.ts";
 import { Cursor } from "./cursor.ts";
-import { type Brake, type CopyOrder, Pump } from "./pump.ts";
+import { type CopyOrder, Pump } from "./pump.ts";
 
 /** Small enough to stay in the processor's cache between the read and the hash. */
 const HASH_STEP = 256 << 10;

@@ -38,6 +38,7 @@ export class FileSink implements Sink {
   readonly #options: FileOptions;
   readonly #openedAt = performance.now();
   #entries: Entry[];
+  #heldThen: number;
   #savedAt = performance.now();
   #saving: Promise<void> | undefined;
   #hasState: boolean;
@@ -49,10 +50,17 @@ export class FileSink implements Sink {
     this.#hasState = options.part.isOld;
     this.target = { kind: "file", path: options.part.path };
     this.done = new Spans(options.entries.map(([start, end]) => ({ start, end })));
+    this.#heldThen = this.done.size;
   }
 
   advance(): void {
-    if (this.#saving || performance.now() - this.#savedAt < CHECKPOINT_INTERVAL) return;
+    const elapsed = performance.now() - this.#savedAt;
+    if (this.#saving || elapsed < CHECKPOINT_INTERVAL) return;
+    // A flush that is under way at the end holds up the rename and the exit, to save a second's work.
+    const held = this.done.size;
+    const isNearlyDone = (this.#options.origin?.size ?? 0) - held < (held - this.#heldThen) / elapsed * 1000;
+    if (isNearlyDone && elapsed < 2 * CHECKPOINT_INTERVAL) return;
+    this.#heldThen = held;
     this.#saving = this.save()
       .catch((error) => this.#ended || error.code === "descriptors" || this.#options.backchannel.fail(error))
       .then(() => this.#saving = undefined);

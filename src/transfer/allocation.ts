@@ -5,6 +5,11 @@ import { largestPiece, MIN_PIECE, type Shape } from "./pieces.ts";
 
 /** From this size on, more connections are opened before the first has been measured. */
 const LEAP_SIZE = 4 << 20;
+/**
+ * Bytes a millisecond at which one connection takes much of a core. With few cores, more then gain so little that
+ * only a longer download makes up for starting a worker.
+ */
+const THREAD_BOUND = 120_000;
 
 /**
  * Sets how many lanes each source is to have, by running its controller. Where the sources together could use more
@@ -30,6 +35,10 @@ export function allocate(all: Feed[], shape: Shape, missing: number, now: number
     }
     const veteran = feed.veteranRate(now);
     const isLarge = missing > 2 * MIN_PIECE || now - controller.changedAt > Math.max(1500, 4 * latency);
+    const isThreadBound = shape.fewCores && controller.target === 1 && feed.laneRate(1) > THREAD_BOUND;
+    // Such a connection is far from its speed until the code that it runs has been compiled.
+    const threadPayback = now - controller.changedAt < 150 ? Infinity : 2000;
+    const payback = 2 * latency + (isThreadBound ? threadPayback : 100);
     controller.update(now, {
       total: feed.total,
       veteran,
@@ -39,7 +48,7 @@ export function allocate(all: Feed[], shape: Shape, missing: number, now: number
       unchanged: feed.unchanged,
       latency,
       ceiling,
-      worthwhile: isLarge && feed.flowing + feed.warmConnections > 0 && timeLeft > 2 * latency + 100,
+      worthwhile: isLarge && feed.flowing + feed.warmConnections > 0 && timeLeft > payback,
     });
     left -= feed.wanted;
   }

@@ -1,4 +1,4 @@
-import type { Brake } from "../pool/pump.ts";
+import type { Brake } from "../pool/body_reader.ts";
 import { sleep } from "../system.ts";
 import { clamp } from "./meter.ts";
 import type { RateLimiter } from "./options.ts";

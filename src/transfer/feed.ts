@@ -56,7 +56,9 @@ export class Feed {
   noteAnswer(lane: Lane, now: number): void {
     const taken = now - lane.askedAt;
     if (lane.warm) this.#warmLatency += (taken - this.#warmLatency) / 3;
-    else this.#coldLatency += (taken - this.#coldLatency) / 5;
+    else this.#coldLatency += (taken - this.#coldLatency) / (taken < this.#coldLatency / 2 ? 1.5 : 5);
+    // The first reply may have been slow for reasons of its own, such as a cold cache.
+    if (!lane.warm) this.#warmLatency = Math.min(this.#warmLatency, this.#coldLatency);
     // The total is to show what the new number of connections does.
     if (
       this.controller.probing && !lane.warm && this.#meter.span > MIN_WINDOW / 2 && this.#isFirstAnswer(lane)

@@ -1,3 +1,4 @@
+import { CORES } from "../pool/pool.ts";
 import type { Sink } from "../sink/sink.ts";
 import { onAbort } from "../system.ts";
 import { later } from "../timers.ts";
@@ -44,6 +45,7 @@ export class Mover {
       window: sink.window >= size ? Infinity : sink.window,
       chunkSize: plan.chunkSize,
       maxLanes: plan.concurrency,
+      fewCores: CORES <= 2,
     }, sink.done);
   }
 

@@ -19,6 +19,8 @@ export interface Shape {
   /** The most bytes in one request. */
   chunkSize: number;
   maxLanes: number;
+  /** Whether the machine has no core to spare beside the main thread and the kernel's work. */
+  fewCores?: boolean;
 }
 
 /** How the download stands. */

@@ -1,0 +1,82 @@
+import type { Cursor } from "./cursor.ts";
+
+/** Every read hands its buffer over and back, which the garbage collector counts as that much new memory. */
+const SMALL_BUFFER = 64 << 10;
+const LARGE_BUFFER = 512 << 10;
+/** Milliseconds' worth of bytes that are gathered for one write. */
+const GATHER = 4;
+const spareBuffers: Record<number, ArrayBuffer[]> = { [SMALL_BUFFER]: [], [LARGE_BUFFER]: [] };
+
+/** Slows reading down. */
+export interface Brake {
+  /** The most bytes to read at a time. */
+  readonly step: number;
+  /** Settles when reading may go on, after `bytes` have arrived. */
+  take(bytes: number): Promise<void> | void;
+}
+
+/** Reads a body into a reused buffer. */
+export class BodyReader {
+  readonly #reader: ReadableStreamBYOBReader | undefined;
+  readonly #cursor: Cursor;
+  readonly #brake: Brake | undefined;
+  #buffer: ArrayBuffer | undefined;
+  #bufferSize = SMALL_BUFFER;
+  /** How many bytes are worth gathering at the present speed. */
+  #batch = 0;
+  #readAt = performance.now();
+  #closed = false;
+
+  constructor(body: ReadableStream<Uint8Array> | null, cursor: Cursor, brake?: Brake) {
+    this.#reader = body?.getReader({ mode: "byob" });
+    this.#cursor = cursor;
+    this.#brake = brake;
+  }
+
+  /**
+   * The next bytes, valid until the next call; nothing at the end. TLS gives 16 KiB at a time, and a write for each
+   * takes a third of a fast download's time, so up to `gather` bytes are collected while they come quickly.
+   */
+  async read(gather = 0): Promise<Uint8Array | undefined> {
+    if (!this.#reader) return undefined;
+    if (this.#buffer?.byteLength !== this.#bufferSize) this.#returnBuffer();
+    let buffer = this.#buffer ??= spareBuffers[this.#bufferSize].pop() ?? new ArrayBuffer(this.#bufferSize);
+    const room = Math.min(this.#bufferSize, this.#brake?.step ?? Infinity);
+    const wanted = Math.min(gather, this.#batch, room / 2);
+    let filled = 0;
+    let now: number;
+    do {
+      const { value, done } = await this.#reader.read(new Uint8Array(buffer, filled, room - filled));
+      // Cancelling ends a read just as the end of the body does.
+      if (this.#closed) throw new Error("closed");
+      buffer = this.#buffer = value!.buffer;
+      this.#cursor.beat();
+      now = performance.now();
+      if (done) break;
+      filled += value.length;
+    } while (filled < wanted && now - this.#readAt < 2 * GATHER);
+    // Growing by steps keeps what a broken connection takes with it below what it has delivered.
+    this.#batch = Math.min(2 * filled, filled / (now - this.#readAt) * GATHER);
+    this.#readAt = now;
+    if (filled >= SMALL_BUFFER / 2 && (wanted > 0 || filled === SMALL_BUFFER)) {
+      this.#bufferSize = LARGE_BUFFER;
+    }
+    if (filled === 0) return undefined;
+    if (this.#brake) await this.#brake.take(filled);
+    if (this.#closed) throw new Error("closed");
+    return new Uint8Array(buffer, 0, filled);
+  }
+
+  /** Drops the connection, unless the body was read to its end. */
+  close(): void {
+    this.#closed = true;
+    this.#reader?.cancel().catch(() => {});
+    this.#returnBuffer();
+  }
+
+  #returnBuffer(): void {
+    // A buffer that a read still holds is detached, and so empty.
+    if (this.#buffer?.byteLength) spareBuffers[this.#buffer.byteLength].push(this.#buffer);
+    this.#buffer = undefined;
+  }
+}
