@@ -36,7 +36,7 @@ export class Pool {
   /** Makes sure of enough workers for `rate` bytes a millisecond, and of one at least. */
   prepare(rate: number): void {
     const wanted = Math.min(MAX_PUMPS, 1 + Math.floor(rate / EASY_RATE));
-    while (this.#pumps.length < wanted) this.#pumps.push(seatFor(startThread(this.#onWorkerFailure)));
+    while (this.#pumps.length < wanted) this.#pumps.push(seatFor(startThread("pump", this.#onWorkerFailure)));
   }
 
   /**
@@ -66,7 +66,7 @@ export class Pool {
   /** A thread that does no network work. */
   seatForHash(): Seat {
     if (this.#hashers.length < MAX_HASHERS && this.#hashers.every((seat) => seat.load > 0)) {
-      this.#hashers.push(seatFor(startThread(this.#onWorkerFailure)));
+      this.#hashers.push(seatFor(startThread("hash", this.#onWorkerFailure)));
     }
     return leastLoaded(this.#hashers)!;
   }

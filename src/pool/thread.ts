@@ -26,10 +26,10 @@ export interface Thread {
 }
 
 /** A thread beside the main one; where the worker's file may not be read, the main one once more. */
-export function startThread(onFailure: (reason: string) => void): Thread {
+export function startThread(role: "pump" | "hash", onFailure: (reason: string) => void): Thread {
   const isReadable = WORKER_URL.protocol !== "file:" || Deno.build.standalone ||
     Deno.permissions.querySync({ name: "read", path: WORKER_URL }).state === "granted";
-  if (isReadable) return new WorkerThread(onFailure);
+  if (isReadable) return new WorkerThread(role, onFailure);
   onFailure("its file may not be read");
   return new MainThread();
 }
@@ -55,14 +55,15 @@ interface Waiter {
 
 class WorkerThread implements Thread {
   readonly isWorker = true;
-  readonly #worker = new Worker(WORKER_URL, { type: "module" });
+  readonly #worker: Worker;
   readonly #waiters = new Map<number, Waiter>();
   /** Does the work if the worker fails to start. */
   #standIn: MainThread | undefined;
   #tickets = 0;
   #closed = false;
 
-  constructor(onFailure: (reason: string) => void) {
+  constructor(name: string, onFailure: (reason: string) => void) {
+    this.#worker = new Worker(WORKER_URL, { type: "module", name });
     this.#worker.onmessage = ({ data: { ticket, value, failure } }: MessageEvent<Answer>): void => {
       const waiter = this.#waiters.get(ticket);
       this.#waiters.delete(ticket);

@@ -37,7 +37,7 @@ export function allocate(all: Feed[], shape: Shape, missing: number, now: number
     const isLarge = missing > 2 * MIN_PIECE || now - controller.changedAt > Math.max(1500, 4 * latency);
     const isThreadBound = shape.fewCores && controller.target === 1 && feed.laneRate(1) > THREAD_BOUND;
     // Such a connection is far from its speed until the code that it runs has been compiled.
-    const threadPayback = now - controller.changedAt < 150 ? Infinity : 2000;
+    const threadPayback = now - controller.changedAt < 150 ? Infinity : 1200;
     const payback = 2 * latency + (isThreadBound ? threadPayback : 100);
     controller.update(now, {
       total: feed.total,

@@ -39,10 +39,10 @@ export function largestPiece(shape: Shape, lanes: number): number {
 }
 
 /**
- * How many bytes a lane of `feed` should claim if it starts to deliver after `delay` milliseconds: what it can move
- * until the download should end. That makes few requests, and all lanes finish together.
+ * How many bytes a lane of `feed` should claim: what it can move until the download should end.
+ * That makes few requests, and all lanes finish together.
  */
-export function pieceSize(shape: Shape, outlook: Outlook, feed: Feed, delay: number): number {
+export function pieceSize(shape: Shape, outlook: Outlook, feed: Feed): number {
   const rate = feed.laneRate(feed.wanted);
   const largest = largestPiece(shape, outlook.lanes);
   if (rate === 0) return Math.floor(Math.min(largest, clamp(outlook.missing / 16, MIN_PIECE, 16 << 20)));
@@ -52,7 +52,6 @@ export function pieceSize(shape: Shape, outlook: Outlook, feed: Feed, delay: num
   // A step up may prove useless, and its lanes should then end by themselves.
   if (feed.controller.probing) duration = Math.min(duration, Math.max(1000, 8 * feed.latency(false)));
   if (shape.ordered) duration = Math.min(duration, orderedDuration(shape, outlook, feed));
-  duration = Math.min(duration, left - delay);
   return Math.ceil(
     Math.min(largest, Math.max(rate * Math.max(duration, gap), Math.min(MIN_PIECE, rate * 100), 4096)),
   );

@@ -193,7 +193,7 @@ export class Scheduler {
     const gap = this.#free().find((span) => span.start <= from && from < span.end);
     if (!gap) return;
     const isAlone = lane.feed.single && this.feeds.length === 1;
-    const wish = isAlone ? Infinity : lane.position + pieceSize(this.shape, this.#outlook, lane.feed, 0);
+    const wish = isAlone ? Infinity : lane.position + pieceSize(this.shape, this.#outlook, lane.feed);
     lane.limit = Math.max(lane.limit, Math.min(wish, gap.end, lane.reach));
   }
 
@@ -242,7 +242,7 @@ export class Scheduler {
   /** Opens a lane, if there is work for it. */
   #deal(feed: Feed): boolean {
     const warm = feed.warmConnections > 0;
-    const piece = pieceSize(this.shape, this.#outlook, feed, feed.latency(warm));
+    const piece = pieceSize(this.shape, this.#outlook, feed);
     // Pieces of one length would all end together, and leave the link idle for a round trip.
     const stagger = this.shape.ordered ? 1 - (this.#dealt++ * GOLDEN_RATIO % 1) / 2 : 1;
     const wish = feed.single ? Infinity : Math.ceil(piece * stagger);
