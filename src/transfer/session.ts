@@ -19,7 +19,7 @@ import { WindowMemory } from "./window_memory.ts";
 export const MAX_REDIRECTS = 20;
 export const LONGEST_RETRY_AFTER = 15 * 60_000;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-const FIRST_WAIT = 25;
+const FIRST_WAIT = 12;
 /** A timer set for longer than this fires at once. */
 const LONGEST_TIMER = 2 ** 31 - 1;
 
