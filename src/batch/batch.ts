@@ -11,7 +11,7 @@ import type { BatchOptions, Job, JobResult } from "./job.ts";
 import { Turnstile } from "./turnstile.ts";
 
 /** How many jobs are read ahead, to find work for other hosts than a slow one. */
-const LOOKAHEAD = 10_000;
+const LOOKAHEAD = 5000;
 /** After this long without a finished file, the places count as held by a slow host. */
 const STUCK = 500;
 /** A list that has given nothing for this long is not waited for. */

@@ -43,6 +43,8 @@ export class Controller {
   /** The speed of a connection that does not have to share. */
   unit = 0;
   #wasScaling = true;
+  /** Probes in a row that gained nothing. */
+  #idleProbes = 0;
   #before = 1;
   #flowingBefore = 1;
   #stride = 6;
@@ -113,16 +115,19 @@ export class Controller {
       const needed = gained || (this.#wasScaling && usable > 1.05) ? Math.ceil(SPARE * usable) : 0;
       this.#settle(now, clamp(needed, this.#before, this.target));
       this.#wasScaling = false;
+      this.#idleProbes = gained ? 0 : this.#idleProbes + 1;
+      // If fewer connections then carry less, the judgement was wrong or the path has changed.
+      this.#settledTotal = total;
       this.#stride = Math.min(this.#stride, 2);
     }
   }
 
   #watch(now: number, { total, ceiling, worthwhile, latency, flowing }: Reading): void {
     if (total === undefined) return;
-    const isCalm = now - this.changedAt > Math.max(500, 4 * latency);
+    const isCalm = now - this.changedAt > Math.max(200, 2 * latency) * 1.5 ** Math.min(this.#idleProbes, 6);
     if (isCalm) this.#settledTotal ??= total;
     const shift = this.#settledTotal ? total / this.#settledTotal : 1;
-    const hasShifted = !this.isCapped && (shift > 1.2 || shift < 0.6);
+    const hasShifted = isCalm && !this.isCapped && (shift > 1.2 || shift < 0.8);
     if ((now >= this.#nextProbe || hasShifted) && ceiling > this.target && worthwhile) {
       const connections = Math.max(flowing, this.target);
       this.#stepUp(now, ceiling, total / connections, connections);

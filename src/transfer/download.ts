@@ -18,10 +18,8 @@ export type { Download };
 export async function download(url: string | URL, options: DownloadOptions = {}): Promise<Download> {
   const plan = planFor(url, options);
   const session = new Session(options);
-  session.onFirstWait = (): void => {
-    if (!session.brake) session.pool.prepare(0);
-    if (typeof plan.output !== "object" && !plan.extract && !plan.discard) void freeSpace(".");
-  };
+  if (!session.brake) session.chores.push(() => session.pool.prepare(0));
+  if (typeof plan.output !== "object" && !plan.extract) session.chores.push(() => freeSpace("."));
   try {
     const sums = plan.sums ? await loadSums(session, plan.sums, plan.urls[0], options.signal) : undefined;
     const transfer = new Transfer(session, plan, sums);

@@ -27,6 +27,7 @@ export class Lane {
   /** When it last showed life, or was held up by us. */
   aliveAt: number;
   #received = 0;
+  #hasBacklog: boolean;
   #quick: Meter | undefined;
   #steady: Meter | undefined;
 
@@ -36,6 +37,7 @@ export class Lane {
     this.limit = this.reach = span.end;
     this.askedAt = this.aliveAt = now;
     this.warm = warm;
+    this.#hasBacklog = now === -Infinity;
   }
 
   answer(now: number): void {
@@ -61,6 +63,11 @@ export class Lane {
   }
 
   sample(now: number): void {
+    // The first reply waited while the file was opened, and what piled up meanwhile is no measure of its speed.
+    if (this.#hasBacklog && this.#received > 0 && this.age(now) >= MIN_WINDOW / 4) {
+      this.#hasBacklog = false;
+      this.answer(now);
+    }
     if (this.skipping) {
       if (this.position === this.start) return;
       this.skipping = false;
@@ -88,7 +95,7 @@ export class Lane {
 
   /** Bytes a millisecond just now; absent until that can be told. */
   get rate(): number | undefined {
-    const span = this.isWaiting ? 0 : this.#quick!.span;
+    const span = this.isWaiting || (this.#hasBacklog && this.#received > 0) ? 0 : this.#quick!.span;
     return span >= (this.#received >= 16 << 10 ? MIN_WINDOW : this.#received >= 4096 ? 3 * MIN_WINDOW : 250)
       ? this.#quick!.rate
       : undefined;

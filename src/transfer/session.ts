@@ -8,7 +8,7 @@ import { Pool } from "../pool/pool.ts";
 import { Watchdog } from "../pool/watchdog.ts";
 import { onAbort, sleep } from "../system.ts";
 import { formatDuration } from "../text/units.ts";
-import { later } from "../timers.ts";
+import { every, later } from "../timers.ts";
 import { RateBrake } from "./brake.ts";
 import { Budget, Host } from "./budget.ts";
 import { checkNumbers, type Notice, type SessionOptions } from "./options.ts";
@@ -19,7 +19,8 @@ import { WindowMemory } from "./window_memory.ts";
 export const MAX_REDIRECTS = 20;
 export const LONGEST_RETRY_AFTER = 15 * 60_000;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-const FIRST_WAIT = 12;
+/** A server nearby has answered by then, and a small file is not held up. */
+const CHORE_WAIT = 16;
 /** A timer set for longer than this fires at once. */
 const LONGEST_TIMER = 2 ** 31 - 1;
 
@@ -57,8 +58,8 @@ export class Session {
   readonly retries: number;
   readonly connectTimeout: number;
   readonly timeout: number;
-  /** Called if the first reply is slow to come: a time to load, for nothing, what a large file will need. */
-  onFirstWait: (() => void) | undefined;
+  /** Done one by one for as long as the first reply is awaited: a time to load what a large file will need. */
+  readonly chores: (() => unknown)[] = [];
   readonly #options: SessionOptions;
   readonly #hosts = new Map<string, Host>();
   readonly #closing = new AbortController();
@@ -167,8 +168,8 @@ export class Session {
       this.#options.onTraffic?.({ direction: "request", lines: dumpRequest(url, request.headers) });
       const sending = exchange.send(request);
       const sentAt = performance.now();
-      const cancel = this.onFirstWait && later(FIRST_WAIT, this.onFirstWait);
-      this.onFirstWait = undefined;
+      const chores = this.chores.splice(0);
+      const cancel = chores.length > 0 && every(CHORE_WAIT, () => chores.shift()?.());
       const head = await (cancel ? sending.finally(cancel) : sending);
       const reply = { ...head, url, exchange, latency: performance.now() - sentAt };
       this.#options.onTraffic?.({ direction: "reply", lines: dumpReply(head.status, head.headers) });
