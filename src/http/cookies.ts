@@ -12,7 +12,7 @@ export const MAX_COOKIES = 20_000;
 /** The same, for one domain. */
 export const MAX_COOKIES_PER_DOMAIN = 180;
 /** A cookie whose name, value and path are longer than this together is ignored. */
-export const MAX_COOKIE_LENGTH = 5 * 1024;
+const MAX_COOKIE_LENGTH = 5 * 1024;
 
 const LATEST_DATE = 8.64e15;
 

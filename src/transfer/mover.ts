@@ -18,7 +18,7 @@ const LARGE = 1 << 20;
 
 /** Moves the bytes: runs the scheduler against real connections until the sink has the whole file. */
 export class Mover {
-  readonly mirrors: Mirrors;
+  readonly #mirrors: Mirrors;
   /** Every source that was admitted, also those dropped since. */
   readonly supplies: Supply[] = [];
   readonly #attempt: Attempt;
@@ -37,7 +37,7 @@ export class Mover {
     this.#attempt = attempt;
     this.#sink = sink;
     this.#verifier = verifier;
-    this.mirrors = new Mirrors(attempt, sink);
+    this.#mirrors = new Mirrors(attempt, sink);
     const size = opening.size ?? Infinity;
     this.#scheduler = new Scheduler({
       size,
@@ -156,10 +156,10 @@ export class Mover {
     const active = this.supplies.filter((supply) => !supply.exhausted);
     const isTroubled = active.every(({ feed }) => feed.lanes.length === 0);
     while (
-      (isLarge || isTroubled) && this.mirrors.hasSpare && active.length + this.#admitting < MAX_SOURCES
+      (isLarge || isTroubled) && this.#mirrors.hasSpare && active.length + this.#admitting < MAX_SOURCES
     ) {
       this.#admitting++;
-      this.mirrors.admitNext().then((mirror) => {
+      this.#mirrors.admitNext().then((mirror) => {
         if (mirror) {
           this.#addSupply(mirror.source, mirror.latency, mirror.ranged).feed.warmConnections = mirror.warm;
         }

@@ -16,8 +16,8 @@ import { backoff, isCrowded, isShortOfDescriptors, isTransient } from "./retry.t
 import { fetchSmall, type SmallReply, type SmallRequest } from "./small.ts";
 import { WindowMemory } from "./window_memory.ts";
 
-export const MAX_REDIRECTS = 20;
-export const LONGEST_RETRY_AFTER = 15 * 60_000;
+const MAX_REDIRECTS = 20;
+const LONGEST_RETRY_AFTER = 15 * 60_000;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 /** A server nearby has answered by then, and a small file is not held up. */
 const CHORE_WAIT = 16;
