@@ -24,6 +24,7 @@ export class BodyReader {
   #bufferSize = SMALL_BUFFER;
   /** How many bytes are worth gathering at the present speed. */
   #batch = 0;
+  #delivered = 0;
   #readAt = performance.now();
   #closed = false;
 
@@ -55,8 +56,9 @@ export class BodyReader {
       if (done) break;
       filled += value.length;
     } while (filled < wanted && now - this.#readAt < 2 * GATHER);
-    // Growing by steps keeps what a broken connection takes with it below what it has delivered.
-    this.#batch = Math.min(2 * filled, filled / (now - this.#readAt) * GATHER);
+    this.#delivered += filled;
+    // A connection that breaks takes the gathered bytes with it, so they stay a small part of what it has delivered.
+    this.#batch = Math.min(this.#delivered / 16, filled / (now - this.#readAt) * GATHER);
     this.#readAt = now;
     if (filled >= SMALL_BUFFER / 2 && (wanted > 0 || filled === SMALL_BUFFER)) {
       this.#bufferSize = LARGE_BUFFER;

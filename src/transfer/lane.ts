@@ -96,9 +96,11 @@ export class Lane {
   /** Bytes a millisecond just now; absent until that can be told. */
   get rate(): number | undefined {
     const span = this.isWaiting || (this.#hasBacklog && this.#received > 0) ? 0 : this.#quick!.span;
-    return span >= (this.#received >= 16 << 10 ? MIN_WINDOW : this.#received >= 4096 ? 3 * MIN_WINDOW : 250)
-      ? this.#quick!.rate
-      : undefined;
+    // A few packets say little, unless many more were to be expected by now.
+    const expected = span * this.feed.laneRate(this.feed.lanes.length);
+    const bytes = Math.max(this.#received, span >= 2 * MIN_WINDOW ? expected / 2 : 0);
+    const needed = bytes >= 16 << 10 ? MIN_WINDOW : bytes >= 4096 ? 3 * MIN_WINDOW : 250;
+    return span >= needed ? this.#quick!.rate : undefined;
   }
 
   get isSpeedingUp(): boolean {

@@ -29,12 +29,12 @@ Deno.test("an endless source is read only so far ahead, and leaving the loop sto
     }
   }
   for await (const _ of downloadAll(endless(), { discard: true })) {
-    await until("the queue to fill", () => source.read >= 10_000);
+    await until("the queue to fill", () => source.read >= 5000);
     await sleep(300);
     break;
   }
   await until("the source to be closed", () => source.isClosed);
-  assert.ok(source.read < 10_200 && desk.origin.requests.length < 200, `${source.read} read`);
+  assert.ok(source.read < 5200 && desk.origin.requests.length < 200, `${source.read} read`);
 });
 
 Deno.test("a source that throws ends the batch after the jobs it gave", async () => {
