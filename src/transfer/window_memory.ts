@@ -2,6 +2,8 @@ import { type Span, Spans } from "../sink/spans.ts";
 import { abortable } from "../system.ts";
 
 const SMALLEST = 64 << 10;
+/** The rest of the allowance is for what the connections hold on the way to the ring. */
+const RING_SHARE = 7 / 8;
 
 /** A part of the window's memory, on loan. */
 export interface Lease {
@@ -17,7 +19,7 @@ export class WindowMemory {
   #freed = Promise.withResolvers<void>();
 
   constructor(size: number) {
-    this.#size = Math.floor(Math.max(SMALLEST, Math.min(size, 2 ** 32)));
+    this.#size = Math.floor(Math.max(SMALLEST, Math.min(size * RING_SHARE, 2 ** 32)));
   }
 
   /** Up to `wanted` bytes. Where other downloads may follow, half of what is free is left for them. */
