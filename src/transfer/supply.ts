@@ -121,7 +121,13 @@ export class Supply {
   /** Where no validator vouched for the pieces, makes sure that the source still holds what was written. */
   async recheck(): Promise<void> {
     if (!this.source.unvouched || this.feed.single || this.feed.received === 0 || this.exhausted) return;
-    if (!await this.#attempt.witness.confirm(this.source, this.#sink.samples())) throw this.source.changed();
+    const replies = await this.#attempt.witness.confirm(this.source, this.#sink.samples()).catch((error) => {
+      if (!(error instanceof ProtocolError)) throw error;
+      // It has stopped serving ranges, so only one stream can still show that the bytes belong together.
+      this.source.plain = true;
+      throw new StartOver(error.message, error);
+    });
+    if (!replies) throw this.source.changed();
   }
 
   #check({ facts }: Answer, asked: Span): void {

@@ -8,7 +8,7 @@ import { Desk } from "./desk.ts";
 const textOf = (stream: ReadableStream<Uint8Array>) => new Response(stream).text();
 
 Deno.test("a pipe is fed in order from several connections, through drops and a mirror", async () => {
-  await using desk = await Desk.open({ rate: MiB, dropAfter: 700_000 });
+  await using desk = await Desk.open({ rate: MiB, linkRate: 2 * MiB, dropAfter: 700_000 });
   await using mirror = await startOrigin({ files: { "/big.bin": BIG }, rate: MiB });
   const { stdout } = await desk.succeed([
     desk.big,

@@ -25,7 +25,8 @@ testCases("signed and one-time links", [
     check({ origin, other }) {
       assert.ok(other.requests.some((request) => request.status === status), "no link expired");
       assert.ok(origin.requests.length <= 5, "each expiry is resolved once for all connections");
-      assert.ok(other.bytesSent < 1.3 * BIG.length, "progress was lost");
+      const openings = other.requests.filter(({ headers }) => headers.get("range") === "bytes=0-");
+      assert.equal(openings.length, 1, "the download started again");
     },
   })),
   {
