@@ -4,7 +4,7 @@ import { type Case, servedRanges, testCases } from "../support/cases.ts";
 import { errorPage, type Fault, redirect } from "../support/origin.ts";
 import { checkLinks, cookieGate, moved, redirectTo, SIGNATURE, signLinks } from "../support/origin/access.ts";
 import { afterBytes, notFirst, refuse, when } from "../support/origin/faults.ts";
-import { BIG, PATH, SMALL } from "../support/scene.ts";
+import { PATH, SMALL } from "../support/scene.ts";
 
 const LIFETIME = 3 * MiB;
 
