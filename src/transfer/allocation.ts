@@ -10,46 +10,92 @@ const LEAP_SIZE = 4 << 20;
  * only a longer download makes up for starting a worker.
  */
 const THREAD_BOUND = 120_000;
+/** A source gives a working lane up only to one whose lanes are this much faster. */
+const LOYALTY = 1.15;
+/** The worth of lanes that will probably add nothing: those of a routine probe, and then the spare ones. */
+const DOUBTFUL = -1;
+const SPARE = -2;
+
+/** Lanes that a source would like, and the bytes a millisecond that each should add. */
+interface Bid {
+  feed: Feed;
+  lanes: number;
+  worth: number;
+}
 
 /**
  * Sets how many lanes each source is to have, by running its controller. Where the sources together could use more
- * than there are, those with the faster lanes are served first.
+ * than there are, each lane goes where it adds most.
  */
 export function allocate(all: Feed[], shape: Shape, missing: number, now: number): void {
-  const feeds = all.filter((feed) => !feed.single).sort((a, b) => b.laneRate(1) - a.laneRate(1));
+  const feeds = all.filter((feed) => !feed.single);
   const timeLeft = missing / sum(all, (feed) => feed.total ?? 0);
-  let left = shape.maxLanes;
-  for (const [rank, feed] of feeds.entries()) {
-    const { controller } = feed;
-    const latency = feed.latency(false);
-    const lanes = sum(feeds, (other) => other.wanted);
-    feed.allowance = Math.max(1, Math.min(feed.room, left - (feeds.length - 1 - rank)));
-    // A step up may prove useless, so it takes no more from the other sources than this one has.
-    const ceiling = Math.min(
-      feed.allowance,
-      controller.target + Math.max(shape.maxLanes - lanes, feed.wanted),
-    );
-    const isOpening = feed.lanes.some((lane) => lane.precious);
-    if (isOpening && missing === shape.size && missing >= LEAP_SIZE && latency > MIN_WINDOW) {
-      controller.leap(now, ceiling);
-    }
-    const veteran = feed.veteranRate(now);
-    const isLarge = missing > 2 * MIN_PIECE || now - controller.changedAt > Math.max(1500, 4 * latency);
-    const isThreadBound = shape.fewCores && controller.target === 1 && feed.laneRate(1) > THREAD_BOUND;
-    // Such a connection is far from its speed until the code that it runs has been compiled.
-    const threadPayback = now - controller.changedAt < 150 ? Infinity : 1200;
-    const payback = 2 * latency + (isThreadBound ? threadPayback : 100);
-    controller.update(now, {
-      total: feed.total,
-      veteran,
-      newcomer: feed.newcomerRate,
-      flowing: feed.flowing,
-      duty: 1 / (1 + (veteran ?? 0) * feed.latency(true) / largestPiece(shape, lanes)),
-      unchanged: feed.unchanged,
-      latency,
-      ceiling,
-      worthwhile: isLarge && feed.flowing + feed.warmConnections > 0 && timeLeft > payback,
-    });
-    left -= feed.wanted;
+  for (const feed of feeds) {
+    const rivals = feeds.filter((other) => other !== feed);
+    steer(feed, rivals, shape, { missing, timeLeft }, now);
   }
+  let left = shape.maxLanes - feeds.length;
+  for (const feed of feeds) feed.allowance = 1;
+  for (const { feed, lanes } of feeds.flatMap(bidsOf).sort((a, b) => b.worth - a.worth)) {
+    const granted = Math.max(0, Math.min(lanes, left, feed.room - feed.allowance));
+    feed.allowance += granted;
+    left -= granted;
+  }
+  for (const feed of feeds) feed.allowance = Math.max(1, Math.min(feed.room, feed.allowance + left));
+}
+
+/** What `feed` would like beyond the one lane that every source keeps. */
+function bidsOf(feed: Feed): Bid[] {
+  const { target, needed, probing } = feed.controller;
+  const held = Math.max(1, Math.min(needed, feed.lanes.length));
+  return [
+    { feed, lanes: held - 1, worth: feed.laneRate(1) * LOYALTY },
+    { feed, lanes: needed - held, worth: feed.laneRate(1) },
+    { feed, lanes: target - needed, worth: probing ? worthOfMore(feed) : SPARE },
+  ];
+}
+
+function worthOfMore(feed: Feed): number {
+  return feed.controller.isScaling ? feed.laneRate(1) : DOUBTFUL;
+}
+
+/** Gives the controller of `feed` its reading. */
+function steer(
+  feed: Feed,
+  rivals: Feed[],
+  shape: Shape,
+  { missing, timeLeft }: { missing: number; timeLeft: number },
+  now: number,
+): void {
+  const { controller } = feed;
+  const latency = feed.latency(false);
+  const lanes = feed.wanted + sum(rivals, (rival) => rival.wanted);
+  const outbidding = rivals.flatMap(bidsOf).filter(({ worth }) => worth > worthOfMore(feed));
+  const free = shape.maxLanes - rivals.length - sum(outbidding, (bid) => bid.lanes);
+  // A step up may prove useless, so it takes no more from the other sources than this one has.
+  const bold = controller.target + Math.max(shape.maxLanes - lanes, feed.wanted);
+  const ceiling = Math.max(1, Math.min(feed.room, free, bold));
+  const isOpening = feed.lanes.some((lane) => lane.precious);
+  if (isOpening && missing === shape.size && missing >= LEAP_SIZE && latency > MIN_WINDOW) {
+    controller.leap(now, ceiling);
+  }
+  const veteran = feed.veteranRate(now);
+  const isLarge = missing > 2 * MIN_PIECE || now - controller.changedAt > Math.max(1500, 4 * latency);
+  const isThreadBound = shape.fewCores && controller.target === 1 && feed.laneRate(1) > THREAD_BOUND;
+  // Such a connection is far from its speed until the code that it runs has been compiled.
+  const threadPayback = now - controller.changedAt < 150 ? Infinity : 1200;
+  const payback = 2 * latency + (isThreadBound ? threadPayback : 100);
+  const isWanted = lanes >= shape.maxLanes && rivals.some((rival) => rival.controller.isScaling);
+  controller.update(now, {
+    total: feed.total,
+    veteran,
+    newcomer: feed.newcomerRate,
+    flowing: feed.flowing,
+    duty: 1 / (1 + (veteran ?? 0) * feed.latency(true) / largestPiece(shape, 1 / lanes)),
+    unchanged: feed.unchanged,
+    latency,
+    ceiling,
+    worthwhile: isLarge && feed.flowing + feed.warmConnections > 0 && timeLeft > payback,
+    contested: isWanted && timeLeft > (controller.isScaling ? 150 : 30) * Math.max(latency, 50),
+  });
 }

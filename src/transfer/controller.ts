@@ -29,6 +29,8 @@ export interface Reading {
   ceiling: number;
   /** Whether enough is left for new connections to pay. */
   worthwhile: boolean;
+  /** Whether another source has a use for connections that this one can do without. */
+  contested: boolean;
 }
 
 /**
@@ -37,16 +39,24 @@ export interface Reading {
  */
 export class Controller {
   target = 1;
+  /** How many of them are known to add speed. The others are spare, or on trial. */
+  needed = 1;
+  /** Whether every connection so far has paid. */
+  isScaling = true;
   /** Whether a step up is being judged. */
   probing = false;
   changedAt: number;
   /** The speed of a connection that does not have to share. */
   unit = 0;
-  #wasScaling = true;
-  /** Probes in a row that gained nothing. */
-  #idleProbes = 0;
+  /** Probes that a change in the total has set off since one last gained anything. */
+  #falseAlarms = 0;
   #before = 1;
   #flowingBefore = 1;
+  #totalBefore = Infinity;
+  /** Whether a step down is being judged. */
+  #shedding = false;
+  /** Whether a step down has shown how few connections will do. */
+  #isLean = false;
   #stride = 6;
   #rest = FIRST_REST / 2;
   #nextProbe = 0;
@@ -67,6 +77,8 @@ export class Controller {
   }
 
   update(now: number, reading: Reading): void {
+    if (this.#shedding) return this.#judgeShed(now, reading);
+    if (reading.contested && !this.probing && !this.#isLean && this.#shed(now, reading)) return;
     // With fewer connections than it asked for, the readings say nothing about the path.
     if (this.target > reading.ceiling) {
       if (this.probing) this.target = Math.max(this.#before, reading.ceiling);
@@ -83,6 +95,7 @@ export class Controller {
     const target = Math.max(1, Math.min(this.target, accepted));
     if (this.probing) this.#settle(now, target);
     this.target = target;
+    this.needed = Math.min(this.needed, target);
     this.#stride = 1.25;
     this.#nextProbe = Math.max(this.#nextProbe, now + 2 * this.#rest);
   }
@@ -95,14 +108,16 @@ export class Controller {
       this.unit = unchanged && this.#before === 1 ? unit : Math.max(this.unit, unit);
     }
     // A few slow connections, which will be replaced, are no sign of a full path.
-    const potential = Math.max(total ?? 0, this.#wasScaling ? newcomer * flowing * duty : 0);
+    const potential = Math.max(total ?? 0, this.isScaling ? newcomer * flowing * duty : 0);
     const usable = this.unit === 0 ? 0 : potential / this.unit;
-    const gained = usable >= GAIN * this.#flowingBefore;
+    const gained = usable >= GAIN * this.#flowingBefore || (total ?? 0) >= GAIN * this.#totalBefore;
     // After a rest a gain is the exception, and a short reading is more likely to show noise.
-    const isReliable = this.#wasScaling || now - this.changedAt > latency + 150;
-    if (isReliable && gained && usable >= LINEAR * Math.max(0.85 * this.target, flowing)) {
+    const isReliable = this.isScaling || now - this.changedAt > latency + 150;
+    const promise = Math.max((this.isScaling ? 0.85 : 1) * this.target, flowing);
+    if (isReliable && gained && usable >= LINEAR * promise) {
       this.#rest = FIRST_REST / 2;
-      this.#wasScaling = true;
+      this.isScaling = true;
+      this.needed = this.target;
       // A refusal may have been a passing one.
       if (this.isCapped) this.#stride += 0.25;
       if (ceiling > this.target && worthwhile) return this.#stepUp(now, ceiling, this.unit, this.target);
@@ -112,10 +127,12 @@ export class Controller {
     } else if (now - this.changedAt > latency + Math.max(200, 4 * latency)) {
       // By now TCP has had a dozen round trips to speed the newcomers up.
       // A count that was still scaling needs its spare too; one that had it must not gain more each time.
-      const needed = gained || (this.#wasScaling && usable > 1.05) ? Math.ceil(SPARE * usable) : 0;
-      this.#settle(now, clamp(needed, this.#before, this.target));
-      this.#wasScaling = false;
-      this.#idleProbes = gained ? 0 : this.#idleProbes + 1;
+      const isNews = gained || (this.isScaling && usable > 1.05);
+      this.#settle(now, clamp(isNews ? Math.ceil(SPARE * usable) : 0, this.#before, this.target));
+      if (isNews) this.needed = clamp(Math.ceil(usable), 1, this.target);
+      if (gained) this.#isLean = false;
+      this.isScaling = false;
+      if (gained) this.#falseAlarms = 0;
       // If fewer connections then carry less, the judgement was wrong or the path has changed.
       this.#settledTotal = total;
       this.#stride = Math.min(this.#stride, 2);
@@ -124,19 +141,53 @@ export class Controller {
 
   #watch(now: number, { total, ceiling, worthwhile, latency, flowing }: Reading): void {
     if (total === undefined) return;
-    const isCalm = now - this.changedAt > Math.max(200, 2 * latency) * 1.5 ** Math.min(this.#idleProbes, 6);
+    const isCalm = now - this.changedAt > Math.max(150, latency) * 2 ** Math.min(this.#falseAlarms, 5);
     if (isCalm) this.#settledTotal ??= total;
     const shift = this.#settledTotal ? total / this.#settledTotal : 1;
-    const hasShifted = isCalm && !this.isCapped && (shift > 1.2 || shift < 0.8);
+    const hasShifted = isCalm && !this.isCapped && (shift > 1.2 || shift < 0.85);
     if ((now >= this.#nextProbe || hasShifted) && ceiling > this.target && worthwhile) {
+      if (hasShifted) this.#falseAlarms++;
       const connections = Math.max(flowing, this.target);
       this.#stepUp(now, ceiling, total / connections, connections);
+      this.#totalBefore = total;
     }
+  }
+
+  /**
+   * Tries a third fewer. Connections that began together may never have been seen at their own speed, and then
+   * seem to be needed when they only share.
+   */
+  #shed(now: number, { total, flowing, latency }: Reading): boolean {
+    const lanes = Math.min(flowing, this.needed);
+    if (total === undefined || lanes < 3 || now - this.changedAt < Math.max(400, 5 * latency)) return false;
+    this.#before = this.target;
+    this.#totalBefore = total;
+    this.target = this.needed = Math.floor(lanes * 2 / 3);
+    this.#shedding = true;
+    this.changedAt = now;
+    return true;
+  }
+
+  #judgeShed(now: number, { total, latency, flowing }: Reading): void {
+    // Connections that are nearly through are left to finish.
+    if (flowing > 1.2 * this.target + 1) this.changedAt = now;
+    if (total === undefined || now - this.changedAt < Math.max(400, 5 * latency)) return;
+    this.#shedding = false;
+    this.#isLean = total < 0.95 * this.#totalBefore;
+    if (!this.#isLean) {
+      this.isScaling = false;
+      return;
+    }
+    this.needed = Math.min(this.#before, Math.ceil(this.target * this.#totalBefore / total));
+    const isFull = total > 0.72 * this.#totalBefore;
+    if (isFull) this.isScaling = false;
+    this.#settle(now, isFull ? Math.min(this.#before, Math.ceil(SPARE * this.needed)) : this.#before);
   }
 
   #stepUp(now: number, ceiling: number, unit: number, flowing: number): void {
     this.#before = this.target;
     this.#flowingBefore = flowing;
+    this.#totalBefore = Infinity;
     this.target = Math.min(ceiling, Math.ceil(this.target * this.#stride));
     this.unit = unit;
     this.probing = true;

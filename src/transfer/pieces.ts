@@ -32,10 +32,10 @@ export interface Outlook {
   lanes: number;
 }
 
-/** The largest piece that a request may ask for. */
-export function largestPiece(shape: Shape, lanes: number): number {
+/** The largest piece for a lane that carries `share` of the whole flow. */
+export function largestPiece(shape: Shape, share: number): number {
   // The slack in the window lets the other lanes go on while the one at the front finishes.
-  return Math.min(shape.chunkSize, Math.max(MIN_PIECE / 4, shape.window / (2 * lanes)));
+  return Math.min(shape.chunkSize, Math.max(MIN_PIECE / 4, shape.window / 2 * share));
 }
 
 /**
@@ -44,7 +44,7 @@ export function largestPiece(shape: Shape, lanes: number): number {
  */
 export function pieceSize(shape: Shape, outlook: Outlook, feed: Feed): number {
   const rate = feed.laneRate(feed.wanted);
-  const largest = largestPiece(shape, outlook.lanes);
+  const largest = largestPiece(shape, Math.max(1 / outlook.lanes, rate / outlook.capacity || 0));
   if (rate === 0) return Math.floor(Math.min(largest, clamp(outlook.missing / 16, MIN_PIECE, 16 << 20)));
   const left = outlook.missing / outlook.capacity;
   const gap = feed.latency(true);

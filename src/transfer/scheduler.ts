@@ -236,6 +236,9 @@ export class Scheduler {
     }
     if (feed.single) return lanes.length === 0 && this.feeds.every((other) => other.single);
     if (braked) return lanes.every((lane) => lane.parked && lane.position !== this.#ceiling);
+    // A lane that relieves another must not take the place that is due to another source.
+    const due = sum(this.feeds, (other) => Math.max(0, other.wanted - other.lanes.length));
+    if (feed.lanes.length >= feed.wanted && lanes.length + due >= this.shape.maxLanes) return false;
     return feed.lanes.length < 2 * feed.wanted && this.#working(feed).length < feed.wanted;
   }
 
