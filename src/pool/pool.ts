@@ -1,3 +1,4 @@
+import { later } from "../timers.ts";
 import { MainThread, startThread, type Thread } from "./thread.ts";
 
 export const CORES: number = navigator.hardwareConcurrency;
@@ -6,6 +7,10 @@ const MAX_PUMPS = Math.max(1, Math.min(CORES - 1, 4));
 const MAX_HASHERS = Math.max(1, Math.min(CORES >> 1, 4));
 /** Bytes a millisecond that one thread moves with time to spare, TLS included. */
 const EASY_RATE = 200_000;
+/** The first few ranges do not wait the tenth of a second that a worker takes to start. */
+const EARLY_REQUESTS = 6;
+/** Starting a worker holds the main thread up, so requests get this many milliseconds to go out first. */
+const HEAD_START = 4;
 
 /** A thread and what it has to do. */
 export interface Seat {
@@ -23,6 +28,9 @@ export class Pool {
   readonly #hashers: Seat[] = [];
   readonly #onWorkerFailure: (reason: string) => void;
   #ids = 0;
+  #rate = 0;
+  #hasWorker = false;
+  #cancelStart: (() => void) | undefined;
 
   constructor(onWorkerFailure: (reason: string) => void) {
     this.#onWorkerFailure = onWorkerFailure;
@@ -33,10 +41,9 @@ export class Pool {
     return this.#ids++;
   }
 
-  /** Makes sure of enough workers for `rate` bytes a millisecond, and of one at least. */
-  prepare(rate: number): void {
-    const wanted = Math.min(MAX_PUMPS, 1 + Math.floor(rate / EASY_RATE));
-    while (this.#pumps.length < wanted) this.#pumps.push(seatFor(startThread("pump", this.#onWorkerFailure)));
+  /** Says how many bytes a millisecond are arriving, which decides how many workers the next ranges get. */
+  expect(rate: number): void {
+    this.#rate = rate;
   }
 
   /**
@@ -53,7 +60,11 @@ export class Pool {
       return warm;
     }
     if (kind !== "bulk") return this.#main;
-    this.prepare(0);
+    if (!this.#hasWorker && this.#main.load < EARLY_REQUESTS && this.#rate < EASY_RATE / 2) {
+      this.#cancelStart ??= later(HEAD_START, () => this.#startPumps());
+      return this.#main;
+    }
+    this.#startPumps();
     return leastLoaded(this.#pumps)!;
   }
 
@@ -66,14 +77,23 @@ export class Pool {
   /** A thread that does no network work. */
   seatForHash(): Seat {
     if (this.#hashers.length < MAX_HASHERS && this.#hashers.every((seat) => seat.load > 0)) {
-      this.#hashers.push(seatFor(startThread("hash", this.#onWorkerFailure)));
+      this.#hashers.push(seatFor(startThread(this.#onWorkerFailure)));
     }
     return leastLoaded(this.#hashers)!;
   }
 
   close(): void {
+    this.#cancelStart?.();
     for (const { thread } of [this.#main, ...this.#pumps.splice(0), ...this.#hashers.splice(0)]) {
       thread.close();
+    }
+  }
+
+  #startPumps(): void {
+    while (this.#pumps.length < Math.min(MAX_PUMPS, 1 + Math.floor(this.#rate / EASY_RATE))) {
+      const thread = startThread(this.#onWorkerFailure);
+      thread.call("warmUp").then(() => this.#hasWorker = true, () => {});
+      this.#pumps.push(seatFor(thread));
     }
   }
 }

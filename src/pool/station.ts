@@ -25,6 +25,11 @@ export class Station {
   readonly #hashes = new Map<number, Hash[]>();
   #scratch: Uint8Array | undefined;
 
+  /** Deno loads `fetch` on first use. Done beforehand, that is off the path of the first range. */
+  async warmUp(): Promise<void> {
+    await (await fetch("data:,")).body?.getReader({ mode: "byob" }).cancel();
+  }
+
   async send(
     id: number,
     request: WireRequest,

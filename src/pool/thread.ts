@@ -26,10 +26,10 @@ export interface Thread {
 }
 
 /** A thread beside the main one; where the worker's file may not be read, the main one once more. */
-export function startThread(role: "pump" | "hash", onFailure: (reason: string) => void): Thread {
+export function startThread(onFailure: (reason: string) => void): Thread {
   const isReadable = WORKER_URL.protocol !== "file:" || Deno.build.standalone ||
     Deno.permissions.querySync({ name: "read", path: WORKER_URL }).state === "granted";
-  if (isReadable) return new WorkerThread(role, onFailure);
+  if (isReadable) return new WorkerThread(onFailure);
   onFailure("its file may not be read");
   return new MainThread();
 }
@@ -62,8 +62,8 @@ class WorkerThread implements Thread {
   #tickets = 0;
   #closed = false;
 
-  constructor(name: string, onFailure: (reason: string) => void) {
-    this.#worker = new Worker(WORKER_URL, { type: "module", name });
+  constructor(onFailure: (reason: string) => void) {
+    this.#worker = new Worker(WORKER_URL, { type: "module" });
     this.#worker.onmessage = ({ data: { ticket, value, failure } }: MessageEvent<Answer>): void => {
       const waiter = this.#waiters.get(ticket);
       this.#waiters.delete(ticket);

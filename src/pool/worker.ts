@@ -18,8 +18,3 @@ scope.onmessage = async ({ data: { ticket, method, parameters } }: MessageEvent<
   }
   scope.postMessage(answer);
 };
-
-// Deno loads `fetch` on first use. Done now, that is off the path of the first range.
-if (self.name === "pump") {
-  fetch("data:,").then(({ body }) => body?.getReader({ mode: "byob" }).cancel()).catch(() => {});
-}

@@ -18,8 +18,8 @@ export type { Download };
 export async function download(url: string | URL, options: DownloadOptions = {}): Promise<Download> {
   const plan = planFor(url, options);
   const session = new Session(options);
-  if (!session.brake) session.chores.push(() => session.pool.prepare(0));
-  if (typeof plan.output !== "object" && !plan.extract) session.chores.push(() => freeSpace("."));
+  // The first look at the free space is slow, as Deno has to load code for it.
+  if (typeof plan.output !== "object" && !plan.extract) session.chore = () => freeSpace(".");
   try {
     const sums = plan.sums ? await loadSums(session, plan.sums, plan.urls[0], options.signal) : undefined;
     const transfer = new Transfer(session, plan, sums);

@@ -114,7 +114,7 @@ export class Mover {
       if (orders.close.includes(connection.lane)) connection.close();
       else connection.obey();
     }
-    if (orders.open.length > 0 && !session.brake) session.pool.prepare(scheduler.capacity);
+    if (orders.open.length > 0) session.pool.expect(scheduler.capacity);
     for (const lane of orders.open) this.#connect(lane);
     const isPaused = this.#connections.size === 0 && supplies.some(({ feed }) => feed.heldUntil > now);
     tracker.update(isPaused ? "waiting" : "downloading", now);

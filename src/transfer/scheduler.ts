@@ -247,7 +247,9 @@ export class Scheduler {
     const warm = feed.warmConnections > 0;
     const piece = pieceSize(this.shape, this.#outlook, feed);
     // Pieces of one length would all end together, and leave the link idle for a round trip.
-    const stagger = this.shape.ordered ? 1 - (this.#dealt++ * GOLDEN_RATIO % 1) / 2 : 1;
+    const stagger = this.shape.ordered || feed.controller.probing
+      ? 1 - (this.#dealt++ * GOLDEN_RATIO % 1) / 2
+      : 1;
     const wish = feed.single ? Infinity : Math.ceil(piece * stagger);
     const span = placePiece(this.shape, this.#free(), this.lanes, wish, this.#ceiling) ??
       steal(this.lanes, feed, this.shape.chunkSize, this.#now);

@@ -8,7 +8,7 @@ import { Pool } from "../pool/pool.ts";
 import { Watchdog } from "../pool/watchdog.ts";
 import { onAbort, sleep } from "../system.ts";
 import { formatDuration } from "../text/units.ts";
-import { every, later } from "../timers.ts";
+import { later } from "../timers.ts";
 import { RateBrake } from "./brake.ts";
 import { Budget, Host } from "./budget.ts";
 import { checkNumbers, type Notice, type SessionOptions } from "./options.ts";
@@ -58,8 +58,8 @@ export class Session {
   readonly retries: number;
   readonly connectTimeout: number;
   readonly timeout: number;
-  /** Done one by one for as long as the first reply is awaited: a time to load what a large file will need. */
-  readonly chores: (() => unknown)[] = [];
+  /** Done while the first reply is awaited, if that takes a while. */
+  chore: (() => unknown) | undefined;
   readonly #options: SessionOptions;
   readonly #hosts = new Map<string, Host>();
   readonly #closing = new AbortController();
@@ -168,8 +168,8 @@ export class Session {
       this.#options.onTraffic?.({ direction: "request", lines: dumpRequest(url, request.headers) });
       const sending = exchange.send(request);
       const sentAt = performance.now();
-      const chores = this.chores.splice(0);
-      const cancel = chores.length > 0 && every(CHORE_WAIT, () => chores.shift()?.());
+      const cancel = this.chore && later(CHORE_WAIT, this.chore);
+      this.chore = undefined;
       const head = await (cancel ? sending.finally(cancel) : sending);
       const reply = { ...head, url, exchange, latency: performance.now() - sentAt };
       this.#options.onTraffic?.({ direction: "reply", lines: dumpReply(head.status, head.headers) });
