@@ -2,7 +2,7 @@ import { abortable } from "../system.ts";
 import type { Consumer } from "./outlet.ts";
 import { type Backchannel, type Sample, SAMPLE_SIZE, type Sink } from "./sink.ts";
 import { Spans } from "./spans.ts";
-import { openTarget, readSpan, type Store, type Target } from "./target.ts";
+import { readSpan, type Target } from "./target.ts";
 
 const LARGEST_CHUNK = 1 << 20;
 
@@ -25,7 +25,6 @@ export class OrderedSink implements Sink {
   readonly window: number;
   consumed = 0;
   readonly #options: OrderedOptions;
-  readonly #store: Store;
   #head: Sample | undefined;
   #latest: Sample | undefined;
   #feeding: Promise<void> | undefined;
@@ -36,7 +35,6 @@ export class OrderedSink implements Sink {
     this.#options = options;
     this.target = { kind: "ring", bytes: options.lease.bytes };
     this.window = options.lease.bytes.length;
-    this.#store = openTarget(this.target);
   }
 
   get isBound(): boolean {
@@ -88,7 +86,7 @@ export class OrderedSink implements Sink {
       const offset = this.consumed % ring.length;
       const chunk = ring.subarray(offset, offset + Math.min(end - this.consumed, LARGEST_CHUNK));
       const start = Math.max(this.consumed, this.consumed + chunk.length - SAMPLE_SIZE);
-      this.#latest = { start, bytes: readSpan(this.#store, start, this.consumed + chunk.length) };
+      this.#latest = { start, bytes: readSpan(this.target, start, this.consumed + chunk.length) };
       this.#head ??= { start: 0, bytes: chunk.slice(0, SAMPLE_SIZE) };
       this.#fed = true;
       await this.#options.consumer.write(chunk);

@@ -1,5 +1,5 @@
 import type { Span, Spans } from "./spans.ts";
-import { openTarget, readSpan, type Target } from "./target.ts";
+import { readSpan, type Target } from "./target.ts";
 
 export const SAMPLE_SIZE: number = 16 << 10;
 
@@ -54,12 +54,7 @@ export function spreadOver(spans: Span[]): Span[] {
 
 /** Samples of the parts `spans` of `target`. */
 export function readSamples(target: Target, spans: Span[]): Sample[] {
-  const store = openTarget(target);
-  try {
-    return spreadOver(spans).map(({ start, end }) => ({ start, bytes: readSpan(store, start, end) }));
-  } finally {
-    store.close();
-  }
+  return spreadOver(spans).map(({ start, end }) => ({ start, bytes: readSpan(target, start, end) }));
 }
 
 export function sameBytes(one: Uint8Array, other: Uint8Array): boolean {

@@ -26,15 +26,20 @@ export function openTarget(target: Target): Store {
 }
 
 /** A copy of the bytes from `start` to `end`; fewer if a file ends sooner. */
-export function readSpan(store: Store, start: number, end: number): Uint8Array<ArrayBuffer> {
+export function readSpan(target: Target, start: number, end: number): Uint8Array<ArrayBuffer> {
   const bytes = new Uint8Array(end - start);
-  for (let filled = 0; filled < bytes.length;) {
-    const part = store.read(bytes.subarray(filled), start + filled);
-    if (part.length === 0) return bytes.subarray(0, filled);
-    if (part.buffer !== bytes.buffer) bytes.set(part, filled);
-    filled += part.length;
+  const store = openTarget(target);
+  try {
+    for (let filled = 0; filled < bytes.length;) {
+      const part = store.read(bytes.subarray(filled), start + filled);
+      if (part.length === 0) return bytes.subarray(0, filled);
+      if (part.buffer !== bytes.buffer) bytes.set(part, filled);
+      filled += part.length;
+    }
+    return bytes;
+  } finally {
+    store.close();
   }
-  return bytes;
 }
 
 function ringStore(ring: Uint8Array): Store {

@@ -2,7 +2,7 @@ import { LocalError, ProtocolError } from "../errors.ts";
 import { inspectPath } from "../sink/files.ts";
 import { readSamples, sameBytes } from "../sink/sink.ts";
 import { Spans } from "../sink/spans.ts";
-import { openTarget, readSpan, type Target } from "../sink/target.ts";
+import { readSpan, type Target } from "../sink/target.ts";
 import type { Attempt } from "./attempt.ts";
 import { type Checks, Verifier } from "./verifier.ts";
 
@@ -71,12 +71,7 @@ async function looksTheSame({ opening }: Attempt, target: Target, info: Deno.Fil
   if (opening.size === 0) return true;
   if (opening.size === undefined && info.size >= HEAD_SIZE) return false;
   const head = await exchange.peek(HEAD_SIZE);
-  const store = openTarget(target);
-  try {
-    if (!sameBytes(head, readSpan(store, 0, head.length))) return false;
-  } finally {
-    store.close();
-  }
+  if (!sameBytes(head, readSpan(target, 0, head.length))) return false;
   if (head.length === info.size) return true;
   return opening.size !== undefined && (info.mtime?.getTime() ?? 0) > (facts.modified ?? 0) - CLOCK_GRAIN;
 }

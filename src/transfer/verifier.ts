@@ -2,7 +2,7 @@ import { type Digest, toHex } from "../checksum/digest.ts";
 import { ChecksumError } from "../errors.ts";
 import type { Pool } from "../pool/pool.ts";
 import type { Backchannel, Sink } from "../sink/sink.ts";
-import { openTarget, readSpan, type Target } from "../sink/target.ts";
+import { readSpan, type Target } from "../sink/target.ts";
 import { abortable, sleep } from "../system.ts";
 import type { CustomHash } from "./options.ts";
 
@@ -117,20 +117,11 @@ export class Verifier {
   }
 }
 
-function read(target: Target, start: number, end: number): Uint8Array<ArrayBuffer> {
-  const store = openTarget(target);
-  try {
-    return readSpan(store, start, end);
-  } finally {
-    store.close();
-  }
-}
-
 function bufferHasher(expected: Digest[], target: Target): Hasher {
   return {
     expected,
     finish(size: number): Promise<string[]> {
-      const bytes = read(target, 0, size);
+      const bytes = readSpan(target, 0, size);
       return Promise.all(expected.map(async ({ algorithm }) => {
         return toHex(new Uint8Array(await crypto.subtle.digest(SUBTLE_NAMES[algorithm], bytes)));
       }));
@@ -162,7 +153,7 @@ function customHasher({ name, expected, create }: CustomHash, target: Target): H
     expected: [{ algorithm: name, hex: expected.toLowerCase() }],
     async update(start: number, end: number): Promise<void> {
       for (; start < end; start += 1 << 20) {
-        await hash.update(read(target, start, Math.min(end, start + (1 << 20))));
+        await hash.update(readSpan(target, start, Math.min(end, start + (1 << 20))));
       }
       // This runs on the main thread, which also has connections to look after.
       await sleep(0);
