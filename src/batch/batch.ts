@@ -1,6 +1,8 @@
 import type { Sums } from "../checksum/sums.ts";
 import { HaulError } from "../errors.ts";
 import { isDeniedAccess, messageOf } from "../local_error.ts";
+import { sleep } from "../system.ts";
+import { every } from "../timers.ts";
 import { loadSums } from "../transfer/checks.ts";
 import { type Plan, settle } from "../transfer/options.ts";
 import type { Session } from "../transfer/session.ts";
@@ -32,7 +34,6 @@ export class Batch {
   #sums: Promise<Sums> | undefined;
   #deferred = 0;
   #isReading = true;
-  #isStopped = false;
   #fatal: { error: unknown } | undefined;
   #firstReadAt: number | undefined;
   #readAt = performance.now();
@@ -52,7 +53,7 @@ export class Batch {
   }
 
   async *run(jobs: Iterable<Job | string> | AsyncIterable<Job | string>): AsyncGenerator<JobResult> {
-    const ticker = setInterval(() => this.#tick(), PAUSE);
+    const stopTicking = every(PAUSE, () => this.#tick());
     this.#read(jobs).catch((error) => this.#fatal ??= { error }).finally(() => {
       this.#isReading = false;
       this.#tick();
@@ -67,7 +68,7 @@ export class Batch {
       }
       if (this.#fatal) throw this.#fatal.error;
     } finally {
-      clearInterval(ticker);
+      stopTicking();
       this.stop();
       while (this.#queue.active > 0) await new Promise<void>((resolve) => this.#wakeConsumer = resolve);
     }
@@ -76,7 +77,6 @@ export class Batch {
   /** Interrupts what is under way, which saves its progress. `error` is thrown once that is done. */
   stop(error?: unknown): void {
     if (error !== undefined) this.#fatal ??= { error };
-    this.#isStopped = true;
     this.#stopping.abort();
     for (const transfer of this.#running) transfer.interrupt(this.#stopping.signal.reason);
     this.#wakeReader?.();
@@ -90,8 +90,10 @@ export class Batch {
       const job = typeof item === "string" ? { url: item } : item;
       try {
         const entry = this.#registry.enter(job);
-        if (entry) this.#queue.add(entry.url.origin, entry);
-        if (entry) this.#options.onQueued?.(job);
+        if (entry) {
+          this.#queue.add(entry.url.origin, entry);
+          this.#options.onQueued?.(job);
+        }
       } catch (error) {
         this.#options.onQueued?.(job);
         this.#report({ job, ok: false, error: asHaulError(error) });
@@ -102,11 +104,15 @@ export class Batch {
       this.#registry.turns.hold(this.#isReadingAhead(TRICKLE));
       this.#deal();
       // A list in memory would keep the first requests from going out until all of it is read.
-      if (this.#queue.waiting % 256 === 1) await new Promise((resolve) => setTimeout(resolve));
+      if (this.#queue.waiting % 256 === 1) await sleep(0);
       while (this.#isFull() && !this.#isStopped) {
         await new Promise<void>((resolve) => this.#wakeReader = resolve);
       }
     }
+  }
+
+  get #isStopped(): boolean {
+    return this.#stopping.signal.aborted;
   }
 
   #isFull(): boolean {

@@ -3,6 +3,7 @@ import { UsageError } from "../errors.ts";
 import { settleHeaders } from "../http/headers.ts";
 import { parseUrl } from "../http/url.ts";
 import { endsInSeparator, joinPath } from "../sink/paths.ts";
+import { later } from "../timers.ts";
 import { placeOf } from "../transfer/destination.ts";
 import { urlName } from "../transfer/opening.ts";
 import type { Plan } from "../transfer/options.ts";
@@ -116,8 +117,7 @@ export class Registry {
       else this.turns.whenDue(turn!, grant);
     });
     return new Promise((resolve, reject) => {
-      const timer = setTimeout(() => reject(new Deferred(granted)), PATIENCE);
-      granted.then(resolve).finally(() => clearTimeout(timer));
+      granted.then(resolve).finally(later(PATIENCE, () => reject(new Deferred(granted))));
     });
   }
 

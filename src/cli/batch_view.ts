@@ -1,5 +1,6 @@
 import type { Job, JobResult } from "../batch/job.ts";
 import { formatDuration, formatSize } from "../text/units.ts";
+import { every } from "../timers.ts";
 import { Meter } from "../transfer/meter.ts";
 import type { Progress } from "../transfer/progress.ts";
 import { fitted, percent, speed, statusRow } from "./drawing.ts";
@@ -20,7 +21,7 @@ export class BatchView {
   readonly #active = new Map<Job, Progress>();
   readonly #startedAt = performance.now();
   readonly #meter = new Meter(this.#startedAt, 0);
-  readonly #timer: ReturnType<typeof setInterval> | undefined;
+  readonly #stopShowing: (() => void) | undefined;
   readonly #counts = { queued: 0, saved: 0, skipped: 0, failed: 0, badLines: 0 };
   #bytes = 0;
   #isListRead = false;
@@ -32,7 +33,7 @@ export class BatchView {
     this.#rowCount = options.isVerbose ? Infinity : FILE_ROWS;
     if (!options.isShown || !reporter.shows("info")) return;
     this.listener = (progress, job) => void this.#active.set(job, progress);
-    this.#timer = setInterval(() => this.#show(), screen.isLive ? 100 : 1000);
+    this.#stopShowing = every(screen.isLive ? 100 : 1000, () => this.#show());
   }
 
   get hasFailures(): boolean {
@@ -66,7 +67,7 @@ export class BatchView {
 
   /** Ends with the summary. */
   close(): void {
-    clearInterval(this.#timer);
+    this.#stopShowing?.();
     screen.clear();
     const { queued, saved, skipped, failed, badLines } = this.#counts;
     if (queued === 0 && (badLines > 0 || !this.#isListRead)) return;

@@ -10,26 +10,16 @@ import {
 import { Folder } from "../serve/folder.ts";
 import { startServer } from "../serve/server.ts";
 import { CERTIFICATE_PATH } from "../serve/site.ts";
+import { onAbort } from "../system.ts";
 import { printable } from "../text/printable.ts";
-import { Activity, say } from "./serve_activity.ts";
-
-/** The options of `haul serve`. */
-export interface ServeFlags {
-  listen?: string;
-  recursive?: boolean;
-  tls?: boolean;
-  tlsCert?: string;
-  tlsKey?: string;
-  password?: string;
-  verbose?: boolean;
-  quiet?: boolean;
-  dump?: boolean;
-}
+import type { Flags } from "./options.ts";
+import { screen } from "./screen.ts";
+import { Activity } from "./serve_activity.ts";
 
 /** Serves `dir`, or virtual files of zeros, until `signal` aborts. */
 export async function runServe(
   dir: string | undefined,
-  flags: ServeFlags,
+  flags: Flags,
   signal: AbortSignal,
 ): Promise<void> {
   const address = parseAddress(flags.listen);
@@ -55,22 +45,20 @@ export async function runServe(
       .map((hostname) => `${identity ? "https" : "http"}://${authorityOf({ hostname, port: server.port })}`);
     const what = folder ? printable(folder.root) : "files of zeros named by size (/654321, /10M, /3GiB)";
     const isExposed = password !== undefined && !identity && !isLoopback(address.hostname);
-    say([
+    screen.print([
       `Serving ${what} at`,
       ...urls.map((url) => `  ${url}/`),
       ...identity ? [`Certificate fingerprint (SHA-256): ${fingerprintOf(identity)}`] : [],
       ...made ? trustAdvice(urls[0], made) : [],
       ...isExposed ? ["warning: the password crosses the network in the clear; add --tls"] : [],
-      "Press Ctrl-C to stop.\n",
+      "Press Ctrl-C to stop.",
     ].join("\n"));
   }
-  if (!signal.aborted) {
-    await new Promise((resolve) => signal.addEventListener("abort", resolve, { once: true }));
-  }
+  await new Promise<void>((resolve) => onAbort(signal, resolve));
   await server.close();
 }
 
-async function ownIdentity({ tlsCert, tlsKey }: ServeFlags): Promise<Identity | undefined> {
+async function ownIdentity({ tlsCert, tlsKey }: Flags): Promise<Identity | undefined> {
   if (tlsCert !== undefined && tlsKey !== undefined) return await readIdentity(tlsCert, tlsKey);
   if (tlsCert === undefined && tlsKey === undefined) return undefined;
   throw new UsageError(

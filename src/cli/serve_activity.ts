@@ -2,26 +2,19 @@ import { maskedUrl, SECRET_NAME } from "../http/url.ts";
 import type { Exchange, Observer } from "../serve/connection.ts";
 import { printable } from "../text/printable.ts";
 import { formatDuration, formatSize } from "../text/units.ts";
-import { screen, write } from "./screen.ts";
+import { every } from "../timers.ts";
+import { speed } from "./drawing.ts";
+import { screen } from "./screen.ts";
 
 const STATUS_INTERVAL = 1000;
-const ERASE_LINE = "\r\x1b[K";
-
-/** Writes to stderr. A server goes on serving when nobody reads its log any more. */
-export function say(text: string): void {
-  write(Deno.stderr, text);
-}
 
 /** Shows what a server is doing: with `verbose` its load and each finished request, with `dump` each request's head. */
 export class Activity implements Observer {
   readonly #show: { verbose?: boolean; dump?: boolean };
-  readonly #isTerminal = screen.isLive;
   readonly #inFlight = new Set<Exchange>();
   #sentByEnded = 0;
   #last = { sent: 0, time: 0 };
-  #timer?: ReturnType<typeof setInterval>;
-  /** The line that a terminal keeps below the log while requests are in flight. */
-  #status = "";
+  #stopShowing?: () => void;
 
   constructor(show: { verbose?: boolean; dump?: boolean }) {
     this.#show = show;
@@ -31,51 +24,46 @@ export class Activity implements Observer {
     const { client, request: { method, target, version, headers } } = exchange;
     if (this.#show.dump) {
       const fields = [...headers].map(([name, value]) => `> ${name}: ${maskedValue(name, value)}`);
-      this.#log([`> ${method} ${maskedTarget(target)} HTTP/${version} from ${client}`, ...fields]);
+      log([`> ${method} ${maskedTarget(target)} HTTP/${version} from ${client}`, ...fields]);
     }
     if (!this.#show.verbose) return;
     this.#inFlight.add(exchange);
-    if (this.#timer !== undefined) return;
+    if (this.#stopShowing) return;
     this.#last = { sent: this.#sentByEnded, time: performance.now() };
-    this.#timer = setInterval(() => this.#showStatus(), STATUS_INTERVAL);
-    Deno.unrefTimer(this.#timer);
+    this.#stopShowing = every(STATUS_INTERVAL, () => this.#showStatus());
   }
 
   ended(exchange: Exchange): void {
     if (!this.#inFlight.delete(exchange)) return;
     const { client, request, status, sent, started, isComplete } = exchange;
     this.#sentByEnded += sent;
+    if (this.#inFlight.size === 0) screen.clear();
     const asked = [client, request.method, maskedTarget(request.target), request.headers.get("range")];
     const outcome = `${status}, ${formatSize(sent)} in ${formatDuration(performance.now() - started)}`;
-    this.#log([`${asked.filter(Boolean).join(" ")}: ${outcome}${isComplete ? "" : ", broken off"}`]);
+    log([`${asked.filter(Boolean).join(" ")}: ${outcome}${isComplete ? "" : ", broken off"}`]);
   }
 
   #showStatus(): void {
     if (this.#inFlight.size === 0) {
-      clearInterval(this.#timer);
-      this.#timer = undefined;
+      this.#stopShowing!();
+      this.#stopShowing = undefined;
       return;
     }
     const now = { sent: this.#sent(), time: performance.now() };
     const bandwidth = (now.sent - this.#last.sent) * 1000 / (now.time - this.#last.time);
     this.#last = now;
-    this.#status = `${this.#inFlight.size} in flight, ${formatSize(bandwidth)}/s, ${
-      formatSize(now.sent)
-    } sent`;
-    this.#log(this.#isTerminal ? [] : [this.#status]);
+    const status = `${this.#inFlight.size} in flight, ${speed(bandwidth)}, ${formatSize(now.sent)} sent`;
+    if (screen.isLive) screen.draw([status]);
+    else screen.print(status);
   }
 
   #sent(): number {
     return [...this.#inFlight].reduce((sum, { sent }) => sum + sent, this.#sentByEnded);
   }
+}
 
-  #log(lines: string[]): void {
-    const text = lines.map((line) => `${printable(line)}\n`).join("");
-    if (!this.#isTerminal || !this.#status) return say(text);
-    if (this.#inFlight.size === 0) this.#status = "";
-    // With wrapping off, the line stays one row high however narrow the window is.
-    say(`${ERASE_LINE}${text}\x1b[?7l${this.#status}\x1b[?7h`);
-  }
+function log(lines: string[]): void {
+  screen.print(lines.map(printable).join("\n"));
 }
 
 function maskedValue(name: string, value: string): string {

@@ -4,6 +4,7 @@ import { createSecureContext, TLSSocket } from "node:tls";
 import { type HaulError, LocalError, UsageError } from "../errors.ts";
 import { forwardPauses } from "../http/node_tls_pause.ts";
 import { deniedAccess } from "../local_error.ts";
+import { every } from "../timers.ts";
 import { type Address, authorityOf } from "./address.ts";
 import type { Identity } from "./certificate.ts";
 import { Connection, type Observer } from "./connection.ts";
@@ -71,19 +72,19 @@ export async function startServer({ address, site, identity, observer }: ServerO
     throw listenError(error, address);
   }
   const { port } = listener.address() as AddressInfo;
-  const sweeper = setInterval(() => {
+  const stopSweeping = every(1000, () => {
     for (const connection of open.keys()) connection.closeIfOverdue();
     if (!ranOutOfDescriptors) return;
     // Deno's listener goes deaf, without an error, after an accept that found no descriptor.
     ranOutOfDescriptors = false;
     listener.close();
     listener = listen(port);
-  }, 1000);
+  });
 
   return {
     port,
     async close(): Promise<void> {
-      clearInterval(sweeper);
+      stopSweeping();
       const closed = new Promise((resolve) => listener.close(resolve));
       for (const connection of open.keys()) connection.close();
       await Promise.all([closed, ...open.values()]);

@@ -1,12 +1,13 @@
 import type { ClientRequest, IncomingMessage } from "node:http";
-import { setTimeout as sleep } from "node:timers/promises";
 import { UploadError } from "../errors.ts";
 import { NodeAgent } from "../http/node_agent.ts";
 import type { Route } from "../http/transport.ts";
 import { shownUrl } from "../http/url.ts";
 import { messageOf, missingPermission } from "../local_error.ts";
+import { onAbort, sleep } from "../system.ts";
 import { printable } from "../text/printable.ts";
 import { formatDuration } from "../text/units.ts";
+import { later } from "../timers.ts";
 
 /** Bounds, in milliseconds, of the pause between the head and the body. */
 const GRACE = { min: 50, max: 1000 };
@@ -86,7 +87,7 @@ class HttpUpload implements Upload {
 
   async write(chunk: Uint8Array): Promise<void> {
     const grace = this.#bodyFrom - performance.now();
-    if (grace > 0) await sleep(grace, undefined, { signal: this.#over.signal }).catch(() => {});
+    if (grace > 0) await sleep(grace, this.#over.signal).catch(() => {});
     this.#sent += chunk.length;
     if (this.#sent > (this.#options.size ?? Infinity)) this.#wrongSize();
     // No deadline: a slow receiver only slows the download.
@@ -117,11 +118,10 @@ class HttpUpload implements Upload {
     const { signal } = this.#over;
     signal.throwIfAborted();
     const { promise, resolve } = Promise.withResolvers<void>();
-    const wake = (): void => resolve();
-    signal.addEventListener("abort", wake);
-    const timer = deadline && setTimeout(
-      () => this.#fail(`${deadline.what} in ${formatDuration(deadline.after)}; raise ${deadline.flag}`),
+    const stopListening = onAbort(signal, () => resolve());
+    const cancelDeadline = deadline && later(
       Math.min(deadline.after, 2 ** 31 - 1),
+      () => this.#fail(`${deadline.what} in ${formatDuration(deadline.after)}; raise ${deadline.flag}`),
     );
     try {
       action((error) => error ? this.#broke(error) : resolve());
@@ -129,8 +129,8 @@ class HttpUpload implements Upload {
       this.#broke(error);
     }
     await promise;
-    clearTimeout(timer);
-    signal.removeEventListener("abort", wake);
+    cancelDeadline?.();
+    stopListening();
     signal.throwIfAborted();
   }
 

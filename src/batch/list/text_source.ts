@@ -1,4 +1,5 @@
 import { StreamDecoder } from "../../text/decode.ts";
+import { later } from "../../timers.ts";
 
 /** Large chunks are taken in slices, so that the first job comes at once and few are in memory. */
 const SLICE_BYTES = 4 * 1024;
@@ -39,11 +40,9 @@ export class TextSource {
     const next = this.#next ??= this.#pull();
     const { promise, resolve } = Promise.withResolvers<boolean>();
     // In two steps: after a stall of the whole process, input that is ready must get its turn before the timer.
-    let timer = setTimeout(() => timer = setTimeout(resolve, milliseconds / 2, true), milliseconds / 2);
+    let cancel = later(milliseconds / 2, () => cancel = later(milliseconds / 2, () => resolve(true)));
     next.then(() => resolve(false), () => resolve(false));
-    const hasPaused = await promise;
-    clearTimeout(timer);
-    return hasPaused;
+    return await promise.finally(() => cancel());
   }
 
   /** Lets go of the stream, without waiting for a read that may never end. */

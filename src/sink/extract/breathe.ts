@@ -1,3 +1,5 @@
+import { sleep } from "../../system.ts";
+
 const SLICE_MS = 25;
 
 // Shared by all extractions, because they share the thread.
@@ -8,11 +10,8 @@ let pause: Promise<void> | undefined;
 export function breathe(signal: AbortSignal): Promise<void> | undefined {
   signal.throwIfAborted();
   if (performance.now() < sliceEnd) return undefined;
-  return pause ??= new Promise((resolve) =>
-    setTimeout(() => {
-      sliceEnd = performance.now() + SLICE_MS;
-      pause = undefined;
-      resolve();
-    })
-  );
+  return pause ??= sleep(0).then(() => {
+    sliceEnd = performance.now() + SLICE_MS;
+    pause = undefined;
+  });
 }
