@@ -4,31 +4,45 @@ import { later } from "./timers.ts";
 
 export const IS_WINDOWS: boolean = Deno.build.os === "windows";
 
-/** An environment variable; unset if it is empty or may not be read. */
-export function environment(name: string): string | undefined {
-  // Asking first avoids Deno's permission prompt for what is only an extra.
-  if (Deno.permissions.querySync({ name: "env", variable: name }).state !== "granted") return undefined;
-  return Deno.env.get(name) || undefined;
+/** Whether Deno allows something. Asking first avoids its permission prompt for what is only an extra. */
+export function isGranted(permission: Deno.PermissionDescriptor): boolean {
+  return Deno.permissions.querySync(permission).state === "granted";
 }
 
-/** Reads a file that an option names. `what` reads like "cookie file". */
-export async function readInputFile(path: string, what: string, maxBytes: number): Promise<Uint8Array> {
+/** An environment variable; unset if it is empty or may not be read. */
+export function environment(name: string): string | undefined {
+  return isGranted({ name: "env", variable: name }) && Deno.env.get(name) || undefined;
+}
+
+/** All of `stream`; nothing if that is more than `maxBytes`. */
+export async function readAtMost(
+  stream: ReadableStream<Uint8Array<ArrayBuffer>>,
+  maxBytes: number,
+): Promise<Uint8Array | undefined> {
   const chunks: BlobPart[] = [];
   let size = 0;
+  for await (const chunk of stream) {
+    if ((size += chunk.length) > maxBytes) return undefined;
+    chunks.push(chunk);
+  }
+  return await new Blob(chunks).bytes();
+}
+
+/** Reads a file that an option names, or `stream` under that name. `what` reads like "cookie file". */
+export async function readInputFile(
+  path: string,
+  what: string,
+  maxBytes: number,
+  stream?: ReadableStream<Uint8Array<ArrayBuffer>>,
+): Promise<Uint8Array> {
+  let bytes: Uint8Array | undefined;
   try {
-    for await (const chunk of (await Deno.open(path)).readable) {
-      size += chunk.length;
-      if (size > maxBytes) {
-        throw new UsageError(
-          `${path} is too large for a ${what} (over ${maxBytes >> 20} MiB); check the path`,
-        );
-      }
-      chunks.push(chunk);
-    }
+    bytes = await readAtMost(stream ?? (await Deno.open(path)).readable, maxBytes);
   } catch (error) {
     throw unreadableInput(error, what, path);
   }
-  return await new Blob(chunks).bytes();
+  if (bytes) return bytes;
+  throw new UsageError(`${path} is too large for a ${what} (over ${maxBytes >> 20} MiB); check the path`);
 }
 
 /** An input that cannot be read is wrong usage, unless a Deno permission is all that is missing. */

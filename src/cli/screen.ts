@@ -1,3 +1,4 @@
+import { writeAll } from "../sink/target.ts";
 import { environment } from "../system.ts";
 
 const encoder = new TextEncoder();
@@ -5,10 +6,9 @@ const HIDE_CURSOR = "\x1b[?25l";
 const SHOW_CURSOR = "\x1b[?25h";
 
 /** Writes all of `text`; false if nobody reads any more. */
-export function write(stream: { writeSync(bytes: Uint8Array): number }, text: string): boolean {
-  const bytes = encoder.encode(text);
+export function write(stream: Pick<Deno.FsFile, "writeSync">, text: string): boolean {
   try {
-    for (let written = 0; written < bytes.length;) written += stream.writeSync(bytes.subarray(written));
+    writeAll(stream, encoder.encode(text));
     return true;
   } catch {
     return false;

@@ -9,7 +9,7 @@ const EXTENSION_WINDOW = 20;
 
 const INVISIBLE = /[\p{Cc}\u061c\u200b\u200e\u200f\u2028-\u202e\u2066-\u2069\ufeff]/gu;
 const FORBIDDEN = /[/\\:*?"<>|\p{Cs}]/gu;
-const WINDOWS_DEVICE = /^(?:con|prn|aux|nul|conin\$|conout\$|(?:com|lpt)[0-9¹²³]) *(?:\.|$)/i;
+export const WINDOWS_DEVICE = /^(?:con|prn|aux|nul|conin\$|conout\$|(?:com|lpt)[0-9¹²³]) *(?:\.|$)/i;
 const EXTENSION = /(?:(?:\.pkg)?\.tar)?\.[a-z0-9]{1,12}$/i;
 
 const encoder = new TextEncoder();

@@ -1,4 +1,5 @@
 import { UsageError } from "../errors.ts";
+import { isGranted } from "../system.ts";
 import { printable } from "../text/printable.ts";
 
 const LOOPBACK = "127.0.0.1";
@@ -29,7 +30,7 @@ export function isLoopback(host: string): boolean {
 /** The hosts at which a listener on `hostname` can be reached, those for other machines first. */
 export function reachableHosts(hostname: string): string[] {
   if (hostname !== "0.0.0.0" && hostname !== "::") return [hostname];
-  const interfaces = mayAsk("networkInterfaces") ? Deno.networkInterfaces() : [];
+  const interfaces = isGranted({ name: "sys", kind: "networkInterfaces" }) ? Deno.networkInterfaces() : [];
   const outward = interfaces
     .filter(({ family, address }) => family === "IPv4" || (hostname === "::" && !address.startsWith("fe80:")))
     .map(({ address }) => address)
@@ -39,7 +40,8 @@ export function reachableHosts(hostname: string): string[] {
 
 /** Every name and address that a client might have in its URL for a listener on `hostname`. */
 export function knownNames(hostname: string): string[] {
-  const machine = mayAsk("hostname") ? [Deno.hostname()].filter((name) => /^[\w.-]+$/.test(name)) : [];
+  const own = isGranted({ name: "sys", kind: "hostname" }) ? [Deno.hostname()] : [];
+  const machine = own.filter((name) => /^[\w.-]+$/.test(name));
   const local = machine.filter((name) => !name.includes(".")).map((name) => `${name}.local`);
   return [...new Set([...reachableHosts(hostname), ...machine, ...local, "localhost", LOOPBACK, "::1"])];
 }
@@ -47,8 +49,4 @@ export function knownNames(hostname: string): string[] {
 /** `HOST:PORT` as in a URL. */
 export function authorityOf({ hostname, port }: Address): string {
   return `${hostname.includes(":") ? `[${hostname}]` : hostname}:${port}`;
-}
-
-function mayAsk(kind: "hostname" | "networkInterfaces"): boolean {
-  return Deno.permissions.querySync({ name: "sys", kind }).state === "granted";
 }

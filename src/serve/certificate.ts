@@ -2,6 +2,7 @@ import { createHash, createPrivateKey, X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
 import { UsageError } from "../errors.ts";
 import { localError } from "../local_error.ts";
+import { readAtMost } from "../system.ts";
 import { decodeText } from "../text/decode.ts";
 import { printable } from "../text/printable.ts";
 
@@ -66,20 +67,14 @@ function leafOf(chain: string): X509Certificate {
 }
 
 async function readPem(path: string, marker: string, kind: string, flag: string): Promise<string> {
-  const chunks: Uint8Array<ArrayBuffer>[] = [];
-  let size = 0;
-  try {
-    // Read as a stream, since it may be a pipe from a secret store.
-    for await (const chunk of (await Deno.open(path)).readable) {
-      if ((size += chunk.length) > MAX_PEM_BYTES) {
-        throw new UsageError(`${printable(path)} is over 1 MiB; give ${flag} ${kind}`);
-      }
-      chunks.push(chunk);
-    }
-  } catch (error) {
-    throw localError(error, "read", printable(path));
-  }
-  const text = decodeText(await new Blob(chunks).bytes());
+  // Read as a stream, since it may be a pipe from a secret store.
+  const bytes = await Deno.open(path).then((file) => readAtMost(file.readable, MAX_PEM_BYTES)).catch(
+    (error) => {
+      throw localError(error, "read", printable(path));
+    },
+  );
+  if (!bytes) throw new UsageError(`${printable(path)} is over 1 MiB; give ${flag} ${kind}`);
+  const text = decodeText(bytes);
   if (!text.includes(marker)) throw new UsageError(`${printable(path)} is not ${kind}; check ${flag}`);
   if (flag === "--tls-key" && /BEGIN ENCRYPTED|Proc-Type: 4,ENCRYPTED/.test(text)) {
     throw new UsageError(`${printable(path)} has a passphrase; remove it with \`openssl pkey\``);

@@ -1,7 +1,6 @@
 import { LocalError } from "../errors.ts";
 import { localError } from "../local_error.ts";
-import { IS_WINDOWS } from "../system.ts";
-import { flush, inspectPath, moveFile, removeIfThere } from "./files.ts";
+import { inspectPath, moveFile, removeIfThere, syncFolder } from "./files.ts";
 import { type PartFile, partPath } from "./part_file.ts";
 import { folderOf } from "./paths.ts";
 import { type Backchannel, readSamples, type Sample, type Sink } from "./sink.ts";
@@ -105,8 +104,7 @@ export class FileSink implements Sink {
     }
     this.#ended = true;
     if (this.#hasState) removeState(part.path);
-    // Not every file system can flush a folder; the file's bytes are safe either way.
-    if (fsync && !IS_WINDOWS) await flush(folderOf(path), { read: true }).catch(() => {});
+    if (fsync) await syncFolder(folderOf(path));
     part.release();
   }
 

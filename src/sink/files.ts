@@ -1,5 +1,5 @@
 import { localError } from "../local_error.ts";
-import { IS_WINDOWS, sleep } from "../system.ts";
+import { IS_WINDOWS, isGranted, sleep } from "../system.ts";
 import { folderOf } from "./paths.ts";
 
 function isAbsent(error: unknown): boolean {
@@ -62,7 +62,10 @@ export async function moveFile(from: string, to: string, spare: string): Promise
     await Deno.copyFile(from, spare);
     const { mtime } = await Deno.stat(from);
     if (mtime) await Deno.utime(spare, new Date(), mtime);
-    await flush(spare, { write: true });
+    {
+      using copy = await Deno.open(spare, { write: true });
+      await copy.sync();
+    }
     await Deno.rename(spare, to);
   } finally {
     removeIfThere(spare);
@@ -70,15 +73,19 @@ export async function moveFile(from: string, to: string, spare: string): Promise
   await Deno.remove(from);
 }
 
-/** Waits until a file or folder is on the disk. */
-export async function flush(path: string, mode: Deno.OpenOptions): Promise<void> {
-  using file = await Deno.open(path, mode);
-  await file.sync();
+/** Makes a folder's names durable where the system can: Windows and some network disks cannot. */
+export async function syncFolder(path: string): Promise<void> {
+  try {
+    using folder = await Deno.open(path);
+    await folder.sync();
+  } catch {
+    // The files themselves are synced already.
+  }
 }
 
 /** The bytes that `folder` has room for; unknown without the permission to ask. */
 export async function freeSpace(folder: string): Promise<number | undefined> {
-  if (Deno.permissions.querySync({ name: "sys", kind: "statfs" }).state !== "granted") return undefined;
+  if (!isGranted({ name: "sys", kind: "statfs" })) return undefined;
   try {
     const { bavail, bsize, blocks } = (await import("node:fs")).statfsSync(folder);
     // Some network and virtual file systems report no size at all.

@@ -49,6 +49,7 @@ export class PartFile {
   static #tryClaim(path: string): PartFile | undefined {
     const { file, isOld } = openOrCreate(path);
     let lock = file;
+    let part: PartFile | undefined;
     try {
       // A lock on Windows would shut out this process's own workers too.
       if (IS_WINDOWS) lock = Deno.openSync(`${path}.lock`, { write: true, create: true });
@@ -57,14 +58,12 @@ export class PartFile {
       }
       // The holder before us may have renamed the file between our opening it and its letting go.
       if ((!isOld || isAt(file, path)) && (lock === file || isAt(lock, `${path}.lock`))) {
-        return new PartFile(path, file, isOld, lock);
+        part = new PartFile(path, file, isOld, lock);
       }
-    } catch (error) {
-      for (const handle of new Set([file, lock])) handle.close();
-      throw error;
+      return part;
+    } finally {
+      if (!part) { for (const handle of new Set([file, lock])) handle.close(); }
     }
-    for (const handle of new Set([file, lock])) handle.close();
-    return undefined;
   }
 
   private constructor(path: string, file: Deno.FsFile, isOld: boolean, lock: Deno.FsFile) {

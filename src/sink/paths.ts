@@ -1,4 +1,4 @@
-// `node:path` would add a tenth to haul's start-up time, for these four functions.
+// `node:path` would add a tenth to haul's start-up time, for these few functions.
 import { IS_WINDOWS } from "../system.ts";
 
 const SEPARATOR = IS_WINDOWS ? "\\" : "/";
@@ -11,10 +11,13 @@ export function endsInSeparator(path: string): boolean {
   return path.length > 0 && lastSeparator(path) === path.length - 1;
 }
 
+export function isAbsolute(path: string): boolean {
+  return IS_WINDOWS ? /^([\\/]|[a-z]:)/i.test(path) : path.startsWith("/");
+}
+
 /** `path` inside `folder`, unless it is absolute. */
 export function joinPath(folder: string | undefined, path: string): string {
-  const isAbsolute = IS_WINDOWS ? /^([\\/]|[a-z]:)/i.test(path) : path.startsWith("/");
-  if (!folder || folder === "." || isAbsolute) return path;
+  if (!folder || folder === "." || isAbsolute(path)) return path;
   return endsInSeparator(folder) ? folder + path : folder + SEPARATOR + path;
 }
 

@@ -42,6 +42,11 @@ export function readSpan(target: Target, start: number, end: number): Uint8Array
   }
 }
 
+/** Writes all of `bytes`, where one call may take only some. */
+export function writeAll(file: Pick<Deno.FsFile, "writeSync">, bytes: Uint8Array): void {
+  for (let written = 0; written < bytes.length;) written += file.writeSync(bytes.subarray(written));
+}
+
 function ringStore(ring: Uint8Array): Store {
   return {
     write(bytes: Uint8Array, position: number): void {
@@ -81,7 +86,7 @@ export class FileStore implements Store {
   write(bytes: Uint8Array, position: number): void {
     try {
       this.#seek(position);
-      for (let written = 0; written < bytes.length;) written += this.#file.writeSync(bytes.subarray(written));
+      writeAll(this.#file, bytes);
       this.#cursor = position + bytes.length;
     } catch (error) {
       throw localError(error, "write", this.#path);

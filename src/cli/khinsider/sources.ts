@@ -7,8 +7,6 @@ import { decodePage, MAX_PAGE_BYTES } from "../../khinsider/html.ts";
 import type { Site } from "../../khinsider/site.ts";
 import { abortable, readInputFile } from "../../system.ts";
 
-const INPUT = "saved page or list";
-
 /** A way to one album, and what to call it if that fails. */
 export type Source = { name: string; load(signal: AbortSignal): Album | Promise<Album> };
 
@@ -45,7 +43,8 @@ function isSource(word: string): boolean {
 /** The albums in a file or, for `-`, on stdin: a saved page or a list of URLs, told apart by content. */
 export async function readInput(path: string, site: Site, signal: AbortSignal): Promise<Source[]> {
   const name = path === "-" ? "stdin" : path;
-  const reading = path === "-" ? readStdin() : readInputFile(path, INPUT, MAX_PAGE_BYTES);
+  const stream = path === "-" ? Deno.stdin.readable : undefined;
+  const reading = readInputFile(name, "saved page or list", MAX_PAGE_BYTES, stream);
   const text = decodePage(await abortable(reading, signal));
   if (!text.trim()) throw new UsageError(`${name} is empty; give a title, album URLs or a saved page`);
   if (/^MIME-Version:/im.test(text.slice(0, 1000)) || text.startsWith("bplist")) {
@@ -61,19 +60,4 @@ export async function readInput(path: string, site: Site, signal: AbortSignal): 
   return [...new Set(entries)].map((entry) =>
     entry instanceof HaulError ? { name, load: () => Promise.reject(entry) } : urlSource(entry, site)
   );
-}
-
-async function readStdin(): Promise<Uint8Array> {
-  const chunks: BlobPart[] = [];
-  let size = 0;
-  for await (const chunk of Deno.stdin.readable) {
-    size += chunk.length;
-    if (size > MAX_PAGE_BYTES) {
-      throw new UsageError(
-        `stdin is too large for a ${INPUT} (over ${MAX_PAGE_BYTES >> 20} MiB); check the input`,
-      );
-    }
-    chunks.push(chunk);
-  }
-  return new Blob(chunks).bytes();
 }

@@ -29,17 +29,3 @@ export function lookAt(path: string): Deno.FileInfo | undefined {
     throw localError(error, "read", printable(path));
   }
 }
-
-export function writeAll(file: Deno.FsFile, bytes: Uint8Array): void {
-  for (let done = 0; done < bytes.length;) done += file.writeSync(bytes.subarray(done));
-}
-
-/** Makes a folder's names durable where the system can: Windows and some network disks cannot. */
-export async function syncFolder(path: string): Promise<void> {
-  try {
-    using folder = await Deno.open(path);
-    await folder.sync();
-  } catch {
-    // The files themselves are synced already.
-  }
-}

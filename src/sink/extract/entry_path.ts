@@ -1,19 +1,14 @@
+import { WINDOWS_DEVICE } from "../../http/file_name.ts";
 import { IS_WINDOWS } from "../../system.ts";
 import { quoted, refused } from "./faults.ts";
 
 export const STAGING_PREFIX = ".haul-extract-";
 export const MAX_PATH_LENGTH = 4096;
 
-const WINDOWS_DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|$)/i;
-
 /** The components of a path or a link's target, without empty ones and `.`. */
 export function componentsOf(path: string, windows = IS_WINDOWS): string[] {
   const parts = path.split(windows ? /[/\\]/ : "/").filter((part) => part !== "" && part !== ".");
   return windows ? parts.map(legalOnWindows) : parts;
-}
-
-export function isAbsolute(path: string, windows = IS_WINDOWS): boolean {
-  return windows ? /^([/\\]|[a-z]:)/i.test(path) : path.startsWith("/");
 }
 
 /** Where an entry goes below the folder, with `/` between components; empty when nothing is left of its name. */

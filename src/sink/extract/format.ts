@@ -1,3 +1,4 @@
+import { toHex } from "../../checksum/digest.ts";
 import { BLOCK, isTarHeader, isZero } from "./tar_header.ts";
 
 export type Compression = "gzip" | "zstd" | "xz" | "bzip2" | "lz4";
@@ -19,7 +20,7 @@ const SIGNATURES: [Format, string[]][] = [
 export function formatOf(head: Uint8Array): Format | undefined {
   // Tar comes first: it starts with a file's name, which can look like any signature.
   if (isTarHeader(head) || (head.length === BLOCK && isZero(head))) return "tar";
-  const hex = Array.from(head.subarray(0, 6), (byte) => byte.toString(16).padStart(2, "0")).join("");
+  const hex = toHex(head.subarray(0, 6));
   // pzstd starts with a frame that decoders skip.
   if (/^5.2a4d18/.test(hex)) return "zstd";
   return SIGNATURES.find(([, starts]) => starts.some((start) => hex.startsWith(start)))?.[0];

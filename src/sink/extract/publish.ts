@@ -1,7 +1,8 @@
 import { IS_WINDOWS } from "../../system.ts";
+import { syncFolder } from "../files.ts";
 import { breathe } from "./breathe.ts";
 import { placementAt } from "./conflict.ts";
-import { attempt, lookAt, onDisk, syncFolder } from "./disk.ts";
+import { attempt, lookAt, onDisk } from "./disk.ts";
 import { below, parentOf } from "./entry_path.ts";
 import type { StagedTree } from "./staged_tree.ts";
 

@@ -1,8 +1,10 @@
 import { localError } from "../../local_error.ts";
 import { printable } from "../../text/printable.ts";
+import { isAbsolute } from "../paths.ts";
+import { writeAll } from "../target.ts";
 import { placementAt } from "./conflict.ts";
-import { attempt, lookAt, onDisk, writeAll } from "./disk.ts";
-import { below, entryPath, isAbsolute, parentOf } from "./entry_path.ts";
+import { attempt, lookAt, onDisk } from "./disk.ts";
+import { below, entryPath, parentOf } from "./entry_path.ts";
 import { quoted, refused } from "./faults.ts";
 import type { Limits } from "./limits.ts";
 import type { ExtractionOptions } from "./options.ts";

@@ -1,9 +1,10 @@
 import { type ArchiveError, LocalError } from "../../errors.ts";
 import { IS_WINDOWS } from "../../system.ts";
 import { printable } from "../../text/printable.ts";
+import { isAbsolute } from "../paths.ts";
 import { breathe } from "./breathe.ts";
 import { lookAt, onDisk } from "./disk.ts";
-import { below, checkSpelling, componentsOf, isAbsolute, parentOf } from "./entry_path.ts";
+import { below, checkSpelling, componentsOf, parentOf } from "./entry_path.ts";
 import { damaged, quoted, refused } from "./faults.ts";
 
 /** No system follows more links in one path than this. */

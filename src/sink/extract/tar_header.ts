@@ -1,8 +1,7 @@
+import { decodeUtf8OrLegacy } from "../../text/decode.ts";
 import { damaged } from "./faults.ts";
 
 export const BLOCK = 512;
-
-const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 /** The fields of a header block that haul uses. */
 export interface TarHeader {
@@ -55,32 +54,23 @@ export function parsePax(bytes: Uint8Array): [key: string, value: string][] {
   for (let start = 0; start < bytes.length && bytes[start] !== 0;) {
     const space = bytes.indexOf(32, start);
     const equals = bytes.indexOf(61, space);
-    const end = space < 0 ? 0 : start + countOf(decodeName(bytes.subarray(start, space)));
+    const end = space < 0 ? 0 : start + countOf(decodeUtf8OrLegacy(bytes.subarray(start, space)));
     if (equals < 0 || equals >= end || bytes[end - 1] !== 10) throw damaged("a pax header is malformed");
-    const key = decodeName(bytes.subarray(space + 1, equals));
+    const key = decodeUtf8OrLegacy(bytes.subarray(space + 1, equals));
     if (/^(path|linkpath|size|mtime)$|^GNU\.sparse\./.test(key)) {
-      records.push([key, decodeName(bytes.subarray(equals + 1, end - 1))]);
+      records.push([key, decodeUtf8OrLegacy(bytes.subarray(equals + 1, end - 1))]);
     }
     start = end;
   }
   return records;
 }
 
-/** Text up to the first zero byte. */
+/** Text up to the first zero byte. Deno cannot write names that are not UTF-8; Windows-1252 keeps those apart. */
 export function textAt(bytes: Uint8Array, start: number, length: number): string {
   if (bytes[start] === 0) return "";
   const field = bytes.subarray(start, start + length);
   const end = field.indexOf(0);
-  return decodeName(end < 0 ? field : field.subarray(0, end));
-}
-
-/** Deno cannot write names that are not UTF-8. Reading them as Windows-1252 keeps different names different. */
-export function decodeName(bytes: Uint8Array): string {
-  try {
-    return utf8.decode(bytes);
-  } catch {
-    return new TextDecoder("windows-1252").decode(bytes);
-  }
+  return decodeUtf8OrLegacy(end < 0 ? field : field.subarray(0, end));
 }
 
 /** A number in octal or, when its top bit is set, in base 256. */

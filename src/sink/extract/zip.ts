@@ -1,13 +1,14 @@
+import { crc32 } from "node:zlib";
+import { decodeUtf8OrLegacy } from "../../text/decode.ts";
 import { breathe } from "./breathe.ts";
 import { ByteReader, type Chunks } from "./byte_reader.ts";
 import { decompress } from "./decompress.ts";
 import { MAX_PATH_LENGTH } from "./entry_path.ts";
 import { damaged, notAnArchive, quoted } from "./faults.ts";
 import type { StagedTree } from "./staged_tree.ts";
-import { decodeName } from "./tar_header.ts";
 import { readDirectory, type ZipEntry } from "./zip_directory.ts";
 import { openZipSource } from "./zip_source.ts";
-import { crc32, decodeWithZlib } from "./zlib.ts";
+import { decodeWithZlib } from "./zlib.ts";
 
 const LOCAL_HEADER_BYTES = 30;
 const LOCAL_SIGNATURE = 0x04034b50;
@@ -53,7 +54,7 @@ async function unpackEntry(entry: ZipEntry, reader: ByteReader, tree: StagedTree
     if (entry.size > MAX_PATH_LENGTH) throw damaged(`the link ${quoted(entry.name)} is too long`);
     const target: number[] = [];
     for await (const piece of contentOf(entry, reader)) target.push(...piece);
-    tree.addSymlink(path, decodeName(Uint8Array.from(target)));
+    tree.addSymlink(path, decodeUtf8OrLegacy(Uint8Array.from(target)));
   }
 }
 

@@ -4,11 +4,11 @@ import {
   WARNING_TRAILING_CENTRAL_DIRECTORY_DATA,
   ZipReader,
 } from "@zip.js/zip.js/lib/zip-core-custom.js";
+import { crc32 } from "node:zlib";
 import { messageOf } from "../../local_error.ts";
 import { breathe } from "./breathe.ts";
 import { damaged, quoted, refused } from "./faults.ts";
 import type { Attributes, StagedTree } from "./staged_tree.ts";
-import { crc32 } from "./zlib.ts";
 
 const METHODS = { 0: "stored", 8: "deflate", 12: "bzip2", 93: "zstd", 95: "xz" } as const;
 const OTHER_METHODS: Record<number, string> = { 9: "Deflate64", 14: "LZMA", 98: "PPMd" };

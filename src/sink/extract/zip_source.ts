@@ -1,7 +1,9 @@
 import { ChangedError } from "../../errors.ts";
+import { abortable } from "../../system.ts";
 import { printable } from "../../text/printable.ts";
+import { writeAll } from "../target.ts";
 import type { ByteReader, Chunks } from "./byte_reader.ts";
-import { onDisk, writeAll } from "./disk.ts";
+import { onDisk } from "./disk.ts";
 import { cutShort } from "./faults.ts";
 import type { StagedTree } from "./staged_tree.ts";
 import type { RandomAccess } from "./zip_directory.ts";
@@ -40,10 +42,6 @@ function remote(reader: ByteReader, archive: RandomAccess, name: string, signal:
   const fetched: { start: number; bytes: Uint8Array }[] = [];
   const changed = (): Error =>
     new ChangedError(`${printable(name)} changed on the server during the download; run the command again`);
-  // An abort does not wait for a server that is slow to answer.
-  const aborted = new Promise<undefined>((resolve) =>
-    signal.addEventListener("abort", () => resolve(undefined))
-  );
   return {
     size: archive.size,
     async read(start, end): Promise<Uint8Array> {
@@ -52,8 +50,9 @@ function remote(reader: ByteReader, archive: RandomAccess, name: string, signal:
         signal.throwIfAborted();
         const tailStart = archive.size - TAIL_BYTES;
         const [from, to] = start >= tailStart ? [tailStart, archive.size] : [start, end];
-        const bytes = await Promise.race([archive.read(from, to), aborted]);
-        if (bytes?.length !== to - from) throw changed();
+        // An abort does not wait for a server that is slow to answer.
+        const bytes = await abortable(archive.read(from, to), signal);
+        if (bytes.length !== to - from) throw changed();
         fetched.push(range = { start: from, bytes });
       }
       return range.bytes.subarray(start - range.start, end - range.start);

@@ -3,8 +3,6 @@ import { messageOf } from "../../local_error.ts";
 import type { Chunks } from "./byte_reader.ts";
 import { cutShort, damaged, refused } from "./faults.ts";
 
-export { crc32 } from "node:zlib";
-
 const OUTPUT_BYTES = 256 * 1024;
 const CONTINUE = 0;
 const FINISH = 4;
