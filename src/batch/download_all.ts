@@ -4,8 +4,6 @@ import { Session } from "../transfer/session.ts";
 import { Batch } from "./batch.ts";
 import type { BatchOptions, Job, JobResult } from "./job.ts";
 
-export type { Job, JobResult };
-
 /**
  * Downloads many files over one pool of connections, and yields a result for each as it ends. A failed job is a
  * result, not an exception. `jobs` is read as the batch goes, so it may be endless. Leaving the loop stops the batch.

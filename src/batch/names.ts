@@ -1,9 +1,10 @@
 import { withSuffix } from "../http/file_name.ts";
 import { baseName, joinPath } from "../sink/paths.ts";
+import { IS_WINDOWS } from "../system.ts";
 import { stableHash } from "../text/stable_hash.ts";
 import { NumberMap } from "./number_map.ts";
 
-const IGNORES_CASE = Deno.build.os === "windows" || Deno.build.os === "darwin";
+const IGNORES_CASE = IS_WINDOWS || Deno.build.os === "darwin";
 
 /** The paths that a batch's jobs have claimed. Only hashes are kept, so a million cost little. */
 export class Names {
@@ -56,7 +57,7 @@ function currentFolder(): string | undefined {
 /** One spelling for all that name the same file. */
 function canonical(path: string): string {
   const segments: string[] = [];
-  for (const segment of path.split(Deno.build.os === "windows" ? /[\\/]/ : "/")) {
+  for (const segment of path.split(IS_WINDOWS ? /[\\/]/ : "/")) {
     if (segment === ".." && segments.length > 0 && segments.at(-1) !== "..") segments.pop();
     else if (segment !== "." && segment !== "") segments.push(segment);
   }

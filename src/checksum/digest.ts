@@ -1,4 +1,5 @@
 import { UsageError } from "../errors.ts";
+import { latin1Bytes } from "../text/percent.ts";
 
 /** A hash that haul can verify. */
 export type Algorithm = "md5" | "sha1" | "sha224" | "sha256" | "sha384" | "sha512" | "crc32c";
@@ -94,7 +95,7 @@ export function fromBase64(algorithm: Algorithm, text: string): Digest | undefin
   const match = /^([\w+/-]+)={0,2}$/.exec(text);
   if (match?.[1].length !== Math.ceil(HEX_LENGTHS[algorithm] * 2 / 3)) return undefined;
   const bytes = atob(match[1].replaceAll("-", "+").replaceAll("_", "/"));
-  return { algorithm, hex: toHex(Uint8Array.from(bytes, (byte) => byte.charCodeAt(0))) };
+  return { algorithm, hex: toHex(latin1Bytes(bytes)) };
 }
 
 /** The digest with the strongest algorithm; of equals, the first. */

@@ -1,4 +1,4 @@
-import { algorithmNamed, type Digest, fromBase64, fromHex, wellFormedDigest } from "./digest.ts";
+import { algorithmNamed, type Digest, fromBase64, fromHex, strongest, wellFormedDigest } from "./digest.ts";
 
 /** One line of a checksum file. A bare hash has no name. */
 export interface SumsEntry {
@@ -27,7 +27,7 @@ function hashFirst(text: string): SumsEntry | undefined {
   if (!digest) return undefined;
   const others = /^sha\d+-/i.test(hash) ? name.split(/\s+/).map(wellFormedDigest) : [undefined];
   if (!others.every((other) => other !== undefined)) return { name, digest };
-  return { digest: others.reduce((a, b) => b.hex.length > a.hex.length ? b : a, digest) };
+  return { digest: strongest([digest, ...others])! };
 }
 
 /** BSD's `SHA256 (NAME) = HASH` and OpenSSL's `SHA2-256(NAME)= HASH`. */

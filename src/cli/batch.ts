@@ -1,14 +1,14 @@
 import { downloadAll } from "../batch/download_all.ts";
 import type { Job, JobResult } from "../batch/job.ts";
 import { HaulError } from "../errors.ts";
-import { maskedUrl, shownUrl } from "../http/url.ts";
+import { shownUrl } from "../http/url.ts";
 import { joinPath } from "../sink/paths.ts";
 import type { Session } from "../transfer/session.ts";
 import { BatchView } from "./batch_view.ts";
 import { Events } from "./events.ts";
 import { EXIT_CODES } from "./exit_codes.ts";
 import type { Flags } from "./options.ts";
-import { createReporter, type Reporter } from "./reporter.ts";
+import type { Reporter } from "./reporter.ts";
 import { batchOptions } from "./settings.ts";
 
 /** A job, one that failed before it could be queued, or a line of a list that is no job. */
@@ -19,8 +19,8 @@ export interface BatchContext {
   session?: Session;
   /** How many files there will be, where that is known beforehand. */
   total?: number;
-  onResult?(result: JobResult): void;
-  reporter?: Reporter;
+  onResult(result: JobResult): void;
+  reporter: Reporter;
 }
 
 /** Runs a batch and shows it; returns the exit code. */
@@ -29,17 +29,14 @@ export async function runBatch(
   flags: Flags,
   context: BatchContext,
 ): Promise<number> {
-  const { signal, session, onResult, reporter = createReporter(flags) } = context;
+  const { signal, session, onResult, reporter } = context;
   const view = new BatchView(reporter, {
     total: context.total,
     isShown: !flags.json,
     isVerbose: flags.verbose,
   });
   const events = new Map<Job, Events>();
-  const eventsOf = (job: Job): Events => {
-    const url = URL.parse(job.url);
-    return events.get(job) ?? events.set(job, new Events(url ? maskedUrl(url) : undefined)).get(job)!;
-  };
+  const eventsOf = (job: Job): Events => events.get(job) ?? events.set(job, new Events(job.url)).get(job)!;
   const stop = new AbortController();
 
   function report(result: JobResult): void {
@@ -50,7 +47,7 @@ export async function runBatch(
     if (flags.json && result.ok) eventsOf(result.job).end(result.skipped);
     if (flags.json && !result.ok) eventsOf(result.job).error(result.error);
     events.delete(result.job);
-    onResult?.(result);
+    onResult(result);
   }
 
   async function* jobs(): AsyncGenerator<Job> {
@@ -65,7 +62,7 @@ export async function runBatch(
       } else {
         view.noteBadLine();
         reporter.notice({ level: "error", message: item.error.message });
-        if (flags.json) new Events(undefined).error(item.error, { line: item.line });
+        if (flags.json) new Events().error(item.error, { line: item.line });
       }
       if (flags.failFast) return stop.abort();
     }

@@ -1,9 +1,9 @@
 import type { Job, JobResult } from "../batch/job.ts";
-import { formatDuration, formatSize } from "../text/units.ts";
+import { count, formatDuration, formatSize } from "../text/units.ts";
 import { every } from "../timers.ts";
 import { Meter } from "../transfer/meter.ts";
 import type { Progress } from "../transfer/progress.ts";
-import { fitted, percent, speed, statusRow } from "./drawing.ts";
+import { fitted, percent, plainLine, speed, statusRow } from "./drawing.ts";
 import type { Reporter } from "./reporter.ts";
 import { screen } from "./screen.ts";
 import { labelOf } from "./single_view.ts";
@@ -80,8 +80,8 @@ export class BatchView {
       [failed, "failed"],
       [Math.max(queued, this.#total ?? 0) - saved - skipped - failed, "not finished"],
       [badLines, badLines === 1 ? "bad line" : "bad lines"],
-    ].filter(([count]) => count).map((part) => part.join(" "));
-    const first = `${saved} ${saved === 1 ? "file" : "files"} downloaded${saved > 0 ? ` (${figures})` : ""}`;
+    ].filter(([amount]) => amount).map((part) => part.join(" "));
+    const first = `${count(saved, "file")} downloaded${saved > 0 ? ` (${figures})` : ""}`;
     this.#reporter.notice({ level: "info", message: [first, ...rest].join(", ") });
   }
 
@@ -96,7 +96,7 @@ export class BatchView {
     const isKnown = this.#total !== undefined || this.#isListRead;
     const total = Math.max(queued, this.#total ?? 0);
     const fraction = active.reduce((sum, file) => sum + (fractionOf(file) ?? 0), ended) / (total || 1);
-    const count = `${ended}/${total}${isKnown ? "" : "+"}`;
+    const tally = `${ended}/${total}${isKnown ? "" : "+"}`;
     const figures = [
       formatSize(received).padStart(8),
       speed(Math.max(0, this.#meter.rate * 1000)).padStart(10),
@@ -110,11 +110,11 @@ export class BatchView {
       const rows = active.slice(0, this.#rowCount).map((file) => fileRow(file, columns));
       if (active.length > rows.length) rows.push(`  and ${active.length - rows.length} more`);
       // The count stands apart, since a row's own label may be shortened.
-      const label = columns >= 60 ? `${count} files` : count;
+      const label = columns >= 60 ? `${tally} files` : tally;
       screen.draw([`${label}  ${statusRow("", fraction, figures, columns - label.length)}`, ...rows]);
     } else if (elapsed >= this.#lineDueAt) {
       this.#lineDueAt = elapsed + Math.min(60_000, this.#lineDueAt);
-      const message = [`${count} files`, ...figures].map((part) => part.trim()).filter(Boolean).join(", ");
+      const message = plainLine([`${tally} files`, ...figures]);
       this.#reporter.notice({ level: "info", message });
     }
   }

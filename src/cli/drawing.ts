@@ -29,7 +29,7 @@ export function fitted(text: string, width: number): string {
   return shown + " ".repeat(Math.max(0, width - widthOf(shown)));
 }
 
-export function bar(fraction: number, width: number): string {
+function bar(fraction: number, width: number): string {
   const filled = Math.floor(Math.min(1, fraction) * width);
   return screen.paint(CYAN, "━".repeat(filled)) + screen.paint(DIM, "─".repeat(width - filled));
 }
@@ -44,6 +44,11 @@ export function speed(bytesPerSecond: number): string {
 
 export function timeLeft(missing: number, bytesPerSecond: number): string {
   return bytesPerSecond > 0 ? `${formatDuration(missing / bytesPerSecond * 1000)} left` : "";
+}
+
+/** The figures of a row without their padding, for a log. */
+export function plainLine(figures: string[]): string {
+  return figures.map((figure) => figure.trim()).filter(Boolean).join(", ");
 }
 
 /** A label, a bar and figures in `columns`. Figures go from the last, then the bar, as the window narrows. */

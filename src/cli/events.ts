@@ -1,4 +1,5 @@
 import { HaulError } from "../errors.ts";
+import { maskedUrl } from "../http/url.ts";
 import { messageOf } from "../local_error.ts";
 import type { Progress } from "../transfer/progress.ts";
 import type { Flags } from "./options.ts";
@@ -18,8 +19,10 @@ export class Events {
     return messageOf(error) === Events.#latestMessage;
   }
 
-  constructor(url: string | undefined, { output }: Flags = {}) {
-    this.#latest = { url };
+  /** `url` is the download's as it was given; an error that belongs to no download has none. */
+  constructor(url?: string, { output }: Flags = {}) {
+    const parsed = URL.parse(url ?? "");
+    this.#latest = parsed ? { url: maskedUrl(parsed) } : {};
     this.#stream = output === "-" ? Deno.stderr : Deno.stdout;
   }
 

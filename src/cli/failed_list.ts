@@ -1,6 +1,5 @@
 import type { JobResult } from "../batch/job.ts";
-import type { ListJob } from "../batch/list/mod.ts";
-import { formatListLine } from "../batch/list/mod.ts";
+import { formatListLine, type ListJob } from "../batch/list/mod.ts";
 import { localError } from "../local_error.ts";
 import { inFolderOf, inspectPath } from "../sink/files.ts";
 import type { Reporter } from "./reporter.ts";

@@ -35,7 +35,7 @@ export interface Option {
   commands?: readonly Command[];
 }
 
-export interface Group {
+interface Group {
   commands: readonly Command[];
   options: Record<string, Option>;
 }
@@ -45,7 +45,7 @@ const DOWNLOADS = [...LISTS, "khinsider"] as const;
 const SINGLE = ["download"] as const;
 
 // deno-fmt-ignore
-export const GROUPS = {
+const GROUPS = {
   "Where": { commands: DOWNLOADS, options: {
     output: { short: "o", value: ["PATH", FILE], help: "a file, a folder, or - for stdout", commands: SINGLE },
     dir: { short: "d", value: ["DIR", FOLDER], help: "the folder to save in" },

@@ -1,4 +1,4 @@
-import { maskedUrl, parseUrl, shownUrl } from "../http/url.ts";
+import { parseUrl, shownUrl } from "../http/url.ts";
 import { missingPermission } from "../local_error.ts";
 import { ClosedPipeError } from "../sink/outlet.ts";
 import { formatDuration, formatSize } from "../text/units.ts";
@@ -18,8 +18,7 @@ export async function runSingle(url: string, flags: Flags, signal: AbortSignal):
   const isPiped = flags.output === "-";
   const isChecked = [flags.sha512, flags.sha256, flags.md5, flags.checksum].some((sum) => sum !== undefined);
   const reporter = createReporter(flags);
-  const parsed = URL.parse(url);
-  const events = flags.json ? new Events(parsed ? maskedUrl(parsed) : undefined, flags) : undefined;
+  const events = flags.json ? new Events(url, flags) : undefined;
   // Rows that are drawn again and again would erase a payload that goes to the same terminal.
   const isShown = !events && reporter.shows("info") && !(isPiped && Deno.stdout.isTerminal());
   const view = isShown ? singleView(reporter, flags.verbose ?? false) : undefined;

@@ -1,7 +1,7 @@
 import { baseName } from "../sink/paths.ts";
 import { formatSize } from "../text/units.ts";
 import type { Progress } from "../transfer/progress.ts";
-import { fileMap, percent, speed, statusRow, timeLeft } from "./drawing.ts";
+import { fileMap, percent, plainLine, speed, statusRow, timeLeft } from "./drawing.ts";
 import type { Reporter } from "./reporter.ts";
 import { screen } from "./screen.ts";
 
@@ -16,7 +16,7 @@ export function singleView(reporter: Reporter, verbose: boolean): (progress: Pro
     if (screen.isLive) return screen.draw(rows(progress, screen.size.columns, verbose));
     if (progress.elapsed < dueAt) return;
     dueAt = progress.elapsed + Math.min(60, dueAt);
-    const text = figures(progress).map((figure) => figure.trim()).filter(Boolean).join(", ");
+    const text = plainLine(figures(progress));
     reporter.notice({ level: "info", message: `${labelOf(progress)}: ${text}` });
   };
 }

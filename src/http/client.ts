@@ -3,6 +3,7 @@ import { environment, IS_WINDOWS, readInputFile } from "../system.ts";
 import { VERSION } from "../version.ts";
 import type { Cookies } from "./cookies.ts";
 import { type HeadersInput, settleHeaders } from "./headers.ts";
+import type { NetrcLookup } from "./netrc.ts";
 import { type RouteOptions, Routes } from "./routes.ts";
 import type { WireRequest } from "./transport.ts";
 import { authorizationIn, basicAuthorization, SECRET_NAME, wireUrl } from "./url.ts";
@@ -30,8 +31,6 @@ export interface Access {
   home: URL;
   headers?: Record<string, string>;
 }
-
-type NetrcLookup = (host: string, allowDefault: boolean) => { login: string; password: string } | undefined;
 
 /** Puts requests together, giving each origin only the credentials and cookies that are meant for it. */
 export class Client {

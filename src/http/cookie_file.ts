@@ -1,6 +1,7 @@
 import { UsageError } from "../errors.ts";
 import { splitLines } from "../text/lines.ts";
 import { printable } from "../text/printable.ts";
+import { asHeaderBytes } from "./url.ts";
 
 /** One cookie of a Netscape cookie file. `key` and `value` hold one character per byte. */
 export interface NetscapeRow {
@@ -50,11 +51,7 @@ function parseRow(line: string): NetscapeRow | undefined {
     path,
     secure: secure.toLowerCase() === "true",
     expires: seconds > 0 ? seconds * 1000 : Infinity,
-    key: asBytes(key),
-    value: asBytes(value.join(" ")),
+    key: asHeaderBytes(key),
+    value: asHeaderBytes(value.join(" ")),
   };
-}
-
-function asBytes(text: string): string {
-  return text.replace(/[^ -~]/gu, (character) => String.fromCharCode(...new TextEncoder().encode(character)));
 }

@@ -1,4 +1,5 @@
 import { ProtocolError, UsageError } from "../errors.ts";
+import { unescapeBytes } from "../text/percent.ts";
 
 /** Names of headers and query parameters that tend to carry a secret. */
 export const SECRET_NAME = /auth|token|key|secret|cookie|session|pass|pwd|sig|credential|jwt|policy/i;
@@ -15,7 +16,7 @@ export function parseUrl(given: string | URL): URL {
   throw new UsageError(`"${shown}" is not a URL; give one like https://example.com/file`);
 }
 
-function isHttp(url: URL): boolean {
+export function isHttp(url: URL): boolean {
   return url.protocol === "http:" || url.protocol === "https:";
 }
 
@@ -68,8 +69,7 @@ export function basicAuthorization(credentials: string): string {
 /** The `Authorization` value for a URL's user info, if it has any. */
 export function authorizationIn(url: URL): string | undefined {
   if (!url.username && !url.password) return undefined;
-  const toByte = (_: string, hex: string): string => String.fromCharCode(parseInt(hex, 16));
-  return `Basic ${btoa(`${url.username}:${url.password}`.replace(/%([\da-f]{2})/gi, toByte))}`;
+  return `Basic ${btoa(unescapeBytes(`${url.username}:${url.password}`))}`;
 }
 
 /** The URL as it is requested: no user info, no fragment. */

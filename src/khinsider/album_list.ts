@@ -1,4 +1,5 @@
 import { UsageError } from "../errors.ts";
+import { splitLines } from "../text/lines.ts";
 import { printable } from "../text/printable.ts";
 
 /** Reads an address as people type it, also without `https://` if it is plainly an album's. */
@@ -11,7 +12,7 @@ export function parseAlbumUrl(text: string): string | undefined {
 /** The address on each line of a list, or why the line has none. Comments and headings are passed over. */
 export function parseAlbumList(text: string): (string | UsageError)[] {
   const entries: (string | UsageError)[] = [];
-  for (const [index, spelled] of text.split(/\r\n?|\n/).entries()) {
+  for (const [index, spelled] of splitLines(text).entries()) {
     const line = spelled.replace(/[\u200b\ufeff]/g, "").trim();
     // A spreadsheet saves an empty row as its separators.
     if (/^(#|```)/.test(line) || /^[\s,;"]*$/.test(line)) continue;

@@ -1,6 +1,7 @@
 // The slim entry leaves out parse5 and an HTTP client, and loads in less than half the time.
 import { type CheerioAPI, load } from "cheerio/slim";
 import { ProtocolError } from "../errors.ts";
+import { isHttp } from "../http/url.ts";
 import { decodeText, tryUtf8 } from "../text/decode.ts";
 
 /** The site's largest album, of 6,711 tracks, comes to about 14 MB. */
@@ -59,7 +60,7 @@ export function textOf(elements: Elements | undefined): string {
 export function targetOf(links: Elements | undefined, page: Page): string | undefined {
   const href = links?.attr("href")?.trim();
   const url = href ? URL.parse(href, page.url) : null;
-  return url && /^https?:$/.test(url.protocol) ? url.href : undefined;
+  return url && isHttp(url) ? url.href : undefined;
 }
 
 /** A row's cells by column: a cell that spans two columns is followed by `undefined`. */

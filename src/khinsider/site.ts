@@ -1,6 +1,6 @@
 import { HttpError, UsageError } from "../errors.ts";
 import type { HeadersInput } from "../http/headers.ts";
-import { shownUrl } from "../http/url.ts";
+import { isHttp, shownUrl } from "../http/url.ts";
 import type { Session } from "../transfer/session.ts";
 import { type Album, parseAlbum } from "./album_page.ts";
 import { blockedError, isBlock } from "./block.ts";
@@ -23,7 +23,7 @@ export class Site {
   /** `base` stands in for the site's own address. `credentials` are headers for that origin alone. */
   constructor(fetcher: PageFetcher, base: string = HOME.href, credentials?: HeadersInput) {
     const url = URL.parse(base.endsWith("/") ? base : `${base}/`);
-    if (!url || !/^https?:$/.test(url.protocol)) {
+    if (!url || !isHttp(url)) {
       throw new UsageError(`--site needs an http or https URL, such as ${HOME.origin}`);
     }
     this.#fetcher = fetcher;

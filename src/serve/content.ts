@@ -1,4 +1,5 @@
-import { parseRange, type Span } from "./range.ts";
+import type { Span } from "../sink/spans.ts";
+import { parseRange } from "./range.ts";
 import { type Reply, textReply } from "./reply.ts";
 
 /** A file that is ready to be sent. */

@@ -1,5 +1,5 @@
+import type { Span } from "../sink/spans.ts";
 import type { Content } from "./content.ts";
-import type { Span } from "./range.ts";
 
 // Large reads are faster, and small ones keep a crowd of slow clients cheap.
 const LARGE_BYTES = 1024 * 1024;

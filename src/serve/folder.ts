@@ -1,10 +1,11 @@
 import { isAbsolute, join, relative, sep } from "node:path";
 import { UsageError } from "../errors.ts";
 import { isOutOfDescriptors, localError } from "../local_error.ts";
+import { IS_WINDOWS } from "../system.ts";
 import { printable } from "../text/printable.ts";
 
 // On Windows a backslash separates too, and a colon names a drive or a hidden stream.
-const FORBIDDEN = Deno.build.os === "windows" ? /^\.|[/\\:\0]/ : /^\.|[/\0]/;
+const FORBIDDEN = IS_WINDOWS ? /^\.|[/\\:\0]/ : /^\.|[/\0]/;
 
 /** A file or subfolder that may be served. */
 export interface Found {

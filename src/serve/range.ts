@@ -1,8 +1,4 @@
-/** Bytes from `start` up to, not including, `end`. */
-export interface Span {
-  start: number;
-  end: number;
-}
+import type { Span } from "../sink/spans.ts";
 
 /**
  * The part of `size` bytes that a `Range` header asks for. Undefined means the whole: a server may ignore a header

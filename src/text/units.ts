@@ -35,3 +35,8 @@ export function formatDuration(milliseconds: number): string {
   const [count, big, small] = seconds < 3600 ? [seconds, "m", "s"] : [Math.round(seconds / 60), "h", "m"];
   return `${Math.floor(count / 60)}${big}${String(count % 60).padStart(2, "0")}${small}`;
 }
+
+/** `1 track`, `2 tracks`. */
+export function count(amount: number, noun: string): string {
+  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
+}

@@ -1,19 +1,10 @@
-import { type Digest, parseDigest, strongest } from "../../checksum/digest.ts";
+import { parseDigest, strongest } from "../../checksum/digest.ts";
 import { UsageError } from "../../errors.ts";
-import { printable } from "../../text/printable.ts";
+import type { Job } from "../job.ts";
 
-/** One download that a list asks for. */
-export interface ListJob {
-  url: string;
-  /** The destination, relative to `dir` unless it is absolute. */
-  output?: string;
-  defaultName?: string;
-  dir?: string;
-  mirrors?: string[];
-  digest?: Digest;
+/** One download that a list asks for: a job that is plain data, and can be written back as a line. */
+export interface ListJob extends Omit<Job, "headers" | "checksum" | "accept"> {
   headers?: [string, string][];
-  /** The size in bytes that the list promises. */
-  size?: number;
 }
 
 /** What reading a list yields. `line` counts from 1, and a message holds nothing of a URL or a header's value. */
@@ -88,7 +79,7 @@ export function setSize(job: ListJob, text: string): void {
 
 /** A key or column name, fit for a message. Anything but a plain word could be a secret in the wrong place. */
 export function shownKey(key: string): string {
-  return /^[\p{L}\p{N} _-]{1,40}$/u.test(key) ? `"${printable(key)}"` : "with an unusual name";
+  return /^[\p{L}\p{N} _-]{1,40}$/u.test(key) ? `"${key}"` : "with an unusual name";
 }
 
 /** The item for a line whose reading threw `error`. */

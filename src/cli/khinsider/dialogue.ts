@@ -13,10 +13,9 @@ import {
 } from "../../khinsider/selection.ts";
 import type { Site } from "../../khinsider/site.ts";
 import { messageOf } from "../../local_error.ts";
-import { formatSize } from "../../text/units.ts";
+import { count, formatSize } from "../../text/units.ts";
 import { screen } from "../screen.ts";
 import { matchRows } from "./match_rows.ts";
-import { count } from "./output.ts";
 import { Cancelled, Prompts } from "./prompts.ts";
 
 /** The columns that a list's frame and bullet take. */

@@ -2,13 +2,8 @@ import { type Choice, pathOf, type Plan } from "../../khinsider/plan.ts";
 import type { Match } from "../../khinsider/search_page.ts";
 import { formatRanges } from "../../khinsider/selection.ts";
 import { printable } from "../../text/printable.ts";
-import { formatSize } from "../../text/units.ts";
+import { count, formatSize } from "../../text/units.ts";
 import { write } from "../screen.ts";
-
-/** `1 track`, `2 tracks`. */
-export function count(amount: number, noun: string): string {
-  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
-}
 
 /** Everything about a match, on one line. */
 export function describeMatch({ title, platforms, type, year }: Match): string {

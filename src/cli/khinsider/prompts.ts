@@ -8,6 +8,7 @@ import {
   updateSettings,
 } from "@clack/prompts";
 import process from "node:process";
+import { onAbort } from "../../system.ts";
 import { printable } from "../../text/printable.ts";
 
 /** The user left a prompt with Ctrl-C, Ctrl-D or Escape. */
@@ -82,7 +83,7 @@ export class Prompts {
     // A signal for this prompt alone: clack never stops listening, and would close it again at a later Ctrl-C.
     const closer = new AbortController();
     const close = (): void => closer.abort();
-    this.#signal.addEventListener("abort", close);
+    const stopListening = onAbort(this.#signal, close);
     process.stdin.on("end", close);
     try {
       const answer = await prompt(closer.signal);
@@ -90,7 +91,7 @@ export class Prompts {
       if (isCancel(answer)) throw new Cancelled();
       return answer as Exclude<Answer, symbol>;
     } finally {
-      this.#signal.removeEventListener("abort", close);
+      stopListening();
       process.stdin.off("end", close);
     }
   }

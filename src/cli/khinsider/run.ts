@@ -5,6 +5,7 @@ import { Pipeline, type Task } from "../../khinsider/pipeline.ts";
 import { type Choice, missingFormat, pathOf, type Plan, Planner } from "../../khinsider/plan.ts";
 import { parseFormats, parseRanges } from "../../khinsider/selection.ts";
 import { Site } from "../../khinsider/site.ts";
+import { count } from "../../text/units.ts";
 import { Session } from "../../transfer/session.ts";
 import { runBatch } from "../batch.ts";
 import { Events } from "../events.ts";
@@ -13,7 +14,7 @@ import type { Flags } from "../options.ts";
 import { createReporter, type Reporter } from "../reporter.ts";
 import { batchOptions } from "../settings.ts";
 import { type Failure, findSources, planAlbums } from "./choose.ts";
-import { count, describeAnswers, describePlan, printPlan } from "./output.ts";
+import { describeAnswers, describePlan, printPlan } from "./output.ts";
 
 /** A polite guest's share, unless the user asks for more. */
 const CONNECTIONS_PER_HOST = 8;
@@ -95,7 +96,7 @@ function dryRun(plans: Plan[], failures: Failure[], { flags, reporter }: Run): n
   for (const { name, error } of [...failures, ...lacking]) {
     const message = `${name}: ${error.message}`;
     reporter.notice({ level: "error", message });
-    if (flags.json) new Events(undefined).error(new HaulError(error.code, message));
+    if (flags.json) new Events().error(new HaulError(error.code, message));
   }
   return EXIT_CODES[failures.length + lacking.length > 0 ? "failed" : "ok"].code;
 }
