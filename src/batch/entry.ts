@@ -1,5 +1,5 @@
 import { parseDigest } from "../checksum/digest.ts";
-import { UsageError } from "../errors.ts";
+import { LocalError, UsageError } from "../errors.ts";
 import { settleHeaders } from "../http/headers.ts";
 import { parseUrl } from "../http/url.ts";
 import { endsInSeparator, joinPath } from "../sink/paths.ts";
@@ -100,8 +100,15 @@ export class Registry {
 
   #claimName(entry: Entry, name: string): Promise<string> | string {
     const { url, turn, folder } = entry;
+    if (!turn) {
+      const path = joinPath(this.#dirOf(entry.job), entry.output!);
+      throw new LocalError(
+        "exists",
+        `${path} became a folder during the batch; give the job another destination`,
+      );
+    }
     if (name === urlName(url) && !entry.granted) {
-      this.turns.pass(turn!);
+      this.turns.pass(turn);
       if (entry.defaultName) this.#rename(entry, name, entry.defaultName);
       return entry.output!;
     }
@@ -114,7 +121,7 @@ export class Registry {
         resolve(output);
       };
       if (isSharded) grant();
-      else this.turns.whenDue(turn!, grant);
+      else this.turns.whenDue(turn, grant);
     });
     return new Promise((resolve, reject) => {
       granted.then(resolve).finally(later(PATIENCE, () => reject(new Deferred(granted))));

@@ -89,6 +89,6 @@ export async function runBatch(
 /** The error's line, with the job named first where the line does not name it. */
 function describeFailure(job: Job, { message }: HaulError, flags: Flags): string {
   const url = URL.parse(job.url);
-  const name = job.output ? joinPath(job.dir ?? flags.dir, job.output) : url && shownUrl(url);
+  const name = job.output ? joinPath(flags.dir, joinPath(job.dir, job.output)) : url && shownUrl(url);
   return !name || message.includes(name) ? message : `${name}: ${message}`;
 }
