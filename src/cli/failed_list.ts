@@ -5,6 +5,9 @@ import { inFolderOf, inspectPath } from "../sink/files.ts";
 import type { Reporter } from "./reporter.ts";
 import { write } from "./screen.ts";
 
+/** These lead to a file that the shell has opened, and are links that must not be replaced. */
+const DESCRIPTOR = /^\/(?:dev\/std(?:out|err)|(?:dev|proc\/self)\/fd\/\d+)$/;
+
 /** The file of `--failed`. It gets its name at the end, so it may be the very list that is being read. */
 export class FailedList {
   readonly #path: string;
@@ -19,11 +22,13 @@ export class FailedList {
     const existing = inspectPath(path);
     this.#reporter = reporter;
     this.#mayBeInput = existing !== undefined && input !== undefined && mayHold(input, existing);
-    this.#path = path;
-    this.#draft = existing && !existing.isFile ? path : `${path}.new`;
+    const isStream = existing !== undefined && (!existing.isFile || DESCRIPTOR.test(path));
     try {
+      const isLink = existing && !isStream && Deno.lstatSync(path).isSymlink;
+      this.#path = isLink ? Deno.realPathSync(path) : path;
+      this.#draft = isStream ? path : `${this.#path}.haul-new`;
       // Its lines keep their credentials, or they could not be tried again.
-      const options = { write: true, create: true, truncate: true, mode: 0o600 };
+      const options = { write: true, create: true, append: isStream, truncate: !isStream, mode: 0o600 };
       this.#file = inFolderOf(path, () => Deno.openSync(this.#draft, options));
     } catch (error) {
       throw localError(error, "write", path);
@@ -47,8 +52,12 @@ export class FailedList {
       const message = `${this.#path} is left as it was, since it may be the list and not all of it was tried`;
       this.#reporter.notice({ level: "warn", message });
     }
-    if (replace && this.#isWhole) Deno.renameSync(this.#draft, this.#path);
-    else Deno.removeSync(this.#draft);
+    try {
+      if (replace && this.#isWhole) Deno.renameSync(this.#draft, this.#path);
+      else Deno.removeSync(this.#draft);
+    } catch (error) {
+      throw localError(error, "write", this.#path);
+    }
     if (!this.#isWhole) throw localError(new Error("No space left"), "write", this.#path);
   }
 }
