@@ -101,7 +101,7 @@ async function loadCertificates(path: string): Promise<string[]> {
   const text = await readText(path, "certificate file");
   const blocks = text.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
   if (!blocks) throw new UsageError(`${path} holds no certificate; --cacert needs a file in PEM format`);
-  return blocks.map((block) => block.replace(/\s*[\r\n]\s*/g, "\n"));
+  return blocks.map((block) => block.replace(/\s+/g, (gap) => /[\r\n]/.test(gap) ? "\n" : gap));
 }
 
 async function loadNetrc(): Promise<NetrcLookup> {

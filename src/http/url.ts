@@ -9,7 +9,7 @@ export function parseUrl(given: string | URL): URL {
   const text = String(given).trim();
   const url = URL.parse(text);
   if (url && isHttp(url)) return url;
-  const shown = text.replace(/[^/]*@/, "").replace(/\?.*/s, "").slice(0, 200);
+  const shown = text.replace(/(?<=^|\/)[^/]*@/, "").replace(/\?.*/s, "").slice(0, 200);
   if (url && text.includes("://")) {
     throw new UsageError(`cannot download ${shown}: only http:// and https:// URLs are supported`);
   }
