@@ -12,9 +12,9 @@ const LEAP_SIZE = 4 << 20;
 const THREAD_BOUND = 120_000;
 /** A source gives a working lane up only to one whose lanes are this much faster. */
 const LOYALTY = 1.15;
-/** The worth of lanes that will probably add nothing: those of a routine probe, and then the spare ones. */
-const DOUBTFUL = -1;
-const SPARE = -2;
+/** The worth of lanes that will probably add nothing: spare ones, and after them those of a routine probe. */
+const SPARE = -1;
+const DOUBTFUL = -2;
 
 /** Lanes that a source would like, and the bytes a millisecond that each should add. */
 interface Bid {
@@ -48,9 +48,11 @@ export function allocate(all: Feed[], shape: Shape, missing: number, now: number
 function bidsOf(feed: Feed): Bid[] {
   const { target, needed, probing } = feed.controller;
   const held = Math.max(1, Math.min(needed, feed.lanes.length));
+  // Lanes that share the source's link with spare ones would be faster without them.
+  const speed = Math.max(feed.laneRate(1), probing ? 0 : (feed.total ?? 0) / needed);
   return [
-    { feed, lanes: held - 1, worth: feed.laneRate(1) * LOYALTY },
-    { feed, lanes: needed - held, worth: feed.laneRate(1) },
+    { feed, lanes: held - 1, worth: speed * LOYALTY },
+    { feed, lanes: needed - held, worth: speed },
     { feed, lanes: target - needed, worth: probing ? worthOfMore(feed) : SPARE },
   ];
 }
@@ -85,7 +87,6 @@ function steer(
   // Such a connection is far from its speed until the code that it runs has been compiled.
   const threadPayback = now - controller.changedAt < 150 ? Infinity : 1200;
   const payback = 2 * latency + (isThreadBound ? threadPayback : 100);
-  const isWanted = lanes >= shape.maxLanes && rivals.some((rival) => rival.controller.isScaling);
   controller.update(now, {
     total: feed.total,
     veteran,
@@ -96,6 +97,13 @@ function steer(
     latency,
     ceiling,
     worthwhile: isLarge && feed.flowing + feed.warmConnections > 0 && timeLeft > payback,
-    contested: isWanted && timeLeft > (controller.isScaling ? 150 : 30) * Math.max(latency, 50),
+    contested: lanes >= shape.maxLanes && rivals.some((rival) => isWorthShedding(feed, rival, timeLeft)),
   });
+}
+
+/** Whether `feed` should try fewer lanes for the sake of `rival`. The trial costs little if that is about as fast. */
+function isWorthShedding(feed: Feed, rival: Feed, timeLeft: number): boolean {
+  if (!rival.controller.isScaling && rival.wanted >= rival.controller.needed) return false;
+  const isCheap = !feed.controller.isScaling || rival.laneRate(1) > 0.7 * feed.laneRate(1);
+  return timeLeft > (isCheap ? 30 : 150) * Math.max(feed.latency(false), 50);
 }

@@ -7,7 +7,7 @@ const LINEAR = 0.75;
 /** Spare connections cover the round trip between one range and the next. */
 const SPARE = 1.25;
 const FIRST_REST = 2000;
-const LONGEST_REST = 60_000;
+const LONGEST_REST = 16_000;
 
 /** What a source is doing. Rates are bytes a millisecond. */
 export interface Reading {
@@ -97,7 +97,7 @@ export class Controller {
     this.target = target;
     this.needed = Math.min(this.needed, target);
     this.#stride = 1.25;
-    this.#nextProbe = Math.max(this.#nextProbe, now + 2 * this.#rest);
+    this.#nextProbe = Math.max(this.#nextProbe, now + 4 * this.#rest);
   }
 
   #judge(now: number, reading: Reading): void {
@@ -117,7 +117,7 @@ export class Controller {
     if (isReliable && gained && usable >= LINEAR * promise) {
       this.#rest = FIRST_REST / 2;
       this.isScaling = true;
-      this.needed = this.target;
+      this.needed = Math.min(this.target, Math.ceil(usable));
       // A refusal may have been a passing one.
       if (this.isCapped) this.#stride += 0.25;
       if (ceiling > this.target && worthwhile) return this.#stepUp(now, ceiling, this.unit, this.target);
@@ -144,7 +144,7 @@ export class Controller {
     const isCalm = now - this.changedAt > Math.max(150, latency) * 2 ** Math.min(this.#falseAlarms, 5);
     if (isCalm) this.#settledTotal ??= total;
     const shift = this.#settledTotal ? total / this.#settledTotal : 1;
-    const hasShifted = isCalm && !this.isCapped && (shift > 1.2 || shift < 0.85);
+    const hasShifted = isCalm && !this.isCapped && (shift > GAIN || shift < 0.85);
     if ((now >= this.#nextProbe || hasShifted) && ceiling > this.target && worthwhile) {
       if (hasShifted) this.#falseAlarms++;
       const connections = Math.max(flowing, this.target);
