@@ -12,9 +12,8 @@ const LEAP_SIZE = 4 << 20;
 const THREAD_BOUND = 120_000;
 /** A source gives a working lane up only to one whose lanes are this much faster. */
 const LOYALTY = 1.15;
-/** The worth of lanes that will probably add nothing: spare ones, and after them those of a routine probe. */
-const SPARE = -1;
-const DOUBTFUL = -2;
+/** What a lane that will probably add nothing counts for: a spare one, or one of a routine probe. */
+const DOUBTFUL = 0.1;
 
 /** Lanes that a source would like, and the bytes a millisecond that each should add. */
 interface Bid {
@@ -53,12 +52,12 @@ function bidsOf(feed: Feed): Bid[] {
   return [
     { feed, lanes: held - 1, worth: speed * LOYALTY },
     { feed, lanes: needed - held, worth: speed },
-    { feed, lanes: target - needed, worth: probing ? worthOfMore(feed) : SPARE },
+    { feed, lanes: target - needed, worth: probing ? worthOfMore(feed) : speed * DOUBTFUL * LOYALTY },
   ];
 }
 
 function worthOfMore(feed: Feed): number {
-  return feed.controller.isScaling ? feed.laneRate(1) : DOUBTFUL;
+  return feed.laneRate(1) * (feed.controller.isScaling ? 1 : DOUBTFUL);
 }
 
 /** Gives the controller of `feed` its reading. */
@@ -97,12 +96,14 @@ function steer(
     latency,
     ceiling,
     worthwhile: isLarge && feed.flowing + feed.warmConnections > 0 && timeLeft > payback,
+    outbid: free < feed.room,
     contested: lanes >= shape.maxLanes && rivals.some((rival) => isWorthShedding(feed, rival, timeLeft)),
   });
 }
 
 /** Whether `feed` should try fewer lanes for the sake of `rival`. The trial costs little if that is about as fast. */
 function isWorthShedding(feed: Feed, rival: Feed, timeLeft: number): boolean {
+  if (feed.wanted < feed.controller.needed) return false;
   if (!rival.controller.isScaling && rival.wanted >= rival.controller.needed) return false;
   const isCheap = !feed.controller.isScaling || rival.laneRate(1) > 0.7 * feed.laneRate(1);
   return timeLeft > (isCheap ? 30 : 150) * Math.max(feed.latency(false), 50);

@@ -31,6 +31,8 @@ export interface Reading {
   worthwhile: boolean;
   /** Whether another source has a use for connections that this one can do without. */
   contested: boolean;
+  /** Whether it is the other sources that keep the ceiling down. */
+  outbid: boolean;
 }
 
 /**
@@ -81,9 +83,13 @@ export class Controller {
     if (reading.contested && !this.probing && !this.#isLean && this.#shed(now, reading)) return;
     // With fewer connections than it asked for, the readings say nothing about the path.
     if (this.target > reading.ceiling) {
-      if (this.probing) this.target = Math.max(this.#before, reading.ceiling);
       this.#settledTotal = undefined;
-      if (this.target === this.#before) this.probing = false;
+      if (!this.probing) return;
+      this.target = Math.max(this.#before, reading.ceiling);
+      if (this.target > this.#before) return;
+      this.probing = false;
+      // Two sources would otherwise take the same connections from each other for ever.
+      if (reading.outbid) this.#settle(now, this.target);
       return;
     }
     if (this.probing) this.#judge(now, reading);

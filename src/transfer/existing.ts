@@ -21,8 +21,6 @@ export async function judgeExisting(
     new LocalError("exists", `${path} ${reason}; ${way}`);
   const target: Target = { kind: "file", path, readOnly: true };
   const { size } = attempt.opening;
-  // Tells the listener the path and the size, which a refusal would otherwise come before.
-  attempt.tracker.enter("connecting");
   if (!info.isFile) throw refuse("is a link to nothing", "replace it with --force");
   const verified = info.size === (size ?? info.size)
     ? await matchesChecks(attempt, target, info.size, checks)

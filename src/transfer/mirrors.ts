@@ -5,6 +5,7 @@ import { sameBytes, type Sample, type Sink } from "../sink/sink.ts";
 import { sleep } from "../system.ts";
 import type { Attempt } from "./attempt.ts";
 import type { Source } from "./source.ts";
+import type { Supply } from "./supply.ts";
 import type { Testimony } from "./witness.ts";
 
 /** A mirror that was found to hold the file. */
@@ -35,12 +36,12 @@ export class Mirrors {
   }
 
   /** Checks the next mirror. One that fails is reported and dropped. */
-  async admitNext(): Promise<Admission | undefined> {
+  async admitNext(opener: Supply): Promise<Admission | undefined> {
     const { session, signal, plan } = this.#attempt;
     const source = this.#spares.shift()!;
     source.first = undefined;
     try {
-      const found = await this.#compare(source);
+      const found = await this.#compare(source, opener);
       if (found) {
         source.first = found[0].facts;
         for (const { facts } of found) if (facts.etag) source.aliases.add(facts.etag);
@@ -68,12 +69,10 @@ export class Mirrors {
   }
 
   /** The mirror's replies, if its size and bytes are the file's. */
-  async #compare(source: Source): Promise<Testimony[] | undefined> {
+  async #compare(source: Source, opener: Supply): Promise<Testimony[] | undefined> {
     const { witness, opening } = this.#attempt;
     const size = opening.size!;
-    this.#reference ??= opening.ranged
-      ? witness.survey(opening.source, size).then(({ found }) => found, () => [])
-      : Promise.resolve([]);
+    this.#reference ??= opening.ranged ? this.#sample(opener, size) : Promise.resolve([]);
     const { found, failure } = await witness.survey(source, size);
     if (found.length === 0 || (failure && found[0].facts.partial)) throw failure;
     if (found.some(({ facts }) => facts.size !== size || facts.encoding !== opening.answer.facts.encoding)) {
@@ -88,6 +87,18 @@ export class Mirrors {
     // The first source cannot give samples, so what it has delivered stands in for them.
     const held = (await this.#held()).filter(({ start }) => found[0].facts.partial || start === 0);
     return await witness.confirm(source, held, 1) && found;
+  }
+
+  /** Further lanes would slow the samples down, and every mirror waits for them. Their connections are reused. */
+  async #sample(opener: Supply, size: number): Promise<Sample[]> {
+    opener.sparedUntil = performance.now() + 2 * opener.feed.latency(false) + 100;
+    const found = await this.#attempt.witness.survey(opener.source, size).then(
+      ({ found }) => found,
+      () => [],
+    );
+    opener.sparedUntil = 0;
+    opener.feed.warmConnections += found.length;
+    return found;
   }
 
   async #held(): Promise<Sample[]> {

@@ -159,7 +159,7 @@ export class Mover {
       (isLarge || isTroubled) && this.#mirrors.hasSpare && active.length + this.#admitting < MAX_SOURCES
     ) {
       this.#admitting++;
-      this.#mirrors.admitNext().then((mirror) => {
+      this.#mirrors.admitNext(this.supplies[0]).then((mirror) => {
         if (mirror) {
           this.#addSupply(mirror.source, mirror.latency, mirror.ranged).feed.warmConnections = mirror.warm;
         }

@@ -70,7 +70,7 @@ export class Tracker {
 
   enter(phase: Phase): void {
     this.#phase = phase;
-    this.#tell(performance.now());
+    this.tell();
   }
 
   /** Reports if the phase is another or it is time to. */
@@ -78,9 +78,9 @@ export class Tracker {
     if (phase !== this.#phase || now - this.#toldAt >= INTERVAL) this.enter(phase);
   }
 
-  #tell(now: number): void {
+  tell(): void {
     if (!this.#listener) return;
-    this.#toldAt = now;
+    const now = this.#toldAt = performance.now();
     const { received } = this;
     this.#meter.note(now, received, 1000);
     const elapsed = (now - this.#startedAt) / 1000;

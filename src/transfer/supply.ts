@@ -30,6 +30,8 @@ export class Supply {
   readonly feed: Feed;
   /** Why it is of no more use, once it is not. */
   exhausted: Error | undefined;
+  /** Until this time it keeps to one lane. */
+  sparedUntil = 0;
   readonly #attempt: Attempt;
   readonly #sink: Sink;
   #failures = 0;
@@ -55,6 +57,7 @@ export class Supply {
     const { target } = feed.controller;
     host.wishes.set(source, isHungry && target >= feed.room ? Infinity : target);
     feed.room = Math.max(1, Math.min(isHungry ? host.share(source) : Infinity, feed.lanes.length + free));
+    if (this.sparedUntil > now) feed.room = 1;
     if (host.pausedUntil > now) feed.heldUntil = Math.max(feed.heldUntil, host.pausedUntil);
     if (this.#comparing) feed.heldUntil = Math.max(feed.heldUntil, now + 1);
   }

@@ -1,5 +1,5 @@
 import type { Sums } from "../checksum/sums.ts";
-import { ChangedError, ChecksumError, NetworkError } from "../errors.ts";
+import { ChangedError, ChecksumError, LocalError, NetworkError } from "../errors.ts";
 import { maskedUrl } from "../http/url.ts";
 import type { Sink } from "../sink/sink.ts";
 import { sleep } from "../system.ts";
@@ -127,6 +127,10 @@ export class Transfer {
       const path = tracker.path = await choosePath(attempt);
       const checks = checksFor(plan, this.#sums, opening, plan.extract ? undefined : path);
       return { path, checks, sink: await openSink(attempt, path, checks) };
+    }).catch((error) => {
+      // The listener has yet to hear of the path and the size.
+      if (error instanceof LocalError) tracker.tell();
+      throw error;
     });
     if (!sink) {
       const size = opening.size ?? Deno.statSync(path!).size;

@@ -73,6 +73,9 @@ export function simulate(
     slow: ++server.sockets % (server.source.slowEvery ?? NaN) === 0,
     age: 0,
   });
+  const noteSamples = (server: Server) => {
+    server.feed!.warmConnections = server.idle.push(...[1, 2, 3, 4].map(() => connect(server)));
+  };
   const send = (lane: Lane, server: Server, answerAt?: number) => {
     const warm = server.idle.pop();
     const active = [...requests].filter((other) => other.server === server && !other.refused).length;
@@ -94,8 +97,14 @@ export function simulate(
     for (const server of servers.filter(({ feed, joinsAt }) => !feed && joinsAt <= now)) {
       server.feed = scheduler.addFeed(now, 3 * server.source.rtt);
       if (server === servers[0]) send(scheduler.adopt(server.feed, path.size, now), server, now);
-      else server.feed.warmConnections = server.idle.push(...[1, 2, 3, 4].map(() => connect(server)));
+      else noteSamples(server);
       planAt = now;
+    }
+    if (servers.length > 1 && servers[0].feed!.room !== 32) {
+      // The first source keeps to one lane until its own samples are in.
+      const isSampled = now >= 2 * firstReply + path.sources[0].rtt;
+      servers[0].feed!.room = isSampled ? 32 : 1;
+      if (isSampled) noteSamples(servers[0]);
     }
     for (const request of requests) {
       const { lane, server } = request;
