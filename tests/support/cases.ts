@@ -2,11 +2,13 @@
 // cases whose name holds those words.
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { assertSameBytes, KiB } from "./bytes.ts";
+import { assertSameBytes } from "./bytes.ts";
 import { testCertificates } from "./certificates.ts";
 import type { HaulResult } from "./cli.ts";
 import { namesIn, tempFolder } from "./folder.ts";
 import { type Origin, type OriginOptions, startOrigin } from "./origin.ts";
+import { holdAfter } from "./origin/faults.ts";
+import { SAMPLE_SIZE } from "./origin/send.ts";
 import { inParallel } from "./parallel.ts";
 import { BIG, holding, NAME, PATH, RATE, Scene } from "./scene.ts";
 
@@ -31,6 +33,8 @@ export interface Case {
   wrapper?: string[];
   /** Runs before the command: earlier runs, files that are in the way, further servers. */
   before?(scene: Scene): unknown;
+  /** Must come true during the download. Until it has, the servers hold back the second half of the file. */
+  awaits?(scene: Scene): boolean;
 
   /** The exit code; 0 unless said. */
   code?: number;
@@ -54,16 +58,33 @@ export interface Case {
 const GUARD_MS = 40_000;
 /** Cases mostly wait for a throttled origin. */
 const AT_ONCE = 5;
-/** Requests up to this size may be samples that compare sources, not ranges of the download. */
-export const SAMPLE_SIZE = 16 * KiB;
 
 export function servedRanges(origin: Origin): number {
   return origin.requests.filter(({ status, sent }) => status === 206 && sent > SAMPLE_SIZE).length;
 }
 
 /** For faults that only a second request can meet. */
-export function wasAsked({ origin }: Scene): void {
-  assert.ok(origin.requests.length > 1, "the fault never came into play");
+export function wasAsked({ origin }: Scene): boolean {
+  return origin.requests.length > 1;
+}
+
+export function hasSaid(pattern: RegExp): (scene: Scene) => boolean {
+  return ({ said }) => pattern.test(said);
+}
+
+function hasSplit({ origin, other }: Scene): boolean {
+  return [...origin.requests, ...other.requests].some(({ status, range }) =>
+    status === 206 && range!.start > 0
+  );
+}
+
+function holdBack(spec: Case, scene: Scene): void {
+  const awaits = spec.awaits ?? (spec.split ? hasSplit : undefined);
+  if (!awaits) return;
+  const share = (spec.file ?? BIG).length / 2 / (1 + scene.mirrors.length);
+  for (const { options } of [scene.origin, scene.other, ...scene.mirrors]) {
+    options.hold ??= holdAfter(share, () => awaits(scene));
+  }
 }
 
 function resolve<T>(value: FromScene<T>, scene: Scene): T {
@@ -115,6 +136,7 @@ async function checkOutcome(spec: Case, scene: Scene, result: HaulResult): Promi
   for (const secret of spec.secrets ?? []) {
     assert.ok(!(stderr + text).includes(secret), `${secret} was printed`);
   }
+  if (spec.awaits) assert.ok(spec.awaits(scene), "what the case awaits never happened");
   if (spec.split) {
     assert.ok(servedRanges(scene.origin) + servedRanges(scene.other) > 1, "the file was not split");
   }
@@ -134,6 +156,7 @@ async function runCase(spec: Case): Promise<void> {
   let result: HaulResult | undefined;
   try {
     await spec.before?.(scene);
+    holdBack(spec, scene);
     result = await scene.start().result;
     await checkOutcome(spec, scene, result);
   } catch (cause) {

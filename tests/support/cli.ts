@@ -21,7 +21,7 @@ export interface HaulResult {
   text: string;
 }
 
-const DEFAULT_TIMEOUT = 60_000;
+const DEFAULT_TIMEOUT = 120_000;
 const hungProcesses = new WeakSet<Deno.ChildProcess>();
 
 /** The command that starts haul: the executable in $HAUL, or this checkout's sources. */
@@ -51,7 +51,8 @@ export function spawnHaul(args: string[], options: HaulOptions = {}): Deno.Child
     args: rest,
     cwd: options.cwd,
     clearEnv: true,
-    env: { ...cleanEnvironment(), ...options.env },
+    // Deno looks for a newer version of itself now and then, through the proxy that a test has set.
+    env: { ...cleanEnvironment(), DENO_NO_UPDATE_CHECK: "1", ...options.env },
     stdin: options.stdin === undefined ? "null" : "piped",
     stdout: "piped",
     stderr: "piped",
@@ -74,18 +75,26 @@ export function signal(child: Deno.ChildProcess, name: Deno.Signal): void {
   }
 }
 
-/** Waits for a spawned haul; throws if it had to be killed for hanging. */
-export async function resultOf(child: Deno.ChildProcess): Promise<HaulResult> {
-  const output = await child.output();
-  const decoder = new TextDecoder();
-  const stderr = decoder.decode(output.stderr);
+/** Waits for a spawned haul; throws if it had to be killed for hanging. `onStderr` is given all of it so far. */
+export async function resultOf(
+  child: Deno.ChildProcess,
+  onStderr?: (text: string) => void,
+): Promise<HaulResult> {
+  let stderr = "";
+  const listen = async () => {
+    for await (const text of child.stderr.pipeThrough(new TextDecoderStream())) {
+      stderr += text;
+      onStderr?.(stderr);
+    }
+  };
+  const [{ code }, stdout] = await Promise.all([child.status, new Response(child.stdout).bytes(), listen()]);
   if (hungProcesses.has(child)) throw new Error(`haul hung and was killed; it had said:\n${stderr}`);
   return {
-    code: output.code,
-    stdout: output.stdout,
+    code,
+    stdout,
     stderr,
     get text() {
-      return decoder.decode(output.stdout);
+      return new TextDecoder().decode(stdout);
     },
   };
 }

@@ -1,5 +1,6 @@
 import { unescape } from "node:querystring";
 import { testCertificates } from "./certificates.ts";
+import { Overlap } from "./origin/overlap.ts";
 import { Pace } from "./origin/pace.ts";
 import {
   errorPage,
@@ -11,6 +12,7 @@ import {
 } from "./origin/reply.ts";
 import { type OriginRequest, parseRequest, requestHeads } from "./origin/request.ts";
 import { type Line, send } from "./origin/send.ts";
+import { until } from "./wait.ts";
 
 export * from "./origin/reply.ts";
 export type { OriginRequest };
@@ -39,6 +41,8 @@ export interface OriginOptions {
   framing?: Reply["framing"];
   /** Every connection drops after this many bytes of a body. */
   dropAfter?: number;
+  /** While this is true, bodies other than samples crawl: a download can neither end nor time out. */
+  hold?: (request: OriginRequest, origin: Origin) => boolean;
   /** Serves https with `testCertificates()`. */
   tls?: boolean;
   /** The first is the outermost. See origin/faults.ts, origin/access.ts and origin/providers.ts. */
@@ -54,13 +58,14 @@ export class Origin implements AsyncDisposable {
   bytesSent = 0;
   /** Requests being answered now, including the one that a fault is looking at. */
   active = 0;
-  /** The most requests that were answered at once. */
+  /** The most requests that were answered at once. For an upper bound, see `peakFlowing`. */
   peakActive = 0;
   /** Connections accepted so far. */
   connections = 0;
 
   readonly #listener: Deno.Listener;
   readonly #link = new Pace();
+  readonly #overlap = new Overlap();
   readonly #open = new Map<AbortController, Promise<void>>();
   readonly #accepting: Promise<void>;
   #isClosed = false;
@@ -72,6 +77,11 @@ export class Origin implements AsyncDisposable {
     this.#accepting = this.#accept();
   }
 
+  /** The most throttled replies that were being read at once. */
+  get peakFlowing(): number {
+    return this.#overlap.peak;
+  }
+
   url(path = "/", host = "127.0.0.1"): string {
     return `${this.options.tls ? "https" : "http"}://${host}:${this.port}${path}`;
   }
@@ -79,6 +89,14 @@ export class Origin implements AsyncDisposable {
   /** Breaks every open connection. */
   dropConnections(): void {
     for (const closer of this.#open.keys()) closer.abort();
+  }
+
+  /** Closes, and leaves the port in TIME_WAIT so that no other server comes to answer there. */
+  async die(): Promise<void> {
+    const before = this.connections;
+    using _last = await Deno.connect({ hostname: "127.0.0.1", port: this.port });
+    await until("a last connection", () => this.connections > before);
+    await this.close();
   }
 
   /** Stops listening; connections are refused from then on. */
@@ -127,10 +145,16 @@ export class Origin implements AsyncDisposable {
     this.#link.rate = linkRate;
     const reply = { rate, delay, framing, dropAfter, ...this.#reply(request, 0) };
     request.status = reply.status;
-    const isReusable = await send(line, reply, request.method === "HEAD", (bytes) => {
-      request.sent += bytes;
-      this.bytesSent += bytes;
+    const flow = this.#overlap.begin();
+    const isReusable = await send(line, reply, request.method === "HEAD", {
+      isHeld: () => this.options.hold?.(request, this) ?? false,
+      onSent: (bytes) => {
+        request.sent += bytes;
+        this.bytesSent += bytes;
+        flow.wrote();
+      },
     }).catch(() => false);
+    flow.end();
     this.active--;
     return isReusable && request.headers.get("connection") !== "close";
   }

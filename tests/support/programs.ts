@@ -3,17 +3,13 @@ import { join } from "node:path";
 import { testCertificates } from "./certificates.ts";
 import { findProgram, signal } from "./cli.ts";
 import { tempFolder } from "./folder.ts";
+import { reservePort } from "./ports.ts";
 import { until } from "./wait.ts";
 
 export interface Program extends AsyncDisposable {
   port: number;
   /** What it has logged so far. */
   log(): string;
-}
-
-function freePort(): number {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
 }
 
 function isListening(port: number): Promise<boolean> {
@@ -26,7 +22,7 @@ async function startProgram(
   configure: (port: number, folder: string) => string[],
 ): Promise<Program> {
   const folder = tempFolder();
-  const port = freePort();
+  const port = await reservePort();
   const logFile = join(folder.path, "program.log");
   Deno.writeTextFileSync(logFile, "");
   const args = configure(port, folder.path);

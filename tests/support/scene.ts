@@ -4,6 +4,8 @@ import { join } from "node:path";
 import { damaged, KiB, MiB, sampleBytes } from "./bytes.ts";
 import { type HaulOptions, type HaulResult, resultOf, signal, spawnHaul } from "./cli.ts";
 import type { Origin, OriginOptions } from "./origin.ts";
+import { holdAfter } from "./origin/faults.ts";
+import { bytesLanded } from "./progress.ts";
 import { until } from "./wait.ts";
 
 /** At `RATE` one connection needs four seconds for this, so it is worth splitting. */
@@ -30,11 +32,18 @@ export function holding(bytes: Uint8Array, options: OriginOptions = {}): OriginO
   return { files: { [PATH]: bytes }, ...options };
 }
 
+/** Whether half of `BIG` has been sent, and a good part of that has reached the partial file. */
+export function isHalfway(sent: number, partial: string): boolean {
+  return sent >= BIG.length / 2 && bytesLanded(partial) >= 2 * MiB;
+}
+
 /** The servers and folders of one case. */
 export class Scene {
   /** The arguments and options of the case's command. */
   args: string[] = [];
   options: HaulOptions = {};
+  /** What the latest run has written to stderr so far. */
+  said = "";
 
   constructor(
     readonly origin: Origin,
@@ -66,20 +75,13 @@ export class Scene {
 
   /** Starts the case's command, with more arguments if given. */
   start(...extra: string[]): { child: Deno.ChildProcess; result: Promise<HaulResult> } {
-    const child = spawnHaul([...this.args, ...extra], { cwd: this.folder, ...this.options });
-    const result = resultOf(child);
-    // A case may fail before it awaits the result; the process must end with it all the same.
-    const settled = result.catch(() => {});
-    this.cleanup.defer(async () => {
-      signal(child, "SIGKILL");
-      await settled;
-    });
-    return { child, result };
+    return this.#spawn([...this.args, ...extra], this.options);
   }
 
-  /** Runs the case's command and signals it midway: by default, once half of `BIG` has been sent. */
-  async interrupt(name: Deno.Signal, isTime = () => this.#sent() >= BIG.length / 2): Promise<HaulResult> {
-    const { child, result } = this.start();
+  /** Runs the case's command and signals it midway: by default, once `isHalfway`. It cannot finish before. */
+  async interrupt(name: Deno.Signal, isTime = () => this.isHalfway()): Promise<HaulResult> {
+    using _hold = this.holdTheEnd();
+    const { child, result } = this.#spawn(this.args, { ...this.options, timeout: undefined });
     let hasEnded = false;
     child.status.then(() => hasEnded = true);
     await until("the moment to interrupt", () => hasEnded || isTime());
@@ -91,7 +93,27 @@ export class Scene {
     return outcome;
   }
 
-  #sent(): number {
-    return this.origin.bytesSent + this.other.bytesSent;
+  /** Keeps the servers from sending the last quarter of `BIG`, until the result is disposed of. */
+  holdTheEnd(): Disposable {
+    const servers = [this.origin, this.other];
+    for (const { options } of servers) options.hold = holdAfter(BIG.length * 3 / 4);
+    return { [Symbol.dispose]: () => servers.forEach(({ options }) => options.hold = undefined) };
+  }
+
+  isHalfway(partial = this.path(PARTIAL)): boolean {
+    return isHalfway(this.origin.bytesSent + this.other.bytesSent, partial);
+  }
+
+  #spawn(args: string[], options: HaulOptions): { child: Deno.ChildProcess; result: Promise<HaulResult> } {
+    const child = spawnHaul(args, { cwd: this.folder, ...options });
+    this.said = "";
+    const result = resultOf(child, (text) => this.said = text);
+    // A case may fail before it awaits the result; the process must end with it all the same.
+    const settled = result.catch(() => {});
+    this.cleanup.defer(async () => {
+      signal(child, "SIGKILL");
+      await settled;
+    });
+    return { child, result };
   }
 }

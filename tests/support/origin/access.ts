@@ -8,13 +8,18 @@ export const SIGNATURE = "s1gn4tur3";
 
 /** Links age by the bytes that the storage has sent, which does not depend on the machine's speed as time would. */
 function currentSignature(storage: Origin, lifetime: number): string {
-  return `${SIGNATURE}-${Math.floor(storage.bytesSent / lifetime)}`;
+  return `${SIGNATURE}-${signaturesSoFar(storage, lifetime)}`;
 }
 
 /** Redirects to the same path on `storage`, with a signature that lasts for `lifetime` bytes. */
 export function signLinks(storage: Origin, lifetime = Infinity, headers: ReplyHeaders = {}): Fault {
   return ({ path }) =>
     redirect(storage.url(`${path}?sig=${currentSignature(storage, lifetime)}`), 302, headers);
+}
+
+/** How many signatures have been valid in turn. Bytes that were sent twice age a link too. */
+export function signaturesSoFar(storage: Origin, lifetime: number): number {
+  return Math.floor(storage.bytesSent / lifetime) + 1;
 }
 
 /** The storage's side of `signLinks`. An open transfer outlives its link. */

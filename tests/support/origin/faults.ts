@@ -20,6 +20,11 @@ export function afterBytes(count: number): Condition {
   return (_request, origin) => origin.bytesSent >= count;
 }
 
+/** For an origin's `hold`: from `count` bytes on, until the test has seen what it waits for. */
+export function holdAfter(count: number, isReleased: (origin: Origin) => boolean = () => false): Condition {
+  return (_request, origin) => origin.bytesSent >= count && !isReleased(origin);
+}
+
 /** Holds for the first `count` requests that meet the condition. */
 export function times(count: number, condition: Condition = () => true): Condition {
   return (request, origin) => condition(request, origin) && count-- > 0;
@@ -37,6 +42,11 @@ export function refuse(status: number, headers: ReplyHeaders = {}): Fault {
 /** Changes how the correct reply is delivered: slowly, cut short, not at all. */
 export function deliver(changes: Partial<Reply>): Fault {
   return (request, next) => ({ ...next(request), ...changes });
+}
+
+/** Answers only once the origin has had `count` requests at the same time. */
+export function awaitCrowd(count: number): Fault {
+  return (request, next, origin) => ({ ...next(request), waitFor: () => origin.peakActive >= count });
 }
 
 export const hangUp: Fault = deliver({ hangUp: true });

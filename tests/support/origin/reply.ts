@@ -16,6 +16,8 @@ export interface Reply {
   rate?: number;
   /** Milliseconds before the head is sent. */
   delay?: number;
+  /** The head is not sent before this holds. */
+  waitFor?: () => boolean;
   /** Close the connection in place of answering. */
   hangUp?: boolean;
   /** Close the connection after this many body bytes. */
