@@ -75,7 +75,7 @@ testCases("error pages and encodings", [
   ...[200, 206, 403, 404, 500].map((status): Case => ({
     name: `a page with status ${status} comes in place of a range`,
     origin: { faults: [when(times(1, pastStart), refuse(status))] },
-    check: wasAsked,
+    awaits: wasAsked,
   })),
   {
     name: "a page under a plausible Content-Range",
@@ -87,7 +87,7 @@ testCases("error pages and encodings", [
         ),
       ],
     },
-    check: wasAsked,
+    awaits: wasAsked,
   },
   {
     name: "a login page takes over midway and stays",
@@ -128,6 +128,6 @@ testCases("error pages and encodings", [
   {
     name: "a later range is compressed",
     origin: { faults: [when(times(1, pastStart), gzipInTransit(GZIPPED))] },
-    check: wasAsked,
+    awaits: wasAsked,
   },
 ]);

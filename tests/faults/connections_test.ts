@@ -23,7 +23,15 @@ testCases("connections", [
     origin: { dropAfter: 0 },
     args: ["-r", "2"],
     code: 1,
-    check: ({ origin }) => assert.ok(origin.requests.length >= 3 && origin.requests.length < 12),
+    // Requests that fail together count as one try, so their number goes with that of the connections.
+    check: ({ origin }) => assert.ok(origin.requests.length >= 3),
+  },
+  {
+    name: "retries without progress run out soon on one connection",
+    origin: { dropAfter: 0 },
+    args: ["-r", "2", "-c", "1"],
+    code: 1,
+    check: ({ origin }) => assert.ok(origin.requests.length >= 3 && origin.requests.length < 6),
   },
   {
     name: "a connection goes silent at 99%",
@@ -51,13 +59,13 @@ testCases("connections", [
     name: "later connections crawl",
     origin: { faults: [when(times(2, pastStart), deliver({ rate: 500 }))] },
     args: PATIENT,
-    check: wasAsked,
+    awaits: wasAsked,
   },
   {
     name: "a range is never answered",
     origin: { faults: [when(times(1, pastStart), deliver({ delay: Infinity }))] },
     args: PATIENT,
-    check: wasAsked,
+    awaits: wasAsked,
   },
   {
     name: "a server that never answers runs into --timeout",
@@ -70,7 +78,7 @@ testCases("connections", [
   {
     name: "a refused connection",
     args: ["-r", "1"],
-    before: ({ origin }) => origin.close(),
+    before: ({ origin }) => origin.die(),
     code: 1,
     says: /refused/i,
     leavesNothing: true,

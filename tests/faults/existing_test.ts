@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
 import { assertSameBytes, damaged, hashOf, MiB } from "../support/bytes.ts";
-import { testCases } from "../support/cases.ts";
+import { type Case, testCases } from "../support/cases.ts";
 import { LAST_MODIFIED } from "../support/origin.ts";
-import { notFirst, refuse, when } from "../support/origin/faults.ts";
-import { BIG, OTHER, type Scene, SMALL } from "../support/scene.ts";
+import { holdAfter, notFirst, refuse, when } from "../support/origin/faults.ts";
+import { withhold } from "../support/progress.ts";
+import { BIG, NAME, OTHER, PARTIAL, type Scene, SMALL } from "../support/scene.ts";
 import { until } from "../support/wait.ts";
 
 const HALF = BIG.subarray(0, 5 * MiB + 3);
@@ -17,8 +18,16 @@ function existing(bytes: Uint8Array, time = new Date()) {
   };
 }
 
-function fetchedLessThan(most: number) {
-  return ({ origin }: Scene) => assert.ok(origin.bytesSent < most, `${origin.bytesSent} bytes were fetched`);
+/** `prepare` leaves the first `length` bytes of the file in the folder, and they must not be fetched again. */
+function keeping(length: number, prepare: (scene: Scene) => unknown): Pick<Case, "before" | "check"> {
+  let assertKept: () => void;
+  return {
+    async before(scene) {
+      await prepare(scene);
+      assertKept = withhold(scene.origin, [[0, length]]);
+    },
+    check: () => assertKept(),
+  };
 }
 
 testCases("existing files", [
@@ -29,19 +38,14 @@ testCases("existing files", [
   },
   {
     name: "a second run skips the file",
-    async before(scene) {
-      assert.equal((await scene.start().result).code, 0);
-      scene.origin.bytesSent = 0;
-    },
+    ...keeping(BIG.length, async (scene) => assert.equal((await scene.start().result).code, 0)),
     says: /already|skip/i,
-    check: fetchedLessThan(BIG.length / 2),
   },
   { name: "an empty file is skipped", file: new Uint8Array(), before: existing(new Uint8Array()) },
   {
     name: "the checksum says it is the file, however old",
-    before: existing(BIG, new Date(2001, 0)),
+    ...keeping(BIG.length, existing(BIG, new Date(2001, 0))),
     args: ["--sha256", hashOf(BIG, "sha256")],
-    check: fetchedLessThan(BIG.length / 2),
   },
   {
     name: "the checksum says it is not",
@@ -68,12 +72,13 @@ testCases("existing files", [
   },
   {
     name: "a file that appears during the download is not replaced",
-    origin: { linkRate: 4 * MiB },
+    origin: (scene) => ({ linkRate: 4 * MiB, hold: holdAfter(6 * MiB, () => scene.has(NAME)) }),
     before(scene) {
-      const appeared = until("the download", () => scene.origin.bytesSent > 4 * MiB).then(
-        () => existing(SMALL)(scene),
-        () => {},
-      );
+      const appeared = until("the download", () => scene.has(PARTIAL) && scene.origin.bytesSent > 4 * MiB)
+        .then(
+          () => existing(SMALL)(scene),
+          () => {},
+        );
       scene.cleanup.defer(() => appeared);
     },
     code: 4,
@@ -113,9 +118,8 @@ testCases("existing files", [
 
   {
     name: "--continue adopts another tool's partial file",
-    before: existing(HALF),
+    ...keeping(HALF.length, existing(HALF)),
     args: ["--continue", "--sha512", hashOf(BIG)],
-    check: fetchedLessThan(BIG.length - HALF.length / 2),
   },
   { name: "--continue with nothing to adopt", file: SMALL, args: ["--continue"] },
   {
@@ -126,9 +130,8 @@ testCases("existing files", [
   },
   {
     name: "--continue with the whole file",
-    before: existing(BIG),
+    ...keeping(BIG.length, existing(BIG)),
     args: ["--continue"],
-    check: fetchedLessThan(BIG.length / 2),
   },
   {
     name: "--continue refuses another file",

@@ -21,7 +21,10 @@ testCases("the machine", [
     origin: { linkRate: 128 * KiB },
     async before(scene) {
       const first = scene.start();
-      await until("the first download", () => scene.has(PARTIAL) && scene.origin.bytesSent > 32 * KiB);
+      await until(
+        "the first download",
+        () => scene.has(PARTIAL) && Deno.statSync(scene.path(PARTIAL)).size > 0,
+      );
       const second = await scene.start(...args).result;
       assert.equal(second.code, 4, second.stderr);
       assert.match(second.stderr, /lock|another|in use/i);

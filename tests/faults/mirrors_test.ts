@@ -1,10 +1,11 @@
 import assert from "node:assert/strict";
 import { damaged, hashOf, KiB, MiB } from "../support/bytes.ts";
-import { SAMPLE_SIZE, servedRanges, testCases } from "../support/cases.ts";
+import { hasSaid, servedRanges, testCases } from "../support/cases.ts";
 import {
   afterBytes,
   connectionLimit,
   hangUp,
+  holdAfter,
   ignoreConditions,
   notFirst,
   refuse,
@@ -12,13 +13,14 @@ import {
   shortRanges,
   when,
 } from "../support/origin/faults.ts";
+import { SAMPLE_SIZE } from "../support/origin/send.ts";
 import { BIG, holding, LATER, NO_VALIDATORS, OTHER, type Scene } from "../support/scene.ts";
 
-const WARNING = /mirror|source/i;
+const warned = hasSaid(/mirror|source/i);
 const DEAD = { faults: [hangUp] };
 
-function mirrorWasUsed({ mirrors }: Scene): void {
-  for (const mirror of mirrors) assert.ok(servedRanges(mirror) > 0, "a mirror was left idle");
+function mirrorWasUsed({ mirrors }: Scene): boolean {
+  return mirrors.every((mirror) => servedRanges(mirror) > 0);
 }
 
 testCases("mirrors", [
@@ -29,11 +31,11 @@ testCases("mirrors", [
       linkRate: 2 * MiB,
       headers: NO_VALIDATORS,
     }],
-    check: mirrorWasUsed,
+    awaits: mirrorWasUsed,
   },
   {
     name: "a fast one carries most of the file",
-    origin: { linkRate: 256 * KiB },
+    origin: (scene) => ({ linkRate: 256 * KiB, hold: holdAfter(512 * KiB, () => mirrorWasUsed(scene)) }),
     mirrors: [{ linkRate: 4 * MiB }],
     check: ({ origin, mirrors }) => assert.ok(mirrors[0].bytesSent > 3 * origin.bytesSent),
   },
@@ -41,7 +43,7 @@ testCases("mirrors", [
     name: "each has its own connection limit",
     origin: { rate: MiB, faults: [connectionLimit(1, refuse(503))] },
     mirrors: [{ rate: MiB }],
-    check: ({ mirrors }) => assert.ok(mirrors[0].peakActive > 1),
+    awaits: ({ mirrors }) => mirrors[0].peakActive > 1,
   },
   { name: "one crawls", mirrors: [{ linkRate: 2 * KiB }], args: ["--timeout", "10m"] },
   { name: "one never answers", mirrors: [{ delay: Infinity }], args: ["--timeout", "10m"] },
@@ -49,22 +51,22 @@ testCases("mirrors", [
     name: "one is dead",
     origin: { linkRate: 2 * MiB },
     mirrors: [{}],
-    before: ({ mirrors }) => mirrors[0].close(),
-    says: WARNING,
+    before: ({ mirrors }) => mirrors[0].die(),
+    awaits: warned,
   },
-  { name: "one lacks the file", mirrors: [{ files: {} }], says: WARNING },
+  { name: "one lacks the file", mirrors: [{ files: {} }], awaits: warned },
   { name: "one has no ranges", mirrors: [{ ranges: false }] },
-  { name: "one holds a file of another size", mirrors: [holding(BIG.subarray(0, -1))], says: WARNING },
+  { name: "one holds a file of another size", mirrors: [holding(BIG.subarray(0, -1))], awaits: warned },
   {
     name: "one holds other bytes of the same size and validators",
     origin: { headers: { etag: '"same"' } },
     mirrors: [holding(OTHER, { headers: { etag: '"same"' } })],
-    says: WARNING,
+    awaits: warned,
   },
   {
     name: "one holds another file that starts alike, as disk images do",
     mirrors: [holding(OTHER.map((byte, i) => i < 4 * SAMPLE_SIZE ? BIG[i] : byte))],
-    says: WARNING,
+    awaits: warned,
   },
   {
     name: "one changes its file midway",
@@ -72,7 +74,7 @@ testCases("mirrors", [
     mirrors: [{
       faults: [ignoreConditions, shortRanges(200 * KiB), when(afterBytes(512 * KiB), serve(OTHER, LATER))],
     }],
-    check: mirrorWasUsed,
+    awaits: mirrorWasUsed,
   },
   {
     name: "one differs by a bit in every block, which the checksum catches",
@@ -81,7 +83,7 @@ testCases("mirrors", [
     args: ["--sha256", hashOf(BIG, "sha256")],
     orCode: 3,
   },
-  { name: "the first URL is dead", mirrors: [{}], before: ({ origin }) => origin.close() },
+  { name: "the first URL is dead", mirrors: [{}], before: ({ origin }) => origin.die() },
   { name: "the first URL lacks the file", origin: { files: {} }, mirrors: [{}] },
   {
     name: "the first URL dies midway",
@@ -108,8 +110,8 @@ testCases("mirrors", [
     origin: { linkRate: 2 * MiB },
     mirrors: [{}],
     args: ["-u", "ann:hunter2", "-H", "Cookie: id=c00kie"],
+    awaits: mirrorWasUsed,
     check(scene) {
-      mirrorWasUsed(scene);
       for (const { headers } of scene.mirrors[0].requests) {
         assert.ok(!headers.has("authorization") && !headers.has("cookie"));
       }

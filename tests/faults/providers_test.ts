@@ -3,7 +3,7 @@ import { gzipSync } from "node:zlib";
 import { damaged, MiB } from "../support/bytes.ts";
 import { type Case, testCases } from "../support/cases.ts";
 import type { Fault, Reply } from "../support/origin.ts";
-import { checkLinks, SIGNATURE, signLinks } from "../support/origin/access.ts";
+import { checkLinks, SIGNATURE, signaturesSoFar, signLinks } from "../support/origin/access.ts";
 import { afterBytes, contentRange, deliver, pastStart, times, when } from "../support/origin/faults.ts";
 import {
   azure,
@@ -17,19 +17,15 @@ import {
   r2,
   s3,
 } from "../support/origin/providers.ts";
-import { BIG, holding, OTHER, type Scene, SMALL } from "../support/scene.ts";
+import { assertOutlivedLink } from "../support/progress.ts";
+import { BIG, holding, OTHER, SMALL } from "../support/scene.ts";
 
 const LIFETIME = 3 * MiB;
 const DAMAGED = damaged(SMALL, 20_000);
 const GZIPPED = gzipSync(BIG, { level: 1 });
-/** Small requests, so that some begin after a link has run out. */
-const PIECES = ["--chunk-size", "250k"];
+/** Small requests, a few at a time, so that some begin after a link has run out. */
+const PIECES = ["--chunk-size", "250k", "-c", "8"];
 const MISMATCH = { file: SMALL, code: 3, says: /mismatch/ };
-
-function linkExpired({ other }: Scene, expired: Reply): void {
-  assert.ok(other.requests.some(({ status }) => status === expired.status), "no link expired");
-  assert.ok(other.bytesSent < 1.3 * BIG.length, "progress was lost");
-}
 
 /** A site that wants a token hands out links to the storage, which throttles twice and lets them expire. */
 function signed(name: string, storage: Fault, expired: Reply, busy: Reply): Case {
@@ -40,7 +36,7 @@ function signed(name: string, storage: Fault, expired: Reply, busy: Reply): Case
     args: ["-H", "Authorization: Bearer t0ken", ...PIECES],
     split: true,
     secrets: [SIGNATURE, "t0ken"],
-    check: (scene) => linkExpired(scene, expired),
+    check: ({ other }) => assertOutlivedLink(other, expired.status),
   };
 }
 
@@ -125,9 +121,10 @@ testCases("providers", [
     other: { faults: [checkLinks(LIFETIME, EXPIRED.huggingFace), huggingFaceCdn(BIG, HUB.saved)] },
     args: [...HUB_TOKEN, ...PIECES],
     secrets: [SIGNATURE, "hf_token"],
-    check(scene) {
-      linkExpired(scene, EXPIRED.huggingFace);
-      assert.ok(scene.origin.requests.length <= 10, "the Hub was asked for every piece");
+    check({ origin, other }) {
+      assertOutlivedLink(other, EXPIRED.huggingFace.status);
+      const most = 2 * (signaturesSoFar(other, LIFETIME) + 2);
+      assert.ok(origin.requests.length <= most, "the Hub was asked for every piece");
     },
   },
   {

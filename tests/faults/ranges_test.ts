@@ -1,23 +1,28 @@
 import assert from "node:assert/strict";
 import { KiB, MiB } from "../support/bytes.ts";
-import { type Case, testCases, wasAsked } from "../support/cases.ts";
+import { type Case, hasSaid, testCases, wasAsked } from "../support/cases.ts";
 import { reply } from "../support/origin.ts";
 import {
   afterBytes,
   alignedRanges,
+  type Condition,
   contentRange,
   ignore,
   notFirst,
   pastStart,
   refuseRangesOver,
   respan,
+  serve,
   shortRanges,
   times,
   when,
 } from "../support/origin/faults.ts";
-import { BIG, FAST, SMALL } from "../support/scene.ts";
+import { SAMPLE_SIZE } from "../support/origin/send.ts";
+import { BIG, FAST, NO_VALIDATORS, OTHER, SMALL } from "../support/scene.ts";
 
 const ONE_STREAM = /one (stream|connection)|single|range/i;
+
+const isSample: Condition = ({ range }) => !!range && range.end - range.start === SAMPLE_SIZE;
 
 testCases("range support", [
   {
@@ -50,18 +55,35 @@ testCases("range support", [
   {
     name: "one range is answered with the whole file",
     origin: { faults: [when(times(1, pastStart), ignore("range"))] },
-    check: wasAsked,
+    awaits: wasAsked,
   },
   {
     name: "every later range is answered with the whole file",
     origin: { faults: [when(notFirst, ignore("range"))] },
-    says: ONE_STREAM,
+    awaits: hasSaid(ONE_STREAM),
   },
   {
     name: "ranges stop working midway, after the first connection is gone",
     origin: { rate: FAST, faults: [when(afterBytes(2 * MiB), ignore("range")), shortRanges(256 * KiB)] },
+    // More connections could have asked for the whole file by then.
+    args: ["-c", "8"],
     says: ONE_STREAM,
   },
+  ...Object.entries({ "the same file": BIG, "another file": OTHER }).map(([name, bytes]): Case => ({
+    name: `the final comparison gets no ranges, and one stream brings ${name}`,
+    // Without validators, the pieces are compared with samples once all have arrived.
+    origin: {
+      headers: NO_VALIDATORS,
+      rate: FAST,
+      faults: [when(isSample, ignore("range")), when(({ range }) => !range, serve(bytes, NO_VALIDATORS))],
+    },
+    args: ["--chunk-size", "1MiB"],
+    bytes,
+    says: /starting again: .* does not serve ranges/,
+    check({ origin: { requests } }) {
+      assert.deepEqual(requests.filter(({ range }) => !range).map(({ sent }) => sent), [bytes.length]);
+    },
+  })),
   { name: "a 206 holds less than was asked", origin: { faults: [shortRanges(300_001)] }, split: true },
   { name: "a 206 starts earlier and ends later", origin: { faults: [alignedRanges(700_001)] }, split: true },
   {
@@ -69,7 +91,7 @@ testCases("range support", [
     origin: {
       faults: [when(times(3, pastStart), respan((start, end) => [Math.min(start + 999, end - 1), end]))],
     },
-    check: wasAsked,
+    awaits: wasAsked,
   },
   {
     name: "the first 206 starts past byte 0",
@@ -114,7 +136,7 @@ testCases("Content-Range", [
   {
     name: "is missing after the first reply",
     origin: { faults: [when(notFirst, contentRange(SLOPPY["is missing"]))] },
-    check: wasAsked,
+    awaits: wasAsked,
   },
   {
     name: "has no total, and replies are short",

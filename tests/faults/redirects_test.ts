@@ -1,9 +1,18 @@
 import assert from "node:assert/strict";
 import { KiB, MiB } from "../support/bytes.ts";
-import { type Case, servedRanges, testCases } from "../support/cases.ts";
+import { type Case, testCases } from "../support/cases.ts";
 import { errorPage, type Fault, redirect } from "../support/origin.ts";
-import { checkLinks, cookieGate, moved, redirectTo, SIGNATURE, signLinks } from "../support/origin/access.ts";
+import {
+  checkLinks,
+  cookieGate,
+  moved,
+  redirectTo,
+  SIGNATURE,
+  signaturesSoFar,
+  signLinks,
+} from "../support/origin/access.ts";
 import { afterBytes, notFirst, refuse, when } from "../support/origin/faults.ts";
+import { assertOutlivedLink } from "../support/progress.ts";
 import { PATH, SMALL } from "../support/scene.ts";
 
 const LIFETIME = 3 * MiB;
@@ -23,10 +32,9 @@ testCases("signed and one-time links", [
     other: { dropAfter: 200 * KiB, faults: [checkLinks(LIFETIME, errorPage(status))] },
     secrets: [SIGNATURE],
     check({ origin, other }) {
-      assert.ok(other.requests.some((request) => request.status === status), "no link expired");
-      assert.ok(origin.requests.length <= 5, "each expiry is resolved once for all connections");
-      const openings = other.requests.filter(({ headers }) => headers.get("range") === "bytes=0-");
-      assert.equal(openings.length, 1, "the download started again");
+      assertOutlivedLink(other, status);
+      const most = signaturesSoFar(other, LIFETIME) + 2;
+      assert.ok(origin.requests.length <= most, "each expiry is resolved once for all connections");
     },
   })),
   {
@@ -137,10 +145,10 @@ testCases("redirects", [
     name: `${args.join(" ")} stays behind when a redirect leaves the origin`,
     origin: ({ other }) => ({ faults: [redirectTo(other.url(PATH))] }),
     args: [...args, "-H", "X-Trace: 7"],
+    split: true,
     check({ origin, other }) {
       const hasSecret = (headers: Headers) => headers.has("authorization") || headers.has("cookie");
       assert.ok(hasSecret(origin.requests[0].headers));
-      assert.ok(servedRanges(other) > 1);
       assert.ok(other.requests.every(({ headers }) => !hasSecret(headers) && headers.get("x-trace") === "7"));
     },
   })),

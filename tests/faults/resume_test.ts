@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { join } from "node:path";
 import { download } from "../../src/mod.ts";
 import { hashOf, KiB, MiB } from "../support/bytes.ts";
 import { type Case, testCases } from "../support/cases.ts";
@@ -6,6 +7,7 @@ import { namesIn } from "../support/folder.ts";
 import type { OriginOptions } from "../support/origin.ts";
 import { basic, checkLinks, cookieGate, SIGNATURE, signLinks } from "../support/origin/access.ts";
 import { afterBytes, refuse, when } from "../support/origin/faults.ts";
+import { savedSpans, sizeOf, withhold } from "../support/progress.ts";
 import {
   BIG,
   holding,
@@ -34,9 +36,22 @@ function speedUp({ origin, other }: Scene): void {
   }
 }
 
-function keptProgress({ origin, other }: Scene): void {
-  const fetched = origin.bytesSent + other.bytesSent;
-  assert.ok(fetched < BIG.length - MiB, `the last run fetched ${fetched} of ${BIG.length} bytes`);
+/** What `before` leaves in the state file must be a good part of the file, and must not be fetched again. */
+function keeping(spec: Case, statePath = (scene: Scene) => scene.path(STATE)): Case {
+  let proofs: (() => void)[];
+  return {
+    ...spec,
+    async before(scene) {
+      await spec.before!(scene);
+      const spans = savedSpans(statePath(scene));
+      assert.ok(sizeOf(spans) > MiB, `only ${sizeOf(spans)} bytes were saved`);
+      proofs = [scene.origin, scene.other].map((server) => withhold(server, spans));
+    },
+    check(scene, result) {
+      for (const assertKept of proofs) assertKept();
+      return spec.check?.(scene, result);
+    },
+  };
 }
 
 async function pressCtrlC(scene: Scene): Promise<void> {
@@ -58,6 +73,11 @@ function resumed(name: string, meanwhile: (scene: Scene) => unknown, rest: Parti
   };
 }
 
+/** The partial file in a --parts-dir. */
+function partialIn(folder: string): string {
+  return join(folder, namesIn(folder).find((name) => name.endsWith(".downloading")) ?? PARTIAL);
+}
+
 function nowServing(bytes: Uint8Array, options: OriginOptions = {}) {
   return ({ origin }: Scene) => Object.assign(origin.options, holding(bytes, options));
 }
@@ -70,32 +90,32 @@ function onPosix(cases: Case[]): Case[] {
 testCases(
   "resuming",
   onPosix([
-    {
+    keeping({
       name: "after Ctrl-C, with a checksum over both runs",
       origin: STEADY,
       args: SHA512,
       before: pressCtrlC,
-      check: keptProgress,
-    },
-    {
+    }),
+    keeping({
       name: "after SIGTERM",
       origin: STEADY,
       async before(scene) {
         assert.equal((await scene.interrupt("SIGTERM")).code, 130);
         speedUp(scene);
       },
-      check: keptProgress,
-    },
-    ...[[], SHA512].map((args): Case => ({
-      name: `after kill -9${args.length ? ", with a checksum" : ""}`,
-      origin: { rate: 512 * KiB, linkRate: 1.25 * MiB },
-      args,
-      async before(scene) {
-        await scene.interrupt("SIGKILL", () => scene.origin.bytesSent > 6 * MiB);
-        speedUp(scene);
-      },
-      check: keptProgress,
-    })),
+    }),
+    ...[[], SHA512].map((args) =>
+      keeping({
+        name: `after kill -9${args.length ? ", with a checksum" : ""}`,
+        origin: { rate: 512 * KiB, linkRate: 1.25 * MiB },
+        args,
+        async before(scene) {
+          // At this speed the first checkpoint holds less, so they must keep coming.
+          await scene.interrupt("SIGKILL", () => sizeOf(savedSpans(scene.path(STATE))) > 3 * MiB);
+          speedUp(scene);
+        },
+      })
+    ),
     {
       name: "after kill -9 before any state was saved",
       origin: STEADY,
@@ -104,7 +124,7 @@ testCases(
         speedUp(scene);
       },
     },
-    {
+    keeping({
       name: "after the server went away",
       origin: { dropAfter: 200 * KiB, faults: [when(afterBytes(4 * MiB), refuse(500))] },
       args: ["-r", "1"],
@@ -113,50 +133,41 @@ testCases(
         Object.assign(scene.origin.options, { dropAfter: undefined, faults: [] });
         speedUp(scene);
       },
-      check: keptProgress,
-    },
-    {
+    }),
+    keeping({
       name: "after the library was aborted",
       origin: STEADY,
       async before(scene) {
+        using _hold = scene.holdTheEnd();
         const stop = new AbortController();
         const aborted = assert.rejects(
           download(scene.origin.url(PATH), { dir: scene.folder, signal: stop.signal }),
           { name: "AbortError" },
         );
-        await until("half of the file", () => scene.origin.bytesSent > BIG.length / 2).finally(() =>
-          stop.abort()
-        );
+        await until("half of the file", () => scene.isHalfway()).finally(() => stop.abort());
         await aborted;
         await until("the connections to close", () => scene.origin.active === 0);
         speedUp(scene);
       },
-      check: keptProgress,
-    },
-    resumed("with other settings", ({ args }) => args.push("-c", "2", "-m", "300k"), { check: keptProgress }),
-    resumed("with a weak ETag", () => {}, {
-      origin: { ...STEADY, headers: { etag: 'W/"1"' } },
-      check: keptProgress,
     }),
-    resumed("from another node", nowServing(BIG, { headers: { etag: '"node-2"' } }), { check: keptProgress }),
+    keeping(resumed("with other settings", ({ args }) => args.push("-c", "2", "-m", "300k"), {})),
+    keeping(resumed("with a weak ETag", () => {}, { origin: { ...STEADY, headers: { etag: 'W/"1"' } } })),
+    keeping(resumed("from another node", nowServing(BIG, { headers: { etag: '"node-2"' } }), {})),
     resumed("--no-resume starts afresh", ({ args }) => args.push("--no-resume"), {
       check: ({ origin }) => assert.ok(origin.bytesSent >= BIG.length),
     }),
-    {
+    keeping({
       name: "--parts-dir holds the partial files",
       origin: STEADY,
       args: ({ inputs }) => ["--parts-dir", inputs],
       async before(scene) {
-        await scene.interrupt("SIGINT");
+        await scene.interrupt("SIGINT", () => scene.isHalfway(partialIn(scene.inputs)));
         assert.deepEqual([namesIn(scene.folder).length, namesIn(scene.inputs).length], [0, 2]);
         speedUp(scene);
       },
-      check(scene) {
-        keptProgress(scene);
-        assert.deepEqual(namesIn(scene.inputs), []);
-      },
-    },
-    resumed("the state has a version and no secrets", (scene) => {
+      check: ({ inputs }) => assert.deepEqual(namesIn(inputs), []),
+    }, ({ inputs }) => `${partialIn(inputs)}.json`),
+    keeping(resumed("the state has a version and no secrets", (scene) => {
       const state = Deno.readTextFileSync(scene.path(STATE));
       assert.ok("version" in JSON.parse(state));
       for (
@@ -170,8 +181,7 @@ testCases(
       origin: ({ other }) => ({ faults: [cookieGate, signLinks(other)] }),
       other: { ...STEADY, faults: [checkLinks()] },
       args: ["-H", "X-Api-Key: k3y"],
-      check: keptProgress,
-    }),
+    })),
   ]),
 );
 

@@ -155,7 +155,7 @@ testCases("proxy settings", [
   {
     name: "a dead proxy is named, and not bypassed",
     args: ({ other }) => ["--proxy", other.url("", "pat:pr0xy@127.0.0.1"), "-r", "1"],
-    before: ({ other }) => other.close(),
+    before: ({ other }) => other.die(),
     code: 1,
     says: /proxy/i,
     secrets: ["pr0xy"],

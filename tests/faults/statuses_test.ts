@@ -75,12 +75,14 @@ testCases("statuses", [
   {
     name: "Retry-After on one range holds back the whole host",
     origin: { faults: [when(times(1, pastStart), refuse(429, { "retry-after": "3" }))] },
-    args: ["--chunk-size", "512KiB"],
-    check({ origin: { requests } }) {
+    args: ["--chunk-size", "512KiB", "-c", "4", "--dump"],
+    check({ origin: { requests } }, { stderr }) {
       const { time } = requests.find(({ status }) => status === 429)!;
-      // Requests that were already on their way get a second's grace.
-      const early = requests.filter((request) => request.time > time + 1000 && request.time < time + 2900);
-      assert.equal(early.length, 0, "requests were made during the wait");
+      // The dump tells which requests were already on their way, however late they arrived.
+      const [before, after] = stderr.split("asks for a pause").map((part) => part.match(/^> GET /gm) ?? []);
+      assert.ok(after.length > 0, "nothing was left to hold back");
+      const early = requests.filter((request) => request.time < time + 2900);
+      assert.ok(early.length <= before.length, "requests were made during the wait");
     },
   },
   {
@@ -116,13 +118,13 @@ testCases("connection limits", [
     name: "-c 1 uses one connection",
     origin: { rate: 4 * MiB },
     args: ["-c", "1"],
-    check: ({ origin }) => assert.equal(origin.peakActive, 1),
+    check: ({ origin }) => assert.equal(origin.peakFlowing, 1),
   },
   ...["--concurrency", "--max-conn-per-host"].map((flag): Case => ({
     name: `${flag} 3 is kept to`,
     args: [flag, "3"],
     split: true,
-    // The origin may see a new request just before it sees the close of the one it replaces.
-    check: ({ origin }) => assert.ok(origin.peakActive <= 4, `${origin.peakActive} requests at once`),
+    // A worker thread may close a connection just after the one that replaces it has opened.
+    check: ({ origin }) => assert.ok(origin.peakFlowing <= 4, `${origin.peakFlowing} requests at once`),
   })),
 ]);

@@ -4,6 +4,7 @@ import { type Case, testCases } from "../support/cases.ts";
 import { isInstalled } from "../support/cli.ts";
 import { type NginxOptions, startNginx } from "../support/programs.ts";
 import { BIG, NAME, PARTIAL, PATH, type Scene, STATE } from "../support/scene.ts";
+import { until } from "../support/wait.ts";
 
 /** nginx sends a second's worth at once, so the limit has to be low for the file to be worth splitting. */
 const THROTTLED = "limit_rate 1m;";
@@ -26,8 +27,9 @@ function throughNginx({ tls, directives, logged = [], before, ...spec }: NginxCa
       log = nginx.log;
       await before?.(scene);
     },
-    check() {
-      for (const pattern of logged) assert.match(log(), pattern);
+    async check() {
+      // nginx logs a request only after its last byte.
+      for (const pattern of logged) await until(`${pattern} in the log`, () => pattern.test(log()));
       assert.doesNotMatch(log(), /^HTTP\/2/m, "HTTP/2 would put every range on one connection");
     },
   };
@@ -69,10 +71,11 @@ testCases(
     {
       name: "killed halfway, then resumed",
       directives: THROTTLED,
-      args: [...SHA512, "-c", "1"],
+      // The limit keeps the first run going for however long its checkpoint takes.
+      args: [...SHA512, "-c", "1", "--limit-rate", "100k"],
       async before(scene) {
         await scene.interrupt("SIGKILL", () => scene.has(PARTIAL) && scene.has(STATE));
-        scene.args.splice(-2);
+        scene.args.splice(-4);
       },
       says: /resum/i,
     },

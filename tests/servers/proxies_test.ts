@@ -4,6 +4,7 @@ import { type Case, testCases } from "../support/cases.ts";
 import { isInstalled } from "../support/cli.ts";
 import { type Login, type Program, startMicrosocks, startTinyproxy } from "../support/programs.ts";
 import { PATH, SMALL } from "../support/scene.ts";
+import { until } from "../support/wait.ts";
 
 const PROXIES = {
   tinyproxy: { start: startTinyproxy, scheme: "http" },
@@ -34,10 +35,10 @@ function through(name: keyof typeof PROXIES, { password, variable, scheme, ...sp
       if (variable) scene.options.env = { [variable]: url };
       else scene.args.push("--proxy", url);
     },
-    check({ origin }, { code }) {
+    async check({ origin }, { code }) {
       if (code !== 0) return assert.equal(origin.requests.length, 0);
-      const relayed = proxy.log().split("\n").filter((line) => line.includes(`:${origin.port}`));
-      assert.ok(relayed.length >= origin.connections, "some connections went round the proxy");
+      const relayed = () => proxy.log().split("\n").filter((line) => line.includes(`:${origin.port}`));
+      await until("the proxy to log every connection", () => relayed().length >= origin.connections);
       assert.ok(origin.requests.every(({ headers }) => !headers.has("proxy-authorization")));
     },
   };
