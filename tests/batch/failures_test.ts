@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { Desk, linesOf, POSIX } from "../cli/desk.ts";
 import { hashOf, MiB } from "../support/bytes.ts";
 import { deliver, refuse, when } from "../support/origin/faults.ts";
-import { BIG, SMALL } from "../support/scene.ts";
+import { BIG, isHalfway, SMALL } from "../support/scene.ts";
 import { until } from "../support/wait.ts";
 import { echo, echoed, numbered } from "./support.ts";
 
@@ -19,9 +19,15 @@ Deno.test("a failure or a bad line is reported, and the rest still runs", async 
 });
 
 Deno.test("a second run skips what is whole and resumes what is not", POSIX, async () => {
-  await using desk = await Desk.open({ linkRate: 4 * MiB });
+  await using desk = await Desk.open({
+    linkRate: 4 * MiB,
+    hold: (request, origin) => request.path === "/big.bin" && origin.bytesSent > 6 * MiB,
+  });
   const args = [desk.small, desk.big, "-c", "2"];
-  await desk.interrupt(args, () => until("half", () => desk.origin.bytesSent > BIG.length / 2));
+  const isTime = () =>
+    desk.files().includes("small.bin") && isHalfway(desk.origin.bytesSent, desk.path("big.bin.downloading"));
+  await desk.interrupt(args, () => until("one file and a half", isTime));
+  desk.origin.options.hold = undefined;
   assert.deepEqual(desk.files(), ["big.bin.downloading", "big.bin.downloading.json", "small.bin"]);
   assert.match((await desk.succeed(args)).stderr, /resuming[^]*1 file downloaded .*, 1 already here/);
   assert.deepEqual(desk.files(), ["big.bin", "small.bin"]);

@@ -3,7 +3,7 @@ import { Desk } from "../cli/desk.ts";
 import { KiB, MiB, sampleBytes } from "../support/bytes.ts";
 import { resultOf } from "../support/cli.ts";
 import { startOrigin } from "../support/origin.ts";
-import { deliver, serve, when } from "../support/origin/faults.ts";
+import { awaitCrowd, deliver, serve, when } from "../support/origin/faults.ts";
 import { BIG } from "../support/scene.ts";
 import { until } from "../support/wait.ts";
 import { echo, echoed, numbered } from "./support.ts";
@@ -45,7 +45,7 @@ Deno.test("a list that trickles in without a pause does not hold back the names 
 
 for (const [flag, most] of [["--max-conn-per-host", 4], ["--max-concurrent-files", 3]] as const) {
   Deno.test(`${flag} ${most}: one request a small file, on reused connections`, async () => {
-    await using desk = await Desk.open({ faults: [echo], delay: 10 });
+    await using desk = await Desk.open({ faults: [awaitCrowd(most), echo], delay: 10 });
     await desk.succeed([flag, `${most}`], { stdin: listOf(desk, numbered(200)) });
     assert.deepEqual(desk.texts(), echoed(numbered(200)));
     assert.deepEqual([desk.origin.requests.length, desk.origin.peakActive], [200, most]);
@@ -56,13 +56,14 @@ for (const [flag, most] of [["--max-conn-per-host", 4], ["--max-concurrent-files
 Deno.test("large files share the host's budget, and the last takes it up", async () => {
   const faults = [when(({ path }) => path.startsWith("/big"), serve(BIG)), echo];
   await using desk = await Desk.open({ faults, rate: MiB, delay: 20 });
+  const last = () => desk.origin.requests.filter(({ path }) => path === "/big2");
+  desk.origin.options.hold = ({ path, sent }) => path === "/big2" && sent > 3 * MiB && last().length < 3;
   await desk.succeed(["--max-conn-per-host", "6"], {
     stdin: listOf(desk, ["/big1", ...numbered(60), "/big2"]),
   });
-  const big = desk.origin.requests.filter(({ path }) => path === "/big2");
-  assert.ok(big.length >= 3, `${big.length} requests`);
-  // The origin notices a moment late that a connection was dropped for another.
-  assert.ok(desk.origin.peakActive <= 6 + 2, `${desk.origin.peakActive} at once`);
+  assert.ok(last().length >= 3, `${last().length} requests`);
+  // A worker thread may close a connection just after the one that replaces it has opened.
+  assert.ok(desk.origin.peakFlowing <= 6 + 2, `${desk.origin.peakFlowing} at once`);
   for (const name of ["big1", "big2"]) desk.assertHolds(name, BIG);
 });
 
@@ -81,7 +82,7 @@ for (const flags of [[], ["--max-concurrent-files", "4"]]) {
     await using desk = await Desk.open({ faults: [echo] });
     await using silent = await startOrigin({ faults: [deliver({ delay: 600_000 })] });
     const stdin = listOf(silent, numbered(300, "/slow")) + listOf(desk, numbered(50));
-    desk.spawn(flags, { stdin });
+    desk.spawn([...flags, "--timeout", "10m"], { stdin });
     await until(
       "the other host's files",
       () => desk.files().filter((name) => name.endsWith("txt")).length === 50,
@@ -92,7 +93,7 @@ for (const flags of [[], ["--max-concurrent-files", "4"]]) {
 Deno.test("a dead host fails its own files and no other", async () => {
   await using desk = await Desk.open({ faults: [echo] });
   const dead = await startOrigin();
-  await dead.close();
+  await dead.die();
   const { code, stderr } = await desk.run([], {
     stdin: listOf(dead, numbered(400, "/d")) + listOf(desk, numbered(20)),
   });

@@ -4,7 +4,8 @@ import { hashOf, MiB } from "../support/bytes.ts";
 import { isInstalled } from "../support/cli.ts";
 import { namesIn } from "../support/folder.ts";
 import { LAST_MODIFIED } from "../support/origin.ts";
-import { BIG, SMALL } from "../support/scene.ts";
+import { holdAfter } from "../support/origin/faults.ts";
+import { BIG, isHalfway, SMALL } from "../support/scene.ts";
 import { until } from "../support/wait.ts";
 import { Desk, linesOf, POSIX } from "./desk.ts";
 
@@ -53,10 +54,14 @@ Deno.test("another file is kept without -f, replaced with it, and then skipped",
 /** Interrupts the download of big.bin halfway. */
 async function leaveHalf(desk: Desk, ...args: string[]) {
   desk.origin.options.linkRate = 4 * MiB;
-  const half = () => until("half of the file", () => desk.origin.bytesSent > BIG.length / 2);
+  desk.origin.options.hold = holdAfter(6 * MiB);
+  const folder = args.includes("--parts-dir") ? args[args.indexOf("--parts-dir") + 1] : desk.path();
+  const half = () =>
+    until("half of the file", () => isHalfway(desk.origin.bytesSent, `${folder}/big.bin.downloading`));
   const result = await desk.interrupt([desk.big, "-c", "2", ...args], half);
   await until("the connections to close", () => desk.origin.active === 0);
   desk.origin.options.linkRate = 8 * MiB;
+  desk.origin.options.hold = undefined;
   desk.origin.bytesSent = 0;
   return result;
 }

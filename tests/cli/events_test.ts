@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { assertSameBytes, MiB } from "../support/bytes.ts";
+import { holdAfter } from "../support/origin/faults.ts";
 import { BIG, SMALL } from "../support/scene.ts";
 import { until } from "../support/wait.ts";
 import { Desk, eventsIn, POSIX } from "./desk.ts";
@@ -74,7 +75,7 @@ Deno.test("--json: each job of a batch ends once, and a bad line has its number"
 
 Deno.test("--json: Ctrl-C ends a download with the code interrupted", POSIX, async () => {
   for (const flags of [[], ["--shard", "0/1"]]) {
-    await using desk = await Desk.open({ linkRate: MiB });
+    await using desk = await Desk.open({ linkRate: MiB, hold: holdAfter(MiB) });
     const begun = () => until("some bytes", () => desk.origin.bytesSent > MiB / 2);
     const { text } = await desk.interrupt([desk.big, "--json", ...flags], begun);
     assert.deepEqual(eventsIn(text).filter(({ code }) => code).map(({ code }) => code), ["interrupted"]);

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { hashOf, KiB, MiB } from "../support/bytes.ts";
 import { testCertificates } from "../support/certificates.ts";
-import { deliver, refuse, times, when } from "../support/origin/faults.ts";
+import { deliver, holdAfter, refuse, times, when } from "../support/origin/faults.ts";
 import { BIG, SMALL } from "../support/scene.ts";
 import { Desk, linesOf } from "./desk.ts";
 
@@ -21,15 +21,17 @@ Deno.test("the first request is the download, and carries -H, -A and --referer",
 
 for (const [flag, most] of [["-c", 1], ["--concurrency", 3], ["--max-chunks", 2]] as const) {
   Deno.test(`${flag} ${most} is the most connections`, async () => {
-    await using desk = await Desk.open({ rate: 4 * MiB / most });
+    const hold = holdAfter(BIG.length / 2, ({ peakFlowing }) => peakFlowing >= most);
+    await using desk = await Desk.open({ rate: 4 * MiB / most, hold });
     await desk.succeed([desk.big, flag, `${most}`, "-m", "1MiB"]);
-    assert.equal(desk.origin.peakActive, most);
+    assert.equal(desk.origin.peakFlowing, most);
     desk.assertHolds("big.bin", BIG);
   });
 }
 
 Deno.test("without -c, a throttled server gets several connections", async () => {
-  await using desk = await Desk.open({ rate: 512 * KiB });
+  const hold = holdAfter(BIG.length / 2, ({ peakActive }) => peakActive >= 4);
+  await using desk = await Desk.open({ rate: 512 * KiB, hold });
   await desk.succeed([desk.big]);
   assert.ok(desk.origin.peakActive >= 4, `${desk.origin.peakActive} at most`);
   desk.assertHolds("big.bin", BIG);

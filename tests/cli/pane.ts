@@ -16,7 +16,7 @@ export class Pane implements AsyncDisposable {
   ): Promise<Pane> {
     const pane = new Pane();
     const command = ["env", "-u", "NO_COLOR", "no_proxy=*", ...env, ...haulCommand(), ...args].map(quote);
-    const script = `trap : INT; ${command.join(" ")}; echo "exit=$?"; sleep 60`;
+    const script = `trap : INT; ${command.join(" ")}; echo "exit=$?"; sleep 600`;
     await pane.tmux("new-session", "-d", "-x", `${columns}`, "-y", "20", "-c", cwd, "sh", "-c", script);
     return pane;
   }

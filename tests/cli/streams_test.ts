@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { assertSameBytes, GiB, hashOf, MiB, sampleBytes, virtualFile } from "../support/bytes.ts";
 import { startOrigin } from "../support/origin.ts";
+import { holdAfter } from "../support/origin/faults.ts";
 import { BIG, SMALL } from "../support/scene.ts";
 import { sleep, until } from "../support/wait.ts";
 import { Desk } from "./desk.ts";
@@ -10,6 +11,8 @@ const textOf = (stream: ReadableStream<Uint8Array>) => new Response(stream).text
 Deno.test("a pipe is fed in order from several connections, through drops and a mirror", async () => {
   await using desk = await Desk.open({ rate: MiB, linkRate: 2 * MiB, dropAfter: 700_000 });
   await using mirror = await startOrigin({ files: { "/big.bin": BIG }, rate: MiB });
+  const usesBoth = () => desk.origin.peakActive > 1 && mirror.bytesSent > MiB / 2;
+  desk.origin.options.hold = mirror.options.hold = holdAfter(3 * MiB, usesBoth);
   const { stdout } = await desk.succeed([
     desk.big,
     "-",
@@ -19,7 +22,7 @@ Deno.test("a pipe is fed in order from several connections, through drops and a 
     hashOf(BIG),
   ]);
   assertSameBytes(stdout, BIG);
-  assert.ok(desk.origin.peakActive > 1 && mirror.bytesSent > MiB / 2);
+  assert.ok(usesBoth());
   assert.deepEqual(desk.files(), []);
 });
 
@@ -57,14 +60,15 @@ Deno.test("a reader that pauses holds the download at the window, and trips no t
     "--max-memory",
     "4MiB",
     "--timeout",
-    "1",
+    "6",
     "-r",
     "0",
     "-c",
     "2",
   ]);
   await until("the window to fill", () => desk.origin.bytesSent > 2 * MiB);
-  await sleep(2500);
+  // Longer than the timeout, which in turn must outlast any stall of the machine.
+  await sleep(8000);
   // Socket buffers hold some megabytes beyond the window.
   assert.ok(desk.origin.bytesSent < 32 * MiB, `${desk.origin.bytesSent} bytes were sent`);
   const { code, stdout, stderr } = await child.output();

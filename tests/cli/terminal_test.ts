@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { KiB, MiB, virtualFile } from "../support/bytes.ts";
 import { isInstalled } from "../support/cli.ts";
-import { serve, when } from "../support/origin/faults.ts";
+import { holdAfter, serve, when } from "../support/origin/faults.ts";
 import { Desk } from "./desk.ts";
 import { Pane } from "./pane.ts";
 
 const TMUX = { ignore: !isInstalled("tmux") };
-const SLOW = { files: { "/big.bin": virtualFile(64 * MiB) }, rate: 512 * KiB };
+const SLOW = { files: { "/big.bin": virtualFile(64 * MiB) }, rate: 512 * KiB, hold: holdAfter(48 * MiB) };
 
 /** Ends the run with Ctrl-C, so that nothing writes to a folder that is being removed. */
 async function interrupt(pane: Pane): Promise<string[]> {
@@ -18,10 +18,9 @@ Deno.test("a bar and a map; Ctrl-C takes them away and gives the cursor back", T
   await using desk = await Desk.open(SLOW);
   await using pane = await Pane.start([desk.big, "-c", "4"], desk.path());
   const rows = await pane.shows(
-    /^big\.bin +━+─+ +\d+% of 64\.0 MiB +[\d.]+ .iB\/s +\S+ left +downloading\n.* 4 conn/,
+    /^big\.bin +━+─+ +\d+% of 64\.0 MiB +[\d.]+ .iB\/s +\S+ left +downloading\n[·░▒▓█]*(▶[·░▒▓█]*){2,4} +4 conn\n/,
   );
   assert.equal(rows.length, 2);
-  assert.match(rows[1], /^[·░▒▓█]*(▶[·░▒▓█]*){2,4} +4 conn$/);
   assert.deepEqual([await pane.hasColour(), await pane.hasCursor()], [true, false]);
   const left = (await interrupt(pane)).join("\n");
   assert.match(left, /^(\^C)?warning: interrupted; run the same command to carry on\nexit=130$/);
@@ -65,7 +64,7 @@ Deno.test("a hostile or wide name cannot steer or overflow the rows", TMUX, asyn
 for (const columns of [80, 30]) {
   Deno.test(`a batch in ${columns} columns is one bar and a few rows, below its errors`, TMUX, async () => {
     const faults = [when(({ path }) => path !== "/gone", serve(virtualFile(MiB)))];
-    await using desk = await Desk.open({ rate: 16 * KiB, faults });
+    await using desk = await Desk.open({ rate: 16 * KiB, faults, hold: ({ sent }) => sent > MiB / 2 });
     const paths = ["/gone", ...Array.from({ length: 499 }, (_, index) => `/f${index}.bin`)];
     desk.write("list", paths.map((path) => desk.url(path)).join("\n"));
     await using pane = await Pane.start(["-i", "list"], desk.path(), { columns });

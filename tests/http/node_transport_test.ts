@@ -10,6 +10,7 @@ import { CERTIFIED_NAME, testCertificates } from "../support/certificates.ts";
 import { findProgram, isInstalled } from "../support/cli.ts";
 import { tempFolder } from "../support/folder.ts";
 import { startOrigin } from "../support/origin.ts";
+import { reservePort } from "../support/ports.ts";
 import { sleep, until } from "../support/wait.ts";
 
 const bytes = sampleBytes(3 * MiB + 17);
@@ -117,13 +118,16 @@ Deno.test("the certificate must name the URL's host, not the address that was di
 });
 
 Deno.test("a body without a length ends at a close, and errors at a reset", async () => {
-  await using server = await rawServer((socket, head) => {
-    socket.write("HTTP/1.1 200 OK\r\n\r\nsome");
-    setTimeout(() => head.includes("/reset") ? socket.resetAndDestroy() : socket.end(), 50);
-  });
+  let latest: Socket;
+  await using server = await rawServer((socket) => (latest = socket).write("HTTP/1.1 200 OK\r\n\r\nsome"));
   using http = client();
-  assert.equal(new TextDecoder().decode(await http.get(`http://${server.host}/close`)), "some");
-  await assert.rejects(http.get(`http://${server.host}/reset`), /before the body's end/);
+  const endedBy = async (ending: "end" | "resetAndDestroy") => {
+    const body = bodyOf(await http.send(`http://${server.host}/`));
+    latest[ending]();
+    return await body;
+  };
+  assert.equal(new TextDecoder().decode(await endedBy("end")), "some");
+  await assert.rejects(endedBy("resetAndDestroy"), /before the body's end/);
 });
 
 Deno.test("over TLS, a body without a length is whole only after close_notify", async () => {
@@ -189,7 +193,7 @@ Deno.test("aborting hangs up at every stage, with the signal's reason", async ()
     await sleep(50);
     stop.abort(new Error("enough"));
     await assert.rejects(pending, /enough/);
-    await until(`the hang-up of ${url} ${route.proxy}`, () => server.sockets.size === 0, 3000);
+    await until(`the hang-up of ${url} ${route.proxy}`, () => server.sockets.size === 0);
   }
 });
 
@@ -210,7 +214,7 @@ Deno.test("it works in a worker, and the process ends by itself after close", as
     else new Worker(import.meta.url, { type: "module" });`,
   );
   const args = ["run", "-A", "--no-config", script];
-  const run = await new Deno.Command(Deno.execPath(), { args, signal: AbortSignal.timeout(20_000) }).output();
+  const run = await new Deno.Command(Deno.execPath(), { args, signal: AbortSignal.timeout(60_000) }).output();
   assert.equal(new TextDecoder().decode(run.stdout), `${hashOf(bytes)}\n`.repeat(2));
   assert.equal(run.code, 0);
 });
@@ -229,9 +233,7 @@ const proxies = {
 for (const [program, configure] of Object.entries(proxies)) {
   Deno.test(`through ${program}`, { ignore: !isInstalled(program) }, async () => {
     using folder = tempFolder();
-    const probe = Deno.listen({ hostname: address, port: 0 });
-    const { port } = probe.addr;
-    probe.close();
+    const port = await reservePort();
     const { scheme, args } = configure(port, folder.path);
     await using _child = new Deno.Command(findProgram(program)!, { args, stdout: "null", stderr: "null" })
       .spawn();

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { haul } from "../support/cli.ts";
 import { namesIn, tempFolder } from "../support/folder.ts";
 import type { Fault } from "../support/origin.ts";
+import { awaitCrowd, type Condition, deliver, when } from "../support/origin/faults.ts";
 import { smallAlbum } from "./albums.ts";
 import { assertHolds, assertWholeAlbum, eventsOf, FOLDER, khinsider, playlistOf, TRACKS } from "./check.ts";
 import { startSite } from "./site.ts";
@@ -157,19 +158,27 @@ Deno.test("names of 255 bytes fit on disk", async () => {
 
 Deno.test("a host gets 8 connections unless more are asked for", async () => {
   for (const [args, most] of [[[], 8], [["--max-conn-per-host", "12"], 12]] as const) {
-    await using site = await startSite({ tracks: 24, totalBytes: 2_400_000, pageDelay: 100, rate: 200_000 });
+    await using site = await startSite({
+      tracks: 24,
+      totalBytes: 2_400_000,
+      pageDelay: 100,
+      rate: 200_000,
+      fileFaults: [awaitCrowd(most)],
+    });
+    // Files start before the last page is in, or this never ends.
+    const isLastPage: Condition = ({ index }) => index === 24;
+    site.pages.options.faults!.unshift(
+      when(isLastPage, deliver({ waitFor: () => site.files.requests.length > 0 })),
+    );
     using folder = tempFolder();
     assert.equal((await khinsider(site, [site.albumUrl(), ...args], { cwd: folder.path })).code, 0);
     assertWholeAlbum(site, folder.path, "Generated Suite");
-    assert.equal(site.files.peakActive, most);
+    assert.equal(site.files.peakFlowing, most);
     assert.ok(
       site.pages.peakActive > 1 && site.pages.peakActive <= most,
       `${site.pages.peakActive} pages at once`,
     );
-    assert.ok(
-      site.files.requests[0].time < site.pages.requests.at(-1)!.time,
-      "files start before the last page",
-    );
+    assert.equal(site.pages.requests.length, 25);
   }
 });
 

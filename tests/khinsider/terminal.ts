@@ -13,7 +13,7 @@ export class Terminal implements AsyncDisposable {
     const terminal = new Terminal();
     const command = [...haulCommand(), ...args].map(quote).join(" ");
     const script = `trap : INT; before=$(stty -g); ${command} > ${quote(terminal.#stdoutPath)}; code=$?
-      [ "$before" = "$(stty -g)" ] && state=restored || state=changed; echo "exit=$code tty=$state"; sleep 120`;
+      [ "$before" = "$(stty -g)" ] && state=restored || state=changed; echo "exit=$code tty=$state"; sleep 600`;
     await terminal.#tmux("new-session", "-d", "-x", `${columns}`, "-y", "30", "-c", cwd, "sh", "-c", script);
     return terminal;
   }

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { isInstalled } from "../support/cli.ts";
 import { namesIn, tempFolder } from "../support/folder.ts";
+import { bytesLanded, savedSpans, sizeOf, type Span, withhold } from "../support/progress.ts";
 import { until } from "../support/wait.ts";
 import { lanternHarbour, smallAlbum } from "./albums.ts";
 import { assertWholeAlbum, FOLDER, playlistOf, TRACKS } from "./check.ts";
@@ -10,6 +11,7 @@ import { Terminal } from "./terminal.ts";
 
 const needsTmux = { ignore: !isInstalled("tmux") };
 const cleanly = (code: number) => ({ code, isRestored: true, hasCursor: true });
+const trackOf = (path: string) => Number(/track%20(\d+)/.exec(path)![1]);
 
 function open(site: TestSite, cwd: string, ...args: string[]) {
   return Terminal.start(["ost", "--site", site.url, ...args], cwd);
@@ -96,9 +98,9 @@ Deno.test("leaving at any question restores the terminal and writes nothing", ne
 });
 
 Deno.test("Ctrl-C ends a wait for the site", needsTmux, async () => {
-  await using site = await startSite({ pageDelay: 60_000 });
+  await using site = await startSite({ pageDelay: Infinity });
   using folder = tempFolder();
-  await using terminal = await open(site, folder.path);
+  await using terminal = await open(site, folder.path, "--timeout", "10m");
   await terminal.shows(/Which game/);
   await terminal.press("lantern", "Enter");
   await until("the search", () => site.pages.requests.length > 0);
@@ -107,9 +109,15 @@ Deno.test("Ctrl-C ends a wait for the site", needsTmux, async () => {
 });
 
 Deno.test("Ctrl-C during the download is clean, and the same command resumes", needsTmux, async () => {
-  const totalBytes = 24_000_000;
-  await using site = await startSite({ tracks: 8, totalBytes, rate: 1_000_000 });
+  await using site = await startSite({ tracks: 8, totalBytes: 24_000_000, rate: 1_000_000 });
   using folder = tempFolder();
+  const album = join(folder.path, "Generated Suite");
+  const partials = () =>
+    namesIn(album).filter((name) => name.endsWith(".downloading")).map((name) => join(album, name));
+  const requestsFor = (track: number) => site.files.requests.filter(({ path }) => trackOf(path) === track);
+  // Only the first track can finish.
+  site.files.options.hold = ({ path }) =>
+    trackOf(path) > 1 && requestsFor(trackOf(path)).reduce((sum, { sent }) => sum + sent, 0) > 2_000_000;
   const begin = async () => {
     const terminal = await open(site, folder.path, "suite");
     await terminal.shows(/Which album/);
@@ -119,16 +127,25 @@ Deno.test("Ctrl-C during the download is clean, and the same command resumes", n
     return terminal;
   };
   await using first = await begin();
-  await first.shows(/[1-7]( of |\/)8/);
+  await first.shows(/1( of |\/)8/);
+  await until(
+    "a part of each other track",
+    () => partials().filter((path) => bytesLanded(path) > 1_000_000).length === 7,
+  );
   await first.press("C-c");
   assert.deepEqual(await first.ending(), cleanly(130));
   assert.ok(playlistOf(folder.path, "Generated Suite").length < 8);
 
-  const sentBefore = site.files.bytesSent;
+  site.files.options.hold = undefined;
+  const saved = partials().map((path) => savedSpans(`${path}.json`));
+  assert.deepEqual(saved.map((spans) => sizeOf(spans) > 700_000), Array(7).fill(true));
+  const whole: Span[] = [[0, site.trackContents[0].size]];
+  const proofs = [whole, ...saved].map((spans, index) =>
+    withhold(site.files, spans, requestsFor(index + 1)[0].path)
+  );
   await using second = await begin();
   assert.deepEqual(await second.ending(), cleanly(0));
   assertWholeAlbum(site, folder.path, "Generated Suite");
-  assert.equal(namesIn(join(folder.path, "Generated Suite")).length, 9);
-  const again = site.files.bytesSent - sentBefore;
-  assert.ok(again < totalBytes - sentBefore * 0.7, `${sentBefore} bytes came first, then ${again}`);
+  assert.equal(namesIn(album).length, 9);
+  for (const assertKept of proofs) assertKept();
 });

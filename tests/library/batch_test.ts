@@ -3,6 +3,7 @@ import { downloadAll, UsageError } from "../../src/mod.ts";
 import { echo, numbered } from "../batch/support.ts";
 import { Desk } from "../cli/desk.ts";
 import { MiB } from "../support/bytes.ts";
+import { holdAfter } from "../support/origin/faults.ts";
 import { sleep, until } from "../support/wait.ts";
 
 Deno.test("downloadAll yields a result for each job, failures too", async () => {
@@ -48,7 +49,7 @@ Deno.test("a source that throws ends the batch after the jobs it gave", async ()
 });
 
 Deno.test("an abort saves each download's progress and throws", async () => {
-  await using desk = await Desk.open({ linkRate: 2 * MiB });
+  await using desk = await Desk.open({ linkRate: 2 * MiB, hold: holdAfter(6 * MiB) });
   const stop = new AbortController();
   const results = downloadAll([desk.big], {
     dir: desk.path(),

@@ -4,6 +4,7 @@ import * as haul from "../../src/mod.ts";
 import { Desk } from "../cli/desk.ts";
 import { hashOf, MiB } from "../support/bytes.ts";
 import { LAST_MODIFIED } from "../support/origin.ts";
+import { holdAfter } from "../support/origin/faults.ts";
 import { BIG, SMALL } from "../support/scene.ts";
 
 Deno.test("download gives the path and size, and then skips", async () => {
@@ -18,8 +19,10 @@ Deno.test("download gives the path and size, and then skips", async () => {
 });
 
 Deno.test("progress goes through the phases in order", async () => {
-  await using desk = await Desk.open({ rate: 4 * MiB });
   const reports: haul.Progress[] = [];
+  const showedSpeed = () =>
+    reports.some(({ connections, bandwidth }) => connections.length > 0 && bandwidth > 0);
+  await using desk = await Desk.open({ rate: 4 * MiB, hold: holdAfter(4 * MiB, showedSpeed) });
   await haul.download(desk.big, {
     dir: desk.path(),
     sha512: hashOf(BIG),
@@ -30,12 +33,12 @@ Deno.test("progress goes through the phases in order", async () => {
   for (const { received, spans } of reports) {
     assert.equal(spans.reduce((sum, { start, end }) => sum + end - start, 0), received);
   }
-  assert.ok(reports.some(({ connections, bandwidth }) => connections.length > 0 && bandwidth > 0));
+  assert.ok(showedSpeed());
   assert.equal(reports.at(-1)!.received, BIG.length);
 });
 
 Deno.test("an abort rejects with its reason and keeps the progress; deletePartial removes it", async () => {
-  await using desk = await Desk.open({ linkRate: 2 * MiB });
+  await using desk = await Desk.open({ linkRate: 2 * MiB, hold: holdAfter(6 * MiB) });
   const stop = new AbortController();
   const reason = new Error("enough");
   const halfway = Promise.withResolvers<void>();
@@ -142,7 +145,7 @@ Deno.test("each failure has its class and code", async () => {
   await fails(desk.small, { md5: "0".repeat(32) }, haul.ChecksumError, { actual: hashOf(SMALL, "md5") });
   await fails(desk.small, { output: "mine" }, haul.LocalError, { code: "exists" });
   await fails(desk.small, { extract: true }, haul.ArchiveError, { code: "archive" });
-  await desk.origin.close();
+  await desk.origin.die();
   await fails(desk.small, { retries: 0 }, haul.NetworkError, { code: "refused" });
   assert.deepEqual(desk.texts(), { mine: "mine" });
 });

@@ -3,6 +3,7 @@ import { Buffer } from "node:buffer";
 import { ChecksumError, download, HttpError, stream } from "../../src/mod.ts";
 import { Desk } from "../cli/desk.ts";
 import { assertSameBytes, GiB, hashOf, MiB, virtualFile } from "../support/bytes.ts";
+import { holdAfter } from "../support/origin/faults.ts";
 import { BIG, SMALL } from "../support/scene.ts";
 import { until } from "../support/wait.ts";
 
@@ -19,7 +20,8 @@ function recorder() {
 }
 
 Deno.test("stream fetches in parallel and delivers in order", async () => {
-  await using desk = await Desk.open({ rate: 2 * MiB, files: { "/big.bin": BIG, "/empty": "" } });
+  const hold = holdAfter(4 * MiB, ({ peakActive }) => peakActive > 1);
+  await using desk = await Desk.open({ rate: 2 * MiB, hold, files: { "/big.bin": BIG, "/empty": "" } });
   assertSameBytes(await bytesOf(await stream(desk.big, { sha512: hashOf(BIG) })), BIG);
   assert.ok(desk.origin.peakActive > 1);
   assert.equal((await bytesOf(await stream(desk.url("/empty")))).length, 0);
@@ -59,7 +61,7 @@ Deno.test("a WritableStream is aborted with the download's error", async () => {
   for (const [url, options] of cases) {
     const { seen, output } = recorder();
     const error = await download(url, { output, ...options }).catch((error) => error);
-    await until("the stream's end", () => seen.end !== undefined, 2000);
+    await until("the stream's end", () => seen.end !== undefined);
     assert.equal(seen.end, error);
   }
 });
@@ -68,7 +70,7 @@ Deno.test("a WritableStream is aborted when the checksum file cannot be read", a
   await using desk = await Desk.open();
   const { seen, output } = recorder();
   const error = await download(desk.big, { output, checksum: desk.url("/gone") }).catch((error) => error);
-  await until("the stream's end", () => seen.end !== undefined, 2000);
+  await until("the stream's end", () => seen.end !== undefined);
   assert.equal(seen.end, error);
 });
 

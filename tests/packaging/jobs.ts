@@ -9,6 +9,7 @@ import { startSite } from "../khinsider/site.ts";
 import { assertSameBytes, hashOf, MiB, sampleBytes } from "../support/bytes.ts";
 import { haul, type HaulOptions, resultOf, signal, spawnHaul } from "../support/cli.ts";
 import { startOrigin } from "../support/origin.ts";
+import { holdAfter } from "../support/origin/faults.ts";
 import { until } from "../support/wait.ts";
 
 export interface Place extends HaulOptions {
@@ -56,7 +57,8 @@ export async function whileServing(server: Deno.ChildProcess, use: (url: string)
 
 export const JOBS: Record<string, (place: Place) => Promise<void>> = {
   async "a ranged download, moved and hashed by workers"(place) {
-    await using origin = await startOrigin({ files: { "/a.bin": LARGE }, rate: 4 * MiB });
+    const hold = holdAfter(LARGE.length / 2, ({ peakActive }) => peakActive > 1);
+    await using origin = await startOrigin({ files: { "/a.bin": LARGE }, rate: 4 * MiB, hold });
     const { stderr } = await succeed(
       [origin.url("/a.bin"), "a $b 'c'", "-v", "--sha512", hashOf(LARGE)],
       place,

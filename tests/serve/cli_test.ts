@@ -191,10 +191,7 @@ Deno.test("bad input to serve is one line and the right exit code", async () => 
     [["--tls-cert", "broken", "--tls-key", "key"], 2, /damaged/],
   ];
   for (const [args, code, pattern] of cases) {
-    const result = await haul(["serve", "--listen", "127.0.0.1:0", ...args], {
-      cwd: folder.path,
-      timeout: 15_000,
-    });
+    const result = await haul(["serve", "--listen", "127.0.0.1:0", ...args], { cwd: folder.path });
     assert.match(result.stderr, pattern);
     assert.deepEqual([result.code, result.stderr.trim().split("\n").length], [code, 1], result.stderr);
   }

@@ -97,6 +97,6 @@ Deno.test("plain HTTP sent to the TLS port is hung up on, and the server goes on
   await using server = await serving({ a: "x" }, { tls: true });
   const socket = connect(server.port, "127.0.0.1").on("error", () => {}).resume();
   socket.write("GET /a HTTP/1.1\r\n\r\n");
-  await until("the hang-up", () => socket.closed, 5000);
+  await until("the hang-up", () => socket.closed);
   assert.equal((await server.get("/a")).text, "x");
 });

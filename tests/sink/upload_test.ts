@@ -7,6 +7,7 @@ import { UploadError } from "../../src/errors.ts";
 import { startUpload, type Upload, type UploadOptions } from "../../src/sink/upload.ts";
 import { assertSameBytes, MiB, sampleBytes } from "../support/bytes.ts";
 import { testCertificates } from "../support/certificates.ts";
+import { reservePort } from "../support/ports.ts";
 import { sleep, until } from "../support/wait.ts";
 
 type Handler = (request: IncomingMessage, response: ServerResponse) => void;
@@ -47,8 +48,8 @@ async function startReceiver(handle = store, tls = false) {
     method: "PUT",
     headers: {},
     route: { caCerts: [ca] },
-    connectTimeout: 9000,
-    timeout: 9000,
+    connectTimeout: 60_000,
+    timeout: 60_000,
   };
   return {
     url,
@@ -100,10 +101,12 @@ for (const tls of [false, true]) {
       );
       const data = Buffer.concat([bytes, bytes, bytes]);
       const headers = { authorization: "Bearer up", "content-length": "1" };
-      const upload = await receiver.start(size && data.length, { method: "POST", headers, timeout: 200 });
+      const upload = await receiver.start(size && data.length, { method: "POST", headers, timeout: 2000 });
       let written = false;
       const writing = feed(upload, data).then(() => written = true);
-      await sleep(500);
+      await until("the request", () => receiver.seen.length > 0);
+      // Longer than the timeout, which is only for the answer.
+      await sleep(2300);
       assert.equal(written, false);
       const [{ request, chunks }] = receiver.seen;
       request.resume();
@@ -134,7 +137,8 @@ for (const size of [0, undefined]) {
   Deno.test(`an empty file arrives on commit only (size ${size})`, async () => {
     await using receiver = await startReceiver();
     const dropped = await receiver.start(size);
-    await sleep(50);
+    // With a length of 0 the head would be the whole request, so it must not come.
+    await (size === 0 ? sleep(50) : until("the head", () => receiver.seen.length > 0));
     await dropped.abort();
     await (await receiver.start(size)).commit();
     await until("the ends of the requests", () => receiver.seen.every((entry) => entry.outcome));
@@ -167,7 +171,7 @@ const refusals: Record<string, [Handler, RegExp]> = {
 for (const [name, [handle, pattern]] of Object.entries(refusals)) {
   Deno.test(`${name} fails the upload`, async () => {
     await using receiver = await startReceiver(handle);
-    const timeout = name.startsWith("silence") ? 300 : 9000;
+    const timeout = name.startsWith("silence") ? 300 : 60_000;
     await assert.rejects(sendAll(receiver.start(bytes.length, { timeout })), uploadError(pattern));
     assert.equal(receiver.seen.length, 1);
   });
@@ -201,7 +205,8 @@ Deno.test("a receiver that is untrusted, mute or gone fails at the start", async
     uploadError(/raise --connect-timeout/),
   );
   mute.close();
-  await assert.rejects(receiver.start(1, { url }), uploadError(/refused/i));
+  const closed = `https://127.0.0.1:${await reservePort()}/?secret`;
+  await assert.rejects(receiver.start(1, { url: closed }), uploadError(/refused/i));
 });
 
 Deno.test("the signal ends a write that is waiting", async () => {
