@@ -40,7 +40,10 @@ export function assertNotAskedFor(spans: Span[], requests: OriginRequest[]): voi
   for (const { range } of requests) {
     if (!range || range.start === 0 || range.end - range.start <= SAMPLE_SIZE) continue;
     const held = spans.find(([start, end]) => start <= range.start && range.start < end);
-    assert.ok(!held, `progress was lost: byte ${range.start} was asked for, with ${held} in hand`);
+    assert.ok(
+      !held,
+      `progress was lost: byte ${range.start} was asked for, with ${held?.[0]}-${held?.[1]} in hand`,
+    );
   }
 }
 
