@@ -1,4 +1,4 @@
-import { ChangedError } from "../errors.ts";
+import { ChangedError, ProtocolError } from "../errors.ts";
 import { shownUrl } from "../http/url.ts";
 import { messageOf } from "../local_error.ts";
 import { sameBytes, type Sample, type Sink } from "../sink/sink.ts";
@@ -21,13 +21,18 @@ export interface Admission {
 export class Mirrors {
   readonly #attempt: Attempt;
   readonly #sink: Sink;
+  readonly #supplies: readonly Supply[];
   readonly #spares: Source[];
+  /** The mirror that was let in unchecked, as all sources before it had failed without a byte. */
+  #heir: Source | undefined;
   #reference: Promise<Sample[]> | undefined;
 
-  constructor(attempt: Attempt, sink: Sink) {
+  /** `supplies` are the sources at work, the opening one first. */
+  constructor(attempt: Attempt, sink: Sink, supplies: readonly Supply[]) {
     const { size, decoding, spares } = attempt.opening;
     this.#attempt = attempt;
     this.#sink = sink;
+    this.#supplies = supplies;
     this.#spares = size && !decoding ? [...spares] : [];
   }
 
@@ -36,12 +41,12 @@ export class Mirrors {
   }
 
   /** Checks the next mirror. One that fails is reported and dropped. */
-  async admitNext(opener: Supply): Promise<Admission | undefined> {
+  async admitNext(): Promise<Admission | undefined> {
     const { session, signal, plan } = this.#attempt;
     const source = this.#spares.shift()!;
     source.first = undefined;
     try {
-      const found = await this.#compare(source, opener);
+      const found = await this.#compare(source);
       if (found) {
         source.first = found[0].facts;
         for (const { facts } of found) if (facts.etag) source.aliases.add(facts.etag);
@@ -69,10 +74,10 @@ export class Mirrors {
   }
 
   /** The mirror's replies, if its size and bytes are the file's. */
-  async #compare(source: Source, opener: Supply): Promise<Testimony[] | undefined> {
+  async #compare(source: Source): Promise<Testimony[] | undefined> {
     const { witness, opening } = this.#attempt;
     const size = opening.size!;
-    this.#reference ??= opening.ranged ? this.#sample(opener, size) : Promise.resolve([]);
+    this.#reference ??= opening.ranged ? this.#sample(this.#supplies[0], size) : Promise.resolve([]);
     const { found, failure } = await witness.survey(source, size);
     if (found.length === 0 || (failure && found[0].facts.partial)) throw failure;
     if (found.some(({ facts }) => facts.size !== size || facts.encoding !== opening.answer.facts.encoding)) {
@@ -85,7 +90,9 @@ export class Mirrors {
     if (!pairs.every(([reply, sample]) => sameBytes(reply.bytes, sample.bytes))) return undefined;
     if (pairs.length === found.length) return found;
     // The first source cannot give samples, so what it has delivered stands in for them.
-    const held = (await this.#held()).filter(({ start }) => found[0].facts.partial || start === 0);
+    const held = await this.#held(source, found[0].facts.partial, pairs.length > 0);
+    // That may be little, so it is compared again at the end.
+    source.unvouched = true;
     return await witness.confirm(source, held, 1) && found;
   }
 
@@ -101,10 +108,20 @@ export class Mirrors {
     return found;
   }
 
-  async #held(): Promise<Sample[]> {
-    for (let waited = 0; waited < 2000 && this.#sink.samples().length === 0; waited += 50) {
+  /** Samples of what has been written. With nothing else to go by, it waits for as long as any can come. */
+  async #held(mirror: Source, hasRanges: boolean, isPartlyChecked: boolean): Promise<Sample[]> {
+    for (;;) {
+      const held = this.#sink.samples().filter(({ start }) => hasRanges || start === 0);
+      if (held.length > 0 || isPartlyChecked) return held;
+      const isHeirDue = this.#heir && !this.#supplies.some(({ source }) => source === this.#heir);
+      if (!isHeirDue && this.#supplies.every((supply) => supply.exhausted)) {
+        if (this.#sink.done.size > 0) {
+          throw new ProtocolError(`${shownUrl(mirror.url)} does not serve ranges`);
+        }
+        this.#heir = mirror;
+        return [];
+      }
       await sleep(50, this.#attempt.signal);
     }
-    return this.#sink.samples();
   }
 }

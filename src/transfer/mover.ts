@@ -37,7 +37,7 @@ export class Mover {
     this.#attempt = attempt;
     this.#sink = sink;
     this.#verifier = verifier;
-    this.#mirrors = new Mirrors(attempt, sink);
+    this.#mirrors = new Mirrors(attempt, sink, this.supplies);
     const size = opening.size ?? Infinity;
     this.#scheduler = new Scheduler({
       size,
@@ -159,7 +159,7 @@ export class Mover {
       (isLarge || isTroubled) && this.#mirrors.hasSpare && active.length + this.#admitting < MAX_SOURCES
     ) {
       this.#admitting++;
-      this.#mirrors.admitNext(this.supplies[0]).then((mirror) => {
+      this.#mirrors.admitNext().then((mirror) => {
         if (mirror) {
           this.#addSupply(mirror.source, mirror.latency, mirror.ranged).feed.warmConnections = mirror.warm;
         }

@@ -69,6 +69,21 @@ testCases("mirrors", [
     awaits: warned,
   },
   {
+    name: "one holds another file, while the first URL gives no samples and is slow to begin",
+    origin: {
+      faults: [when(notFirst, refuse(404)), (request, next) => ({ ...next(request), bodyDelay: 3000 })],
+    },
+    mirrors: [holding(OTHER, { linkRate: 2 * MiB })],
+    says: /different file/,
+  },
+  {
+    name: "two differ, and the first URL fails before its first byte",
+    origin: { dropAfter: 0, faults: [when(notFirst, refuse(404))] },
+    mirrors: [{}, holding(OTHER)],
+    bytes: [BIG, OTHER],
+    awaits: hasSaid(/different file/),
+  },
+  {
     name: "one changes its file midway",
     origin: { linkRate: 3 * MiB },
     mirrors: [{

@@ -16,6 +16,8 @@ export interface Reply {
   rate?: number;
   /** Milliseconds before the head is sent. */
   delay?: number;
+  /** Milliseconds between the head and the body. */
+  bodyDelay?: number;
   /** The head is not sent before this holds. */
   waitFor?: () => boolean;
   /** Close the connection in place of answering. */

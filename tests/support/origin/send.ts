@@ -53,6 +53,7 @@ export async function send(line: Line, reply: Reply, isHead: boolean, { isHeld, 
   if (reply.hangUp) return false;
   await write(socket, headOf(reply));
   if (isHead) return true;
+  if (reply.bodyDelay) await sleep(reply.bodyDelay, closed);
 
   const own = new Pace(reply.rate);
   const slice = Math.min(256 * KiB, Math.ceil(Math.min(own.rate, link.rate) / SLICES_A_SECOND));
