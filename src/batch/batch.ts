@@ -35,8 +35,9 @@ export class Batch {
   #deferred = 0;
   #isReading = true;
   #fatal: { error: unknown } | undefined;
-  #firstReadAt: number | undefined;
-  #readAt = performance.now();
+  /** Milliseconds since the first job was read and since the last, by the ticker: a stalled process adds none. */
+  #sinceFirstRead: number | undefined;
+  #sinceRead = 0;
   #finishedAt = performance.now();
   #wakeConsumer: (() => void) | undefined;
   #wakeReader: (() => void) | undefined;
@@ -98,8 +99,8 @@ export class Batch {
         this.#options.onQueued?.(job);
         this.#report({ job, ok: false, error: asHaulError(error) });
       }
-      this.#readAt = performance.now();
-      this.#firstReadAt ??= this.#readAt;
+      this.#sinceRead = 0;
+      this.#sinceFirstRead ??= 0;
       // A name in the list goes before one from a server, so those wait until the list has been read ahead.
       this.#registry.turns.hold(this.#isReadingAhead(TRICKLE));
       this.#deal();
@@ -121,11 +122,13 @@ export class Batch {
 
   /** Whether more jobs may be about to come, within the list's first `patience` milliseconds. */
   #isReadingAhead(patience: number): boolean {
-    return this.#isReading && !this.#isFull() && performance.now() - (this.#firstReadAt ?? 0) < patience;
+    return this.#isReading && !this.#isFull() && (this.#sinceFirstRead ?? 0) < patience;
   }
 
   #tick(): void {
-    if (!this.#isReading || performance.now() - this.#readAt > PAUSE) this.#registry.turns.hold(false);
+    this.#sinceRead += PAUSE;
+    if (this.#sinceFirstRead !== undefined) this.#sinceFirstRead += PAUSE;
+    if (!this.#isReading || this.#sinceRead > PAUSE) this.#registry.turns.hold(false);
     this.#deal();
     this.#wakeConsumer?.();
   }
