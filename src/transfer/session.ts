@@ -175,8 +175,9 @@ export class Session {
       this.#options.onTraffic?.({ direction: "reply", lines: dumpReply(head.status, head.headers) });
       host.reached = true;
       host.down = false;
-      if (isBusy(head.status)) host.refused();
-      else host.served();
+      // A request that was given up holds no place any more, and its refusal would cost another one theirs.
+      if (!isBusy(head.status)) host.served();
+      else if (!signal?.aborted) host.refused();
       if (isPassing(head.status)) this.#pause(url, reply);
       if (head.headers.has("set-cookie")) await client.remember(url, head.headers.getSetCookie());
       return reply;
