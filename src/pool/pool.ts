@@ -10,7 +10,7 @@ const EASY_RATE = 200_000;
 /** The first few ranges do not wait the tenth of a second that a worker takes to start. */
 const EARLY_REQUESTS = 6;
 /** Starting a worker holds the main thread up, so requests get this many milliseconds to go out first. */
-const HEAD_START = 4;
+const HEAD_START = 16;
 
 /** A thread and what it has to do. */
 export interface Seat {
@@ -41,9 +41,10 @@ export class Pool {
     return this.#ids++;
   }
 
-  /** Says how many bytes a millisecond are arriving, which decides how many workers the next ranges get. */
+  /** Announces ranges of a download at `rate` bytes a millisecond, which decides how many workers there are. */
   expect(rate: number): void {
     this.#rate = rate;
+    this.#cancelStart ??= later(HEAD_START, () => this.#startPumps());
   }
 
   /**
@@ -60,10 +61,7 @@ export class Pool {
       return warm;
     }
     if (kind !== "bulk") return this.#main;
-    if (!this.#hasWorker && this.#main.load < EARLY_REQUESTS && this.#rate < EASY_RATE / 2) {
-      this.#cancelStart ??= later(HEAD_START, () => this.#startPumps());
-      return this.#main;
-    }
+    if (!this.#hasWorker && this.#main.load < EARLY_REQUESTS && this.#rate < EASY_RATE / 2) return this.#main;
     this.#startPumps();
     return leastLoaded(this.#pumps)!;
   }

@@ -90,6 +90,11 @@ export class Feed {
     this.#bestTotal = Math.max(this.#bestTotal * fading, this.total ?? 0);
   }
 
+  /** Bytes that were held up are about to come in a rush, which a short reading would take for speed. */
+  skipSample(now: number): void {
+    if (now - this.#meterSince < 5 * MIN_WINDOW) this.#restartMeter(now);
+  }
+
   /** Bytes a millisecond over all lanes; absent until that can be told. */
   get total(): number | undefined {
     return this.#meter.span >= MIN_WINDOW ? this.#meter.rate : undefined;

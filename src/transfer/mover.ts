@@ -1,7 +1,6 @@
 import { CORES } from "../pool/pool.ts";
 import type { Sink } from "../sink/sink.ts";
 import { onAbort } from "../system.ts";
-import { later } from "../timers.ts";
 import type { Attempt } from "./attempt.ts";
 import { Connection } from "./connection.ts";
 import type { Lane } from "./lane.ts";
@@ -10,6 +9,7 @@ import type { ConnectionProgress } from "./progress.ts";
 import { QUICK_TICK, Scheduler, SLOW_TICK } from "./scheduler.ts";
 import { type Answer, isEmptyFile, type Source } from "./source.ts";
 import { Supply } from "./supply.ts";
+import { Ticker } from "./ticker.ts";
 import type { Verifier } from "./verifier.ts";
 
 const MAX_SOURCES = 8;
@@ -28,9 +28,8 @@ export class Mover {
   readonly #connections = new Set<Connection>();
   readonly #startedAt = performance.now();
   readonly #settled = Promise.withResolvers<void>();
+  readonly #ticker = new Ticker(() => this.#step());
   #admitting = 0;
-  #cancelStep: (() => void) | undefined;
-  #dueAt = Infinity;
 
   constructor(attempt: Attempt, sink: Sink, verifier: Verifier) {
     const { plan, opening } = attempt;
@@ -54,16 +53,16 @@ export class Mover {
     const { session, opening: { source, answer, ranged }, tracker, signal } = this.#attempt;
     const supply = this.#addSupply(source, answer.latency, ranged);
     tracker.follow(this.#sink.done.list, () => this.#describeConnections());
-    const stopListening = onAbort(signal, () => this.#stepWithin(0));
+    const stopListening = onAbort(signal, () => this.#ticker.within(0));
     if (isEmptyFile(answer)) this.#step();
     else this.#connect(this.#scheduler.adopt(supply.feed, this.#spanOf(answer).end, this.#startedAt), answer);
     tracker.update("downloading", this.#startedAt);
     // A small file is usually through before it needs a timer of its own.
-    const stopWatching = session.watchdog.watch(() => this.#stepWithin(SLOW_TICK));
+    const stopWatching = session.watchdog.watch(() => this.#ticker.within(SLOW_TICK));
     await this.#settled.promise;
     stopWatching();
     stopListening();
-    this.#cancelStep?.();
+    this.#ticker.stop();
     for (const { source } of this.supplies) source.host.wishes.delete(source);
     signal.throwIfAborted();
     await Promise.all(this.supplies.map((supply) => supply.recheck()));
@@ -71,7 +70,7 @@ export class Mover {
 
   /** Plans again soon, as a consumer has made room. */
   wake(): void {
-    if (this.#scheduler.shape.window !== Infinity && !this.#isOver()) this.#stepWithin(1);
+    if (this.#scheduler.shape.window !== Infinity && !this.#isOver()) this.#ticker.within(1);
   }
 
   #isOver(): boolean {
@@ -109,27 +108,17 @@ export class Mover {
     const orders = scheduler.plan(now, {
       ceiling: this.#ceiling(),
       braked: session.brake?.isBinding(now) ?? false,
+      isStale: this.#ticker.isCatchingUp(now),
     });
     for (const connection of this.#connections) {
       if (orders.close.includes(connection.lane)) connection.close();
       else connection.obey();
     }
-    if (orders.open.length > 0) session.pool.expect(scheduler.capacity);
+    if (orders.open.length + this.#admitting > 0 && !session.brake) session.pool.expect(scheduler.capacity);
     for (const lane of orders.open) this.#connect(lane);
     const isPaused = this.#connections.size === 0 && supplies.some(({ feed }) => feed.heldUntil > now);
     tracker.update(isPaused ? "waiting" : "downloading", now);
-    this.#stepWithin(isLarge && scheduler.isBusy ? QUICK_TICK : SLOW_TICK);
-  }
-
-  #stepWithin(delay: number): void {
-    const dueAt = performance.now() + delay;
-    if (dueAt >= this.#dueAt) return;
-    this.#cancelStep?.();
-    this.#dueAt = dueAt;
-    this.#cancelStep = later(delay, () => {
-      this.#dueAt = Infinity;
-      this.#step();
-    });
+    this.#ticker.within(isLarge && scheduler.isBusy ? QUICK_TICK : SLOW_TICK);
   }
 
   /** A ring may be written up to a window past the oldest byte that anyone still reads, or may still write. */

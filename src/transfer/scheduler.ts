@@ -27,6 +27,8 @@ export interface Pressure {
   ceiling: number;
   /** A rate limit is in force, so lanes are slow by design. */
   braked: boolean;
+  /** The lanes have more to report than they have, so no speed is read now. */
+  isStale?: boolean;
 }
 
 /**
@@ -123,13 +125,16 @@ export class Scheduler {
     else if (ending !== "failed") feed.controller.refused(now, feed.lanes.length);
   }
 
-  plan(now: number, { ceiling, braked }: Pressure): Orders {
+  plan(now: number, { ceiling, braked, isStale }: Pressure): Orders {
     this.#now = now;
     this.#ceiling = Math.min(ceiling, this.shape.size);
     this.#orders = { open: [], close: [] };
-    for (const feed of this.feeds) feed.sample(now);
+    for (const feed of this.feeds) {
+      if (isStale) feed.skipSample(now);
+      else feed.sample(now);
+    }
     const missing = this.shape.size - this.done.size;
-    if (!braked) allocate(this.feeds, this.shape, missing, now);
+    if (!braked && !isStale) allocate(this.feeds, this.shape, missing, now);
     this.#outlook = {
       missing,
       capacity: sum(this.feeds, (feed) => feed.wanted * feed.laneRate(feed.wanted)),
