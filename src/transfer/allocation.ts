@@ -7,7 +7,7 @@ import { largestPiece, MIN_PIECE, type Shape } from "./pieces.ts";
 const LEAP_SIZE = 4 << 20;
 /**
  * Bytes a millisecond at which one connection takes much of a core. With few cores, more then gain so little that
- * only a longer download makes up for starting a worker.
+ * their number only doubles, and only a longer download makes up for starting a worker.
  */
 const THREAD_BOUND = 120_000;
 /** A source gives a working lane up only to one whose lanes are this much faster. */
@@ -75,21 +75,22 @@ function steer(
   const free = shape.maxLanes - rivals.length - sum(outbidding, (bid) => bid.lanes);
   // A step up may prove useless, so it takes no more from the other sources than this one has.
   const bold = controller.target + Math.max(shape.maxLanes - lanes, feed.wanted);
-  const ceiling = Math.max(1, Math.min(feed.room, free, bold));
+  const isThreadBound = shape.fewCores && feed.laneRate(1) > THREAD_BOUND;
+  const ceiling = Math.max(1, Math.min(feed.room, free, isThreadBound ? 2 * controller.target : bold));
   const isOpening = feed.lanes.some((lane) => lane.precious);
   if (isOpening && missing === shape.size && missing >= LEAP_SIZE && latency > MIN_WINDOW) {
     controller.leap(now, ceiling);
   }
   const veteran = feed.veteranRate(now);
   const isLarge = missing > 2 * MIN_PIECE || now - controller.changedAt > Math.max(1500, 4 * latency);
-  const isThreadBound = shape.fewCores && controller.target === 1 && feed.laneRate(1) > THREAD_BOUND;
   // Such a connection is far from its speed until the code that it runs has been compiled.
   const threadPayback = now - controller.changedAt < 150 ? Infinity : 1200;
   const payback = 2 * latency + (isThreadBound ? threadPayback : 100);
   controller.update(now, {
     total: feed.total,
-    veteran,
-    newcomer: feed.newcomerRate,
+    // Such lanes are as fast as their thread has time for, so only the total shows whether more of them help.
+    veteran: isThreadBound && controller.unit > 0 ? undefined : veteran,
+    newcomer: isThreadBound ? 0 : feed.newcomerRate,
     flowing: feed.flowing,
     duty: 1 / (1 + (veteran ?? 0) * feed.latency(true) / largestPiece(shape, 1 / lanes)),
     unchanged: feed.unchanged,

@@ -19,7 +19,9 @@ export async function download(url: string | URL, options: DownloadOptions = {})
   const plan = planFor(url, options);
   const session = new Session(options);
   // The first look at the free space is slow, as Deno has to load code for it.
-  if (typeof plan.output !== "object" && !plan.extract) session.chore = () => freeSpace(".");
+  if (typeof plan.output !== "object" && !plan.extract && !plan.discard && !plan.upload) {
+    session.chore = () => freeSpace(".");
+  }
   try {
     const sums = plan.sums ? await loadSums(session, plan.sums, plan.urls[0], options.signal) : undefined;
     const transfer = new Transfer(session, plan, sums);

@@ -230,8 +230,12 @@ export class Scheduler {
     return feed.lanes.filter((lane) =>
       lane.parked
         ? lane.position === this.#ceiling
-        : lane.rate === undefined || finishingTime(lane, this.#now) >= lead
+        : lane.rate === undefined || finishingTime(lane, this.#now) >= lead || this.#canRunOn(lane)
     );
+  }
+
+  #canRunOn({ limit, reach, outpaced }: Lane): boolean {
+    return limit < reach && !outpaced && this.#free().some(({ start }) => start === limit);
   }
 
   #hasVacancy(feed: Feed, braked: boolean): boolean {

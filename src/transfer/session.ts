@@ -11,6 +11,7 @@ import { formatDuration } from "../text/units.ts";
 import { later } from "../timers.ts";
 import { RateBrake } from "./brake.ts";
 import { Budget, Host } from "./budget.ts";
+import { sendFirst } from "./first_wait.ts";
 import { checkNumbers, type Notice, type SessionOptions } from "./options.ts";
 import { backoff, isCrowded, isShortOfDescriptors, isTransient } from "./retry.ts";
 import { fetchSmall, type SmallReply, type SmallRequest } from "./small.ts";
@@ -19,8 +20,6 @@ import { WindowMemory } from "./window_memory.ts";
 const MAX_REDIRECTS = 20;
 const LONGEST_RETRY_AFTER = 15 * 60_000;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-/** A server nearby has answered by then, and a small file is not held up. */
-const CHORE_WAIT = 16;
 /** A timer set for longer than this fires at once. */
 const LONGEST_TIMER = 2 ** 31 - 1;
 
@@ -59,10 +58,11 @@ export class Session {
   readonly connectTimeout: number;
   readonly timeout: number;
   /** Done while the first reply is awaited, if that takes a while. */
-  chore: (() => unknown) | undefined;
+  chore: (() => Promise<unknown>) | undefined;
   readonly #options: SessionOptions;
   readonly #hosts = new Map<string, Host>();
   readonly #closing = new AbortController();
+  #hasSent = false;
 
   constructor(options: SessionOptions = {}) {
     checkNumbers(options);
@@ -166,12 +166,8 @@ export class Session {
     try {
       const request = client.request(url, access, headers);
       this.#options.onTraffic?.({ direction: "request", lines: dumpRequest(url, request.headers) });
-      const sending = exchange.send(request);
-      const sentAt = performance.now();
-      const cancel = this.chore && later(CHORE_WAIT, this.chore);
-      this.chore = undefined;
-      const head = await (cancel ? sending.finally(cancel) : sending);
-      const reply = { ...head, url, exchange, latency: performance.now() - sentAt };
+      const [head, latency] = await this.#timed(url, () => exchange.send(request));
+      const reply = { ...head, url, exchange, latency };
       this.#options.onTraffic?.({ direction: "reply", lines: dumpReply(head.status, head.headers) });
       host.reached = true;
       host.down = false;
@@ -185,6 +181,16 @@ export class Session {
       exchange.close();
       throw error;
     }
+  }
+
+  async #timed<T>(url: URL, send: () => Promise<T>): Promise<[reply: T, latency: number]> {
+    if (!this.#hasSent) {
+      this.#hasSent = true;
+      return await sendFirst(url, send, this.chore);
+    }
+    const sending = send();
+    const sentAt = performance.now();
+    return [await sending, performance.now() - sentAt];
   }
 
   /** Waits until the host may be asked, and takes a place in its budget for as long as the exchange lasts. */
