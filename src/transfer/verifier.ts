@@ -1,6 +1,7 @@
 import { type Digest, toHex } from "../checksum/digest.ts";
 import { ChecksumError } from "../errors.ts";
-import type { Pool } from "../pool/pool.ts";
+import type { Pool, Seat } from "../pool/pool.ts";
+import type { Thread } from "../pool/thread.ts";
 import type { Backchannel, Sink } from "../sink/sink.ts";
 import { readSpan, type Target } from "../sink/target.ts";
 import { abortable, sleep } from "../system.ts";
@@ -44,6 +45,8 @@ export class Verifier {
   readonly #checks: Checks;
   readonly #backchannel: Backchannel;
   readonly #hashers: Hasher[] = [];
+  /** Starting a worker holds the main thread up, so it waits for this many bytes, while connections are opened. */
+  #headStart: number;
   #following: Promise<void> | undefined;
   #closed = false;
 
@@ -68,6 +71,7 @@ export class Verifier {
     if (custom) this.#hashers.push(customHasher(custom, subject.target));
     this.follows = this.#hashers.some((hasher) => hasher.update);
     this.position = this.follows ? 0 : Infinity;
+    this.#headStart = Math.min(ONE_BUFFER, (size ?? 0) / 8, subject.window / 8);
   }
 
   get isIdle(): boolean {
@@ -75,7 +79,8 @@ export class Verifier {
   }
 
   advance(): void {
-    if (this.#following || this.position >= this.#subject.done.front) return;
+    const { front } = this.#subject.done;
+    if (this.#following || this.position >= front || front < this.#headStart) return;
     this.#following = this.#follow().catch((error) => this.#closed || this.#backchannel.fail(error)).then(
       () => {},
     );
@@ -83,6 +88,7 @@ export class Verifier {
 
   /** Waits for the digests of the whole file; returns the first mismatch. */
   async finish(signal: AbortSignal): Promise<ChecksumError | undefined> {
+    this.#headStart = 0;
     this.advance();
     if (this.#following) await abortable(this.#following, signal);
     signal.throwIfAborted();
@@ -130,19 +136,22 @@ function bufferHasher(expected: Digest[], target: Target): Hasher {
 }
 
 function workerHasher(pool: Pool, expected: Digest[], target: Target): Hasher {
-  const seat = pool.seatForHash();
   const id = pool.nextId();
-  const started = seat.thread.call("startHash", id, expected.map(({ algorithm }) => algorithm));
-  // The first use reports a failure to start.
-  started.catch(() => {});
-  seat.load++;
+  let seat: Seat | undefined;
+  let started: Promise<Thread> | undefined;
+  const start = async (): Promise<Thread> => {
+    seat = pool.seatForHash();
+    seat.load++;
+    await seat.thread.call("startHash", id, expected.map(({ algorithm }) => algorithm));
+    return seat.thread;
+  };
   return {
     expected,
-    update: (start, end) => started.then(() => seat.thread.call("hash", id, target, start, end)),
-    finish: () => started.then(() => seat.thread.call("digests", id)),
+    update: async (from, to) => (await (started ??= start())).call("hash", id, target, from, to),
+    finish: async () => (await (started ??= start())).call("digests", id),
     close(): void {
-      seat.load--;
-      started.then(() => seat.thread.call("drop", id)).catch(() => {});
+      if (seat) seat.load--;
+      started?.then((thread) => thread.call("drop", id)).catch(() => {});
     },
   };
 }
