@@ -261,13 +261,22 @@ export class Scheduler {
       : 1;
     const wish = feed.single ? Infinity : Math.ceil(piece * stagger);
     const span = placePiece(this.shape, this.#free(), this.lanes, wish, this.#ceiling) ??
-      steal(this.lanes, feed, this.shape.chunkSize, this.#now);
+      steal(this.#victims(), feed, this.shape.chunkSize, this.#now);
     if (!span) return false;
     if (warm) feed.warmConnections--;
     const lane = new Lane(feed, span, this.#now, warm);
     feed.lanes.push(lane);
     this.#orders.open.push(lane);
     return true;
+  }
+
+  /**
+   * The lanes that may be stolen from. A full window leaves lanes idle all the time, and as a victim loses its
+   * connection, none would live to reach its speed if the young ones were not spared.
+   */
+  #victims(): Lane[] {
+    if (this.#ceiling === this.shape.size) return this.lanes;
+    return this.lanes.filter((lane) => lane.age(this.#now) >= graceFor(lane.feed));
   }
 
   #free(): Span[] {
