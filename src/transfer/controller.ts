@@ -118,7 +118,7 @@ export class Controller {
     const usable = this.unit === 0 ? 0 : potential / this.unit;
     const gained = usable >= GAIN * this.#flowingBefore || (total ?? 0) >= GAIN * this.#totalBefore;
     // After a rest a gain is the exception, and a short reading is more likely to show noise.
-    const isReliable = this.isScaling || now - this.changedAt > latency + 150;
+    const isReliable = !unchanged && (this.isScaling || now - this.changedAt > latency + 150);
     const promise = Math.max((this.isScaling ? 0.85 : 1) * this.target, flowing);
     if (isReliable && gained && usable >= LINEAR * promise) {
       this.#rest = FIRST_REST / 2;
@@ -134,6 +134,8 @@ export class Controller {
       // By now TCP has had a dozen round trips to speed the newcomers up.
       // A count that was still scaling needs its spare too; one that had it must not gain more each time.
       const isNews = gained || (this.isScaling && usable > 1.05);
+      // A path that has just changed is worth another look soon.
+      if (gained) this.#rest = FIRST_REST / 2;
       this.#settle(now, clamp(isNews ? Math.ceil(SPARE * usable) : 0, this.#before, this.target));
       if (isNews) this.needed = clamp(Math.ceil(usable), 1, this.target);
       if (gained) this.#isLean = false;

@@ -86,8 +86,8 @@ Deno.test("whatever connections do, every byte is covered and the download ends"
   );
 });
 
-function simulated(size, source) {
-  const path = { kind: "", size, sources: [source], consumer: "file", realistic: false };
+function simulated(size, source, more = {}) {
+  const path = { kind: "", size, sources: [source].flat(), consumer: "file", realistic: false, ...more };
   const outcome = simulate(path, 1);
   return { ...outcome, ratio: outcome.time / bestTime(path) };
 }
@@ -107,6 +107,20 @@ Deno.test("a host's connection limit is probed rarely", () => {
   const source = { rtt: 30, perConnection: 4 * MIB_PER_SECOND, link: Infinity, maxActive: 3 };
   const { ratio, requests } = simulated(1024 * MiB, source);
   assert.ok(ratio < 1.03 && requests < 50, `${ratio} times the best, ${requests} requests`);
+});
+
+Deno.test("a pipe on a long, fast path keeps its connections until they are up to speed", () => {
+  const source = { rtt: 275, perConnection: 50_000, link: 360_000 };
+  const { ratio, wasted } = simulated(16_384 * MiB, source, { consumer: "pipe", realistic: true });
+  assert.ok(ratio < 1.35 && wasted < 0.02 * 16_384 * MiB, `${ratio} times the best, ${wasted} bytes wasted`);
+});
+
+Deno.test("mirrors that could each use every connection get them by their worth", () => {
+  const mirrors = [100, 400, 1600].map((perConnection) => ({ rtt: 30, perConnection, link: 100_000 }));
+  for (const sources of [mirrors, mirrors.toReversed()]) {
+    const { ratio } = simulated(1024 * MiB, sources);
+    assert.ok(ratio < 1.12, `${ratio} times the best`);
+  }
 });
 
 Deno.test("offsets past 4 GiB are dealt like any other", () => {
