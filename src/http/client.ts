@@ -79,8 +79,8 @@ export class Client {
   /** Keeps the cookies that a reply sets. */
   async remember(url: URL, setCookies: string[]): Promise<void> {
     if (!this.#cookies) {
-      const jar = await (await import("./cookies.ts")).Cookies.create();
-      this.#cookies ??= jar;
+      const { Cookies } = await import("./cookies.ts");
+      this.#cookies ??= new Cookies();
     }
     this.#cookies.store(url.href, setCookies);
   }
@@ -113,5 +113,5 @@ async function loadNetrc(): Promise<NetrcLookup> {
 
 async function loadCookies(path: string): Promise<Cookies> {
   const bytes = await readInputFile(path, "cookie file", MAX_SETTINGS_FILE);
-  return await (await import("./cookies.ts")).Cookies.load(bytes, path);
+  return (await import("./cookies.ts")).Cookies.load(bytes, path);
 }

@@ -24,20 +24,13 @@ export class Cookies {
   readonly #keysByDomain = new Map<string, Set<string>>();
   #evictions = 0;
 
-  private constructor() {}
-
-  /** An empty jar. */
-  static create(): Promise<Cookies> {
-    return Promise.resolve(new Cookies());
-  }
-
   /** A jar filled from a Netscape cookie file. `label` names the file in errors. */
-  static async load(bytes: Uint8Array, label: string): Promise<Cookies> {
+  static load(bytes: Uint8Array, label: string): Cookies {
     if (bytes.length > MAX_COOKIE_FILE_BYTES) {
       const limit = formatSize(MAX_COOKIE_FILE_BYTES);
       throw new UsageError(`${printable(label)} is over ${limit}; export only the site's own cookies`);
     }
-    const cookies = await Cookies.create();
+    const cookies = new Cookies();
     for (const row of netscapeRows(decodeText(bytes), label)) cookies.#addRow(row);
     return cookies;
   }
