@@ -5,9 +5,21 @@ import { messageOf } from "../src/local_error.ts";
 import { ENTRY_POINTS, runDeno } from "./deno.ts";
 import { compileOffline } from "./offline.ts";
 
+/** Keeps the memory of a long download flat; see docs/install.md. */
+const SMALL_HEAP = "--v8-flags=--max-semi-space-size=4";
+
 async function compile(output: string, target: string | undefined): Promise<void> {
   const { main, worker } = ENTRY_POINTS;
-  const flags = ["-A", "--frozen", "--exclude-unused-npm", "--include", worker, "--output", output];
+  const flags = [
+    "-A",
+    SMALL_HEAP,
+    "--frozen",
+    "--exclude-unused-npm",
+    "--include",
+    worker,
+    "--output",
+    output,
+  ];
   await runDeno("compile", ...flags, ...target ? ["--target", target] : [], main).catch((cause) => {
     throw new Error("deno compile failed; if it could not download its runtime, add --offline", { cause });
   });

@@ -16,7 +16,9 @@ function findDeno() {
 }
 
 const inPackage = (name) => fileURLToPath(new URL(`../${name}`, import.meta.url));
-const args = ["run", "-A", "-q", "--config", inPackage("deno.json"), inPackage("main.ts")];
+// Keeps the memory of a long download flat; see docs/install.md.
+const smallHeap = "--v8-flags=--max-semi-space-size=4";
+const args = ["run", "-A", "-q", smallHeap, "--config", inPackage("deno.json"), inPackage("main.ts")];
 const child = spawn(findDeno(), [...args, ...process.argv.slice(2)], {
   stdio: "inherit",
   env: { ...process.env, DENO_NO_UPDATE_CHECK: "1" },
