@@ -11,6 +11,10 @@ const EASY_RATE = 200_000;
 const EARLY_REQUESTS = 6;
 /** Starting a worker holds the main thread up, so requests get this many milliseconds to go out first. */
 const HEAD_START = 16;
+/** Replies that come sooner than this would pile up meanwhile, and their rush would pass for speed. */
+const NEAR = 45;
+/** By then the replies of a near server have been measured. */
+const LATE_START = 300;
 
 /** A thread and what it has to do. */
 export interface Seat {
@@ -41,10 +45,10 @@ export class Pool {
     return this.#ids++;
   }
 
-  /** Announces ranges of a download at `rate` bytes a millisecond, which decides how many workers there are. */
-  expect(rate: number): void {
+  /** Announces ranges that answer in `latency` ms. `rate`, in bytes a millisecond, decides how many workers they get. */
+  expect(rate: number, latency: number): void {
     this.#rate = rate;
-    this.#cancelStart ??= later(HEAD_START, () => this.#startPumps());
+    this.#cancelStart ??= later(latency < NEAR ? LATE_START : HEAD_START, () => this.#startPumps());
   }
 
   /**

@@ -99,7 +99,7 @@ export class Mover {
   }
 
   #plan(now: number): void {
-    const { session, tracker } = this.#attempt;
+    const { session, opening, tracker } = this.#attempt;
     const scheduler = this.#scheduler;
     const isLarge = scheduler.shape.size - this.#sink.done.size > LARGE || now - this.#startedAt > 1000;
     const supplies = this.#reviewSupplies(isLarge);
@@ -114,7 +114,9 @@ export class Mover {
       if (orders.close.includes(connection.lane)) connection.close();
       else connection.obey();
     }
-    if (orders.open.length + this.#admitting > 0 && !session.brake) session.pool.expect(scheduler.capacity);
+    if (orders.open.length + this.#admitting > 0 && !session.brake) {
+      session.pool.expect(scheduler.capacity, opening.answer.latency);
+    }
     for (const lane of orders.open) this.#connect(lane);
     const isPaused = this.#connections.size === 0 && supplies.some(({ feed }) => feed.heldUntil > now);
     tracker.update(isPaused ? "waiting" : "downloading", now);
