@@ -134,13 +134,15 @@ export class Controller {
       // By now TCP has had a dozen round trips to speed the newcomers up.
       // A count that was still scaling needs its spare too; one that had it must not gain more each time.
       const isNews = gained || (this.isScaling && usable > 1.05);
-      // A path that has just changed is worth another look soon.
-      if (gained) this.#rest = FIRST_REST / 2;
+      if (gained) {
+        // A path that has just changed is worth another look soon.
+        this.#rest = FIRST_REST / 2;
+        this.#isLean = false;
+        this.#falseAlarms = 0;
+      }
       this.#settle(now, clamp(isNews ? Math.ceil(SPARE * usable) : 0, this.#before, this.target));
       if (isNews) this.needed = clamp(Math.ceil(usable), 1, this.target);
-      if (gained) this.#isLean = false;
       this.isScaling = false;
-      if (gained) this.#falseAlarms = 0;
       // If fewer connections then carry less, the judgement was wrong or the path has changed.
       this.#settledTotal = total;
       this.#stride = Math.min(this.#stride, 2);

@@ -27,7 +27,7 @@ export interface Pressure {
   ceiling: number;
   /** A rate limit is in force, so lanes are slow by design. */
   braked: boolean;
-  /** The lanes have more to report than they have, so no speed is read now. */
+  /** The thread was just held up and bytes still wait in the sockets, so no speed is read now. */
   isStale?: boolean;
 }
 
