@@ -1,7 +1,7 @@
 // deno task compile [--offline | --target TRIPLE] [--output PATH]
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { messageOf } from "../src/local_error.ts";
+import { messageOf } from "../src/util/local_error.ts";
 import { ENTRY_POINTS, runDeno } from "./deno.ts";
 import { compileOffline } from "./offline.ts";
 

@@ -1,7 +1,7 @@
 // Builds haul without the runtime that `deno compile` downloads: a shell script, then the running Deno and a bundle.
 import { createHash } from "node:crypto";
 import { dirname } from "node:path";
-import { VERSION } from "../src/version.ts";
+import { VERSION } from "../src/util/version.ts";
 import { bundle } from "./bundle.ts";
 import { tarGzip } from "./tar.ts";
 

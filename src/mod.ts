@@ -3,11 +3,11 @@
  *
  * @module
  */
-export { downloadAll } from "./batch/download_all.ts";
+export { downloadAll } from "./api/download_all.ts";
 export type { BatchOptions, Job, JobResult } from "./batch/job.ts";
 export type { Algorithm, Digest } from "./checksum/digest.ts";
-export * from "./errors.ts";
-export { ClosedPipeError, type Outlet } from "./sink/outlet.ts";
+export * from "./util/errors.ts";
+export { ClosedPipeError, type Outlet } from "./sink/stream/outlet.ts";
 export {
   deletePartial,
   download,
@@ -15,15 +15,9 @@ export {
   type Inspection,
   stream,
   type StreamOptions,
-} from "./transfer/download.ts";
-export type {
-  CustomHash,
-  DownloadOptions,
-  Notice,
-  Preview,
-  RateLimiter,
-  SessionOptions,
-  Traffic,
-} from "./transfer/options.ts";
+} from "./api/download.ts";
+export type { Notice, RateLimiter, SessionOptions, Traffic } from "./net/options.ts";
+export type { Refusal, Signer, UnsignedRequest } from "./net/signer.ts";
+export type { CustomHash, DownloadOptions, Preview } from "./transfer/options.ts";
 export type { ConnectionProgress, Phase, Progress } from "./transfer/progress.ts";
 export type { Download } from "./transfer/transfer.ts";

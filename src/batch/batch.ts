@@ -1,11 +1,11 @@
 import type { Sums } from "../checksum/sums.ts";
-import { HaulError } from "../errors.ts";
-import { isDeniedAccess, messageOf } from "../local_error.ts";
-import { sleep } from "../system.ts";
-import { every } from "../timers.ts";
+import { HaulError } from "../util/errors.ts";
+import { isDeniedAccess, messageOf } from "../util/local_error.ts";
+import { sleep } from "../util/system.ts";
+import { every } from "../util/timers.ts";
 import { loadSums } from "../transfer/checks.ts";
-import { type Plan, settle } from "../transfer/options.ts";
-import type { Session } from "../transfer/session.ts";
+import type { ResolvedOptions } from "../transfer/options.ts";
+import type { Engine } from "../transfer/engine.ts";
 import { Transfer } from "../transfer/transfer.ts";
 import { Deferred, type Entry, Registry } from "./entry.ts";
 import { HostQueue } from "./host_queue.ts";
@@ -23,9 +23,9 @@ const TRICKLE = 3000;
 
 /** Runs jobs as they are read, a number at a time. */
 export class Batch {
-  readonly #session: Session;
+  readonly #engine: Engine;
   readonly #options: BatchOptions;
-  readonly #shared: Omit<Plan, "urls">;
+  readonly #shared: Omit<ResolvedOptions, "urls">;
   readonly #registry: Registry;
   readonly #queue: HostQueue<Entry>;
   readonly #limit: number;
@@ -43,13 +43,13 @@ export class Batch {
   #wakeReader: (() => void) | undefined;
   readonly #stopping = new AbortController();
 
-  constructor(session: Session, options: BatchOptions) {
-    this.#session = session;
+  constructor(engine: Engine, options: BatchOptions, shared: Omit<ResolvedOptions, "urls">) {
+    const { network } = this.#engine = engine;
     this.#options = options;
     const turnstile = new Turnstile();
-    this.#shared = { ...settle({ ...options, onProgress: undefined }), pace: () => turnstile.pass() };
-    this.#registry = new Registry(options, (message) => session.notice("warn", message));
-    this.#queue = new HostQueue((origin) => session.host({ origin }));
+    this.#shared = { ...shared, pace: () => turnstile.pass() };
+    this.#registry = new Registry(options, (message) => network.notice("warn", message));
+    this.#queue = new HostQueue((origin) => network.host({ origin }));
     this.#limit = options.maxConcurrentFiles ?? 40;
   }
 
@@ -135,7 +135,7 @@ export class Batch {
 
   #deal(): void {
     const queue = this.#queue;
-    const limit = Math.min(this.#limit, this.#session.sockets.limit);
+    const limit = Math.min(this.#limit, this.#engine.network.sockets.limit);
     // Unless the caller set the limit, a host that slow ones have shut out may go past it, up to its fair share.
     const mayExceed = this.#options.maxConcurrentFiles === undefined && limit === this.#limit &&
       performance.now() - this.#finishedAt > STUCK;
@@ -164,7 +164,7 @@ export class Batch {
         this.#shared,
         onProgress && ((progress) => onProgress(progress, job)),
       );
-      this.#running.add(transfer = new Transfer(this.#session, plan, sums));
+      this.#running.add(transfer = new Transfer(this.#engine, plan, sums));
       const { path = "", size, skipped } = await transfer.run();
       result = { job, ok: true, path, size, skipped };
     } catch (error) {
@@ -190,12 +190,13 @@ export class Batch {
   }
 
   #sumsFor(home: URL): Promise<Sums> {
-    return this.#sums ??= loadSums(this.#session, this.#shared.sums!, home, this.#stopping.signal).catch(
-      (error) => {
-        if (!this.#isStopped) this.stop(error);
-        throw error;
-      },
-    );
+    return this.#sums ??= loadSums(this.#engine.network, this.#shared.sums!, home, this.#stopping.signal)
+      .catch(
+        (error) => {
+          if (!this.#isStopped) this.stop(error);
+          throw error;
+        },
+      );
   }
 
   #defer(entry: Entry, until: Promise<unknown>): void {

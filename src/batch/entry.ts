@@ -1,12 +1,12 @@
 import { parseDigest } from "../checksum/digest.ts";
-import { LocalError, UsageError } from "../errors.ts";
+import { LocalError, UsageError } from "../util/errors.ts";
 import { settleHeaders } from "../http/headers.ts";
 import { parseUrl } from "../http/url.ts";
-import { endsInSeparator, joinPath } from "../sink/paths.ts";
-import { later } from "../timers.ts";
+import { endsInSeparator, joinPath } from "../util/paths.ts";
+import { later } from "../util/timers.ts";
 import { placeOf } from "../transfer/destination.ts";
 import { urlName } from "../transfer/opening.ts";
-import type { Plan } from "../transfer/options.ts";
+import type { ResolvedOptions } from "../transfer/options.ts";
 import type { BatchOptions, Job } from "./job.ts";
 import { Names, shardOf } from "./names.ts";
 import { type Turn, Turns } from "./turns.ts";
@@ -74,7 +74,11 @@ export class Registry {
   }
 
   /** The plan for an entry, from what all jobs share. */
-  plan(entry: Entry, shared: Omit<Plan, "urls">, onProgress: Plan["onProgress"]): Plan {
+  plan(
+    entry: Entry,
+    shared: Omit<ResolvedOptions, "urls">,
+    onProgress: ResolvedOptions["onProgress"],
+  ): ResolvedOptions {
     const { job, url, turn } = entry;
     const given = job.checksum === undefined ? undefined : parseDigest(job.checksum);
     if (job.checksum !== undefined && !given) {
@@ -86,7 +90,10 @@ export class Registry {
       output: turn ? undefined : entry.output,
       dir: turn ? entry.folder : this.#dirOf(job),
       headers: job.headers && settleHeaders(job.headers),
+      id: job.id,
       size: job.size,
+      modified: job.modified,
+      signer: job.signer,
       digests: [...shared.digests, ...[job.digest, given].filter((digest) => digest !== undefined)],
       accept: job.accept && ((preview) => job.accept!(preview)),
       claimName: (name) => this.#claimName(entry, name),

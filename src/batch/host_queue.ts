@@ -1,4 +1,4 @@
-import type { Host } from "../transfer/budget.ts";
+import type { Host } from "../net/budget.ts";
 
 interface Line<T> {
   /** A queue without the cost of `shift`. */

@@ -1,6 +1,7 @@
 import type { Digest } from "../checksum/digest.ts";
-import type { HaulError } from "../errors.ts";
+import type { HaulError } from "../util/errors.ts";
 import type { HeadersInput } from "../http/headers.ts";
+import type { Signer } from "../net/signer.ts";
 import type { DownloadOptions, Preview } from "../transfer/options.ts";
 import type { Progress } from "../transfer/progress.ts";
 
@@ -16,6 +17,12 @@ export interface Job {
   mirrors?: string[];
   /** Sent beside the batch's own. */
   headers?: HeadersInput;
+  /** Names the remote file from run to run, where `url` is signed anew each time. It must hold no secret. */
+  id?: string;
+  /** Authorises each request. */
+  signer?: Signer;
+  /** When the remote file was last changed, in milliseconds since 1970. */
+  modified?: number;
   /** The file's exact size. */
   size?: number;
   /** `ALGO:HEX` or an SRI value. */

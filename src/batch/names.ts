@@ -1,6 +1,6 @@
 import { withSuffix } from "../http/file_name.ts";
-import { baseName, joinPath } from "../sink/paths.ts";
-import { IS_WINDOWS } from "../system.ts";
+import { baseName, joinPath } from "../util/paths.ts";
+import { IS_WINDOWS } from "../util/system.ts";
 import { stableHash } from "../text/stable_hash.ts";
 import { NumberMap } from "./number_map.ts";
 

@@ -1,4 +1,4 @@
-import { UsageError } from "../errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { latin1Bytes } from "../text/percent.ts";
 
 /** A hash that haul can verify. */

@@ -7,7 +7,8 @@ export interface Hash {
   hex(): string;
 }
 
-export async function createHash(algorithm: Algorithm): Promise<Hash> {
+/** `size` is that of the whole input, where it is known. */
+export async function createHash(algorithm: Algorithm, _size?: number): Promise<Hash> {
   if (algorithm !== "crc32c") {
     const hash = createNodeHash(algorithm);
     return { update: (bytes) => void hash.update(bytes), hex: () => hash.digest("hex") };

@@ -1,9 +1,9 @@
-import { downloadAll } from "../batch/download_all.ts";
+import { downloadAll } from "../api/download_all.ts";
 import type { Job, JobResult } from "../batch/job.ts";
-import { HaulError } from "../errors.ts";
+import { HaulError } from "../util/errors.ts";
 import { shownUrl } from "../http/url.ts";
-import { joinPath } from "../sink/paths.ts";
-import type { Session } from "../transfer/session.ts";
+import { joinPath } from "../util/paths.ts";
+import type { Engine } from "../transfer/engine.ts";
 import { BatchView } from "./batch_view.ts";
 import { Events } from "./events.ts";
 import { EXIT_CODES } from "./exit_codes.ts";
@@ -16,7 +16,7 @@ export type BatchItem = Job | { failed: Job; error: HaulError } | { line: number
 
 export interface BatchContext {
   signal: AbortSignal;
-  session?: Session;
+  engine?: Engine;
   /** How many files there will be, where that is known beforehand. */
   total?: number;
   onResult(result: JobResult): void;
@@ -29,7 +29,7 @@ export async function runBatch(
   flags: Flags,
   context: BatchContext,
 ): Promise<number> {
-  const { signal, session, onResult, reporter } = context;
+  const { signal, engine, onResult, reporter } = context;
   const view = new BatchView(reporter, {
     total: context.total,
     isShown: !flags.json,
@@ -75,7 +75,7 @@ export async function runBatch(
       signal: AbortSignal.any([signal, stop.signal]),
       onQueued: () => view.queue(),
       onProgress: flags.json ? (progress, job) => eventsOf(job).progress(progress) : view.listener,
-    }, session);
+    }, engine);
     for await (const result of results) report(result);
   } catch (error) {
     if (!stop.signal.aborted) throw error;

@@ -1,7 +1,7 @@
 import type { Job, JobResult } from "../batch/job.ts";
 import { count, formatDuration, formatSize } from "../text/units.ts";
-import { every } from "../timers.ts";
-import { Meter } from "../transfer/meter.ts";
+import { every } from "../util/timers.ts";
+import { Meter } from "../util/meter.ts";
 import type { Progress } from "../transfer/progress.ts";
 import { fitted, percent, plainLine, speed, statusRow } from "./drawing.ts";
 import type { Reporter } from "./reporter.ts";

@@ -1,4 +1,4 @@
-import { UsageError } from "../errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { parseUrl } from "../http/url.ts";
 import { placeOf } from "../transfer/destination.ts";
 import { EXIT_CODES } from "./exit_codes.ts";

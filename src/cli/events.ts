@@ -1,6 +1,6 @@
-import { HaulError } from "../errors.ts";
+import { HaulError } from "../util/errors.ts";
 import { maskedUrl } from "../http/url.ts";
-import { messageOf } from "../local_error.ts";
+import { messageOf } from "../util/local_error.ts";
 import type { Progress } from "../transfer/progress.ts";
 import type { Flags } from "./options.ts";
 import { write } from "./screen.ts";

@@ -1,4 +1,4 @@
-import { ChecksumError, LocalError, UsageError } from "../errors.ts";
+import { ChecksumError, LocalError, UsageError } from "../util/errors.ts";
 
 export const EXIT_CODES = {
   ok: { code: 0, meaning: "everything arrived, or was already there" },

@@ -1,7 +1,7 @@
 import type { JobResult } from "../batch/job.ts";
-import { formatListLine, type ListJob } from "../batch/list/mod.ts";
-import { localError } from "../local_error.ts";
-import { inFolderOf, inspectPath } from "../sink/files.ts";
+import { formatListLine, type ListJob } from "../resolve/list/mod.ts";
+import { localError } from "../util/local_error.ts";
+import { inFolderOf, inspectPath } from "../util/files.ts";
 import type { Reporter } from "./reporter.ts";
 import { write } from "./screen.ts";
 

@@ -1,7 +1,7 @@
 import type { Job } from "../batch/job.ts";
-import { readList } from "../batch/list/mod.ts";
-import { UsageError } from "../errors.ts";
-import { unreadableInput } from "../system.ts";
+import { readList } from "../resolve/list/mod.ts";
+import { UsageError } from "../util/errors.ts";
+import { unreadableInput } from "../util/system.ts";
 import { type BatchItem, runBatch } from "./batch.ts";
 import { FailedList } from "./failed_list.ts";
 import type { Flags } from "./options.ts";

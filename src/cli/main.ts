@@ -1,7 +1,6 @@
-import { HaulError, UsageError } from "../errors.ts";
-import { messageOf, missingPermission } from "../local_error.ts";
-import { IS_WINDOWS } from "../system.ts";
-import { VERSION } from "../version.ts";
+import { HaulError, UsageError } from "../util/errors.ts";
+import { messageOf, missingPermission } from "../util/local_error.ts";
+import { VERSION } from "../util/version.ts";
 import { runDownload } from "./download.ts";
 import { Events } from "./events.ts";
 import { EXIT_CODES, exitCodeFor } from "./exit_codes.ts";
@@ -9,6 +8,7 @@ import type { Flags } from "./options.ts";
 import { type Invocation, parseArguments } from "./parse.ts";
 import { createReporter } from "./reporter.ts";
 import { screen, write } from "./screen.ts";
+import { listenForInterrupts } from "./signals.ts";
 
 /** Runs a command line, and exits. */
 export async function main(args: string[]): Promise<never> {
@@ -58,23 +58,4 @@ function reportInterruption(flags: Flags): void {
 function onlyWord(words: string[]): string | undefined {
   if (words.length > 1) throw new UsageError("haul serve takes one folder; put a path with spaces in quotes");
   return words[0];
-}
-
-/** The first signal lets downloads save their progress; a later one ends the process at once. */
-function listenForInterrupts(): AbortSignal {
-  const interrupt = new AbortController();
-  let firstAt = 0;
-  const react = (): void => {
-    // A launcher passes on the signal that the terminal has just sent to both of us.
-    if (interrupt.signal.aborted && performance.now() - firstAt > 200) {
-      screen.clear();
-      Deno.exit(EXIT_CODES.interrupted.code);
-    }
-    firstAt ||= performance.now();
-    interrupt.abort(new HaulError("interrupted", "interrupted"));
-  };
-  for (const name of ["SIGINT", IS_WINDOWS ? "SIGBREAK" : "SIGTERM"] as const) {
-    Deno.addSignalListener(name, react);
-  }
-  return interrupt.signal;
 }

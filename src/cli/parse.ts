@@ -1,4 +1,4 @@
-import { UsageError } from "../errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { type Command, COMMANDS, type Flags, type Listed, OPTIONS } from "./options.ts";
 
 /** A command line, taken apart. */

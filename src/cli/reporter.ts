@@ -1,5 +1,5 @@
 import { printable } from "../text/printable.ts";
-import type { Notice, Traffic } from "../transfer/options.ts";
+import type { Notice, Traffic } from "../net/options.ts";
 import type { Flags } from "./options.ts";
 import { screen } from "./screen.ts";
 

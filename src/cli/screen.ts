@@ -1,5 +1,5 @@
-import { writeAll } from "../sink/target.ts";
-import { environment } from "../system.ts";
+import { writeAll } from "../pool/target.ts";
+import { environment } from "../util/system.ts";
 
 const encoder = new TextEncoder();
 const HIDE_CURSOR = "\x1b[?25l";

@@ -1,4 +1,4 @@
-import { UsageError } from "../errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { authorityOf, isLoopback, knownNames, parseAddress, reachableHosts } from "../serve/address.ts";
 import {
   fileDigestOf,
@@ -10,7 +10,7 @@ import {
 import { Folder } from "../serve/folder.ts";
 import { startServer } from "../serve/server.ts";
 import { CERTIFICATE_PATH } from "../serve/site.ts";
-import { onAbort } from "../system.ts";
+import { onAbort } from "../util/system.ts";
 import { printable } from "../text/printable.ts";
 import type { Flags } from "./options.ts";
 import { screen } from "./screen.ts";

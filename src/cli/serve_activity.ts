@@ -2,7 +2,7 @@ import { maskedUrl, SECRET_NAME } from "../http/url.ts";
 import type { Exchange, Observer } from "../serve/connection.ts";
 import { printable } from "../text/printable.ts";
 import { formatDuration, formatSize } from "../text/units.ts";
-import { every } from "../timers.ts";
+import { every } from "../util/timers.ts";
 import { speed } from "./drawing.ts";
 import { screen } from "./screen.ts";
 

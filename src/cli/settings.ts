@@ -1,7 +1,8 @@
 import type { BatchOptions } from "../batch/job.ts";
-import { UsageError } from "../errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { type Flags, OPTIONS } from "./options.ts";
 import { createReporter } from "./reporter.ts";
+import { write } from "./screen.ts";
 
 /** Options that mean something only beside another. */
 const COMPANIONS: [keyof Flags, keyof Flags][] = [
@@ -32,11 +33,14 @@ export function batchOptions(flags: Flags): BatchOptions {
   const reporter = createReporter(flags);
   return {
     ...alike,
+    // The command never changes its folder, and its messages show paths as they were typed.
+    cwd: ".",
     resume: !flags.noResume,
     headers: flags.header,
     caCert: flags.cacert,
     maxConnPerHost: flags.maxConnPerHost ?? Math.max(40, flags.concurrency ?? 0),
     onNotice: reporter.notice,
+    onTrace: flags.trace ? (line) => write(Deno.stderr, `${line}\n`) : undefined,
     onTraffic: flags.dump ? reporter.traffic : undefined,
   };
 }

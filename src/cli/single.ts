@@ -1,8 +1,8 @@
 import { parseUrl, shownUrl } from "../http/url.ts";
-import { missingPermission } from "../local_error.ts";
-import { ClosedPipeError } from "../sink/outlet.ts";
+import { missingPermission } from "../util/local_error.ts";
+import { ClosedPipeError } from "../sink/stream/outlet.ts";
 import { formatDuration, formatSize } from "../text/units.ts";
-import { type Download, download } from "../transfer/download.ts";
+import { type Download, download } from "../api/download.ts";
 import type { Progress } from "../transfer/progress.ts";
 import { speed } from "./drawing.ts";
 import { Events } from "./events.ts";

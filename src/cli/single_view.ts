@@ -1,4 +1,4 @@
-import { baseName } from "../sink/paths.ts";
+import { baseName } from "../util/paths.ts";
 import { formatSize } from "../text/units.ts";
 import type { Progress } from "../transfer/progress.ts";
 import { fileMap, percent, plainLine, speed, statusRow, timeLeft } from "./drawing.ts";

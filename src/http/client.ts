@@ -1,6 +1,6 @@
-import { UsageError } from "../errors.ts";
-import { environment, IS_WINDOWS, readInputFile } from "../system.ts";
-import { VERSION } from "../version.ts";
+import { UsageError } from "../util/errors.ts";
+import { environment, IS_WINDOWS, readInputFile } from "../util/system.ts";
+import { VERSION } from "../util/version.ts";
 import type { Cookies } from "./cookies.ts";
 import { type HeadersInput, settleHeaders } from "./headers.ts";
 import type { NetrcLookup } from "./netrc.ts";
@@ -74,6 +74,11 @@ export class Client {
     const cookies = this.#cookies?.header(url.href);
     if (cookies) headers.cookie = headers.cookie ? `${headers.cookie}; ${cookies}` : cookies;
     return { url: wireUrl(url), headers, route: this.routes.to(url) };
+  }
+
+  /** Takes in the challenge of a 401. Returns whether the request is worth sending again. */
+  answerChallenge(_url: URL, _access: Access, _headers: Headers): Promise<boolean> {
+    return Promise.resolve(false);
   }
 
   /** Keeps the cookies that a reply sets. */

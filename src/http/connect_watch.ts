@@ -1,5 +1,5 @@
-import { NetworkError } from "../errors.ts";
-import { abortable } from "../system.ts";
+import { NetworkError } from "../util/errors.ts";
+import { abortable } from "../util/system.ts";
 import { formatDuration } from "../text/units.ts";
 import type { Route } from "./transport.ts";
 import { bareHost, portOf } from "./url.ts";

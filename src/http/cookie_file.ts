@@ -1,4 +1,4 @@
-import { UsageError } from "../errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { splitLines } from "../text/lines.ts";
 import { printable } from "../text/printable.ts";
 import { asHeaderBytes } from "./url.ts";

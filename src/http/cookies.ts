@@ -1,5 +1,5 @@
 import { Cookie, CookieJar, MemoryCookieStore } from "tough-cookie";
-import { UsageError } from "../errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { decodeText } from "../text/decode.ts";
 import { printable } from "../text/printable.ts";
 import { formatSize } from "../text/units.ts";

@@ -1,6 +1,6 @@
 import { pipeline, Readable, type Transform } from "node:stream";
 import * as zlib from "node:zlib";
-import { ProtocolError } from "../errors.ts";
+import { ProtocolError } from "../util/errors.ts";
 
 const DECODERS = new Map<string, () => Transform>([
   ["gzip", zlib.createGunzip],

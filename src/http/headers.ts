@@ -1,4 +1,4 @@
-import { UsageError } from "../errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { asHeaderBytes } from "./url.ts";
 
 /** Headers as callers give them. */

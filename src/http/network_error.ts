@@ -1,5 +1,5 @@
-import { HaulError, LocalError, NetworkError, ProtocolError } from "../errors.ts";
-import { isOutOfDescriptors, messageOf, missingPermission } from "../local_error.ts";
+import { HaulError, LocalError, NetworkError, ProtocolError } from "../util/errors.ts";
+import { isOutOfDescriptors, messageOf, missingPermission } from "../util/local_error.ts";
 import type { WireRequest } from "./transport.ts";
 
 /** Turns a transport's failure into one line that names the host, or the proxy, and never the query. */

@@ -10,7 +10,7 @@ export function createNodeTransport(): Transport {
     async send(wire: WireRequest, signal: AbortSignal): Promise<WireReply> {
       while (true) {
         signal.throwIfAborted();
-        const request = agent.request("GET", wire, signal);
+        const request = agent.request(wire.method ?? "GET", wire, signal);
         try {
           return await exchange(request, signal);
         } catch (error) {

@@ -1,3 +1,6 @@
+import { parseHttpDate } from "./date.ts";
+import { contentEncoding } from "./encoding.ts";
+
 /** What tells one version of a remote file from another. */
 export interface Identity {
   /** Bytes, as sent. */
@@ -21,15 +24,12 @@ export interface ReplyFacts extends Identity {
 
 export function readFacts(status: number, headers: Headers): ReplyFacts {
   const length = headers.has("transfer-encoding") ? undefined : count(headers.get("content-length"));
-  const encoding = headers.get("content-encoding")?.trim().toLowerCase().replace(/^x-/, "");
-  const modified = Date.parse(headers.get("last-modified") ?? "");
   const facts: ReplyFacts = {
     partial: status === 206,
     etag: headers.get("etag")?.replace(/^W\/|"/g, "") || undefined,
-    modified: Number.isNaN(modified) ? undefined : modified,
+    modified: parseHttpDate(headers.get("last-modified")),
     mediaType: headers.get("content-type")?.split(";")[0].trim().toLowerCase(),
-    // Other values, such as `utf-8` or `aws-chunked`, are labels left by mistake: nothing was applied.
-    encoding: encoding && /gzip|deflate|br|zstd|compress/.test(encoding) ? encoding : undefined,
+    encoding: contentEncoding(headers),
   };
   const range = parseContentRange(headers.get("content-range"));
   const fitsLength = range && (length === undefined || length === range.end - range.start);

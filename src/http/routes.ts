@@ -1,5 +1,5 @@
-import { UsageError } from "../errors.ts";
-import { environment } from "../system.ts";
+import { UsageError } from "../util/errors.ts";
+import { environment } from "../util/system.ts";
 import type { Route } from "./transport.ts";
 import { bareHost, portOf } from "./url.ts";
 

@@ -1,4 +1,4 @@
-import { HttpError } from "../errors.ts";
+import { HttpError } from "../util/errors.ts";
 import { shownUrl } from "./url.ts";
 
 const ADVICE: Record<number, string> = {

@@ -10,8 +10,10 @@ export interface Route {
   address?: string;
 }
 
-/** One GET, ready for the wire: credentials and cookies are already among its headers. Plain data. */
+/** One request, ready for the wire: credentials and cookies are already among its headers. Plain data. */
 export interface WireRequest {
+  /** By default `GET`. */
+  method?: "GET" | "HEAD";
   url: string;
   /** Lower-case names. */
   headers: Record<string, string>;

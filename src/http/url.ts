@@ -1,4 +1,4 @@
-import { ProtocolError, UsageError } from "../errors.ts";
+import { ProtocolError, UsageError } from "../util/errors.ts";
 import { unescapeBytes } from "../text/percent.ts";
 
 /** Names of headers and query parameters that tend to carry a secret. */

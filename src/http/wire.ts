@@ -8,13 +8,19 @@ export class Wire implements Transport {
 
   /** Failures are haul's own errors. */
   async send(request: WireRequest, signal: AbortSignal): Promise<WireReply> {
-    const { url, headers, route } = request;
+    const { method, url, headers, route } = request;
     try {
       if (!suitsFetch(request)) {
         this.#fallback ??= import("./node_transport.ts").then((module) => module.createNodeTransport());
         return await (await this.#fallback).send(request, signal);
       }
-      return await fetch(url, { headers, signal, redirect: "manual", client: this.#clientFor(route) });
+      return await fetch(url, {
+        method,
+        headers,
+        signal,
+        redirect: "manual",
+        client: this.#clientFor(route),
+      });
     } catch (error) {
       throw networkError(error, request);
     }

@@ -1,6 +1,6 @@
 import type { Job, JobResult } from "../batch/job.ts";
-import { localError } from "../local_error.ts";
-import { baseName } from "../sink/paths.ts";
+import { localError } from "../util/local_error.ts";
+import { baseName } from "../util/paths.ts";
 import type { Preview } from "../transfer/options.ts";
 import { extensionOnDisk, sizeOnDisk, updatePlaylist } from "./folder.ts";
 import { checkMedia, extensionOf, type MediaKind, tagLength } from "./media.ts";

@@ -1,4 +1,4 @@
-import { UsageError } from "../errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { parseSize } from "../text/units.ts";
 import { LayoutError, MissingError } from "./errors.ts";
 import { columnsOf, type Elements, headingsOf, type Page, targetOf, textOf } from "./html.ts";

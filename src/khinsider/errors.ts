@@ -1,4 +1,4 @@
-import { HaulError } from "../errors.ts";
+import { HaulError } from "../util/errors.ts";
 
 /** Cloudflare answered in place of the site. */
 export class BlockedError extends HaulError {

@@ -1,5 +1,5 @@
-import { localError } from "../local_error.ts";
-import { baseName } from "../sink/paths.ts";
+import { localError } from "../util/local_error.ts";
+import { baseName } from "../util/paths.ts";
 import { AUDIO_EXTENSIONS, extensionOf, tagLength } from "./media.ts";
 import { nameKey } from "./names.ts";
 import type { Plan } from "./plan.ts";

@@ -1,6 +1,6 @@
 // The slim entry leaves out parse5 and an HTTP client, and loads in less than half the time.
 import { type CheerioAPI, load } from "cheerio/slim";
-import { ProtocolError } from "../errors.ts";
+import { ProtocolError } from "../util/errors.ts";
 import { isHttp } from "../http/url.ts";
 import { decodeText, tryUtf8 } from "../text/decode.ts";
 

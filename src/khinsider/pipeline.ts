@@ -1,5 +1,5 @@
 import type { Job, JobResult } from "../batch/job.ts";
-import { HaulError } from "../errors.ts";
+import { HaulError } from "../util/errors.ts";
 import { BlockedError } from "./errors.ts";
 
 /** After this many blocked pages in a row, asking for more would only be rude. */

@@ -1,4 +1,4 @@
-import { joinPath } from "../sink/paths.ts";
+import { joinPath } from "../util/paths.ts";
 import type { Album, Track } from "./album_page.ts";
 import { MissingError } from "./errors.ts";
 import { coverNames, folderNames, nameKey, trackStems } from "./names.ts";

@@ -1,4 +1,4 @@
-import { localError } from "../local_error.ts";
+import { localError } from "../util/local_error.ts";
 import { decodeText } from "../text/decode.ts";
 import { printable } from "../text/printable.ts";
 import type { Album, Track } from "./album_page.ts";

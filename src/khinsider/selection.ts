@@ -1,4 +1,4 @@
-import { UsageError } from "../errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { printable } from "../text/printable.ts";
 import type { Album, Track } from "./album_page.ts";
 

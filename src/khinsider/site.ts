@@ -1,7 +1,7 @@
-import { HttpError, UsageError } from "../errors.ts";
+import { HttpError, UsageError } from "../util/errors.ts";
 import type { HeadersInput } from "../http/headers.ts";
 import { isHttp, shownUrl } from "../http/url.ts";
-import type { Session } from "../transfer/session.ts";
+import type { Network } from "../net/network.ts";
 import { type Album, parseAlbum } from "./album_page.ts";
 import { blockedError, isBlock } from "./block.ts";
 import { BlockedError, MissingError } from "./errors.ts";
@@ -11,8 +11,8 @@ import { parseTrack } from "./track_page.ts";
 
 const HOME = new URL("https://downloads.khinsider.com/");
 
-/** The part of a session that fetches pages. */
-export type PageFetcher = Pick<Session, "fetchSmall">;
+/** The part of the network that fetches pages. */
+export type PageFetcher = Pick<Network, "fetchSmall">;
 
 /** The site's pages, fetched and parsed. */
 export class Site {

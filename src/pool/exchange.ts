@@ -1,4 +1,4 @@
-import { NetworkError } from "../errors.ts";
+import { NetworkError } from "../util/errors.ts";
 import { ConnectWatch } from "../http/connect_watch.ts";
 import type { WireRequest } from "../http/transport.ts";
 import { formatDuration } from "../text/units.ts";

@@ -1,4 +1,4 @@
-import { later } from "../timers.ts";
+import { later } from "../util/timers.ts";
 import { MainThread, startThread, type Thread } from "./thread.ts";
 
 export const CORES: number = navigator.hardwareConcurrency;

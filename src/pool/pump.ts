@@ -1,5 +1,5 @@
-import { ProtocolError } from "../errors.ts";
-import { openTarget, type Target } from "../sink/target.ts";
+import { ProtocolError } from "../util/errors.ts";
+import { openTarget, type Target } from "./target.ts";
 import { BodyReader, type Brake } from "./body_reader.ts";
 import type { Cursor } from "./cursor.ts";
 

@@ -1,10 +1,10 @@
 import type { Algorithm } from "../checksum/digest.ts";
 import type { Hash } from "../checksum/streaming_hash.ts";
-import { LocalError } from "../errors.ts";
+import { LocalError } from "../util/errors.ts";
 import { networkError } from "../http/network_error.ts";
 import type { WireRequest } from "../http/transport.ts";
 import { Wire } from "../http/wire.ts";
-import { openTarget, type Target } from "../sink/target.ts";
+import { openTarget, type Target } from "./target.ts";
 import type { Brake } from "./body_reader.ts";
 import { Cursor } from "./cursor.ts";
 import { type CopyOrder, Pump } from "./pump.ts";
@@ -66,9 +66,9 @@ export class Station {
     this.#hashes.delete(id);
   }
 
-  async startHash(id: number, algorithms: Algorithm[]): Promise<void> {
+  async startHash(id: number, algorithms: Algorithm[], size?: number): Promise<void> {
     const { createHash } = await import("../checksum/streaming_hash.ts");
-    this.#hashes.set(id, await Promise.all(algorithms.map(createHash)));
+    this.#hashes.set(id, await Promise.all(algorithms.map((algorithm) => createHash(algorithm, size))));
   }
 
   hash(id: number, target: Target, start: number, end: number): void {

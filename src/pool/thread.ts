@@ -1,4 +1,4 @@
-import { type LocalCode, LocalError, type NetworkCode, NetworkError, ProtocolError } from "../errors.ts";
+import { type LocalCode, LocalError, type NetworkCode, NetworkError, ProtocolError } from "../util/errors.ts";
 import { Station } from "./station.ts";
 
 const WORKER_URL = new URL("./worker.ts", import.meta.url);

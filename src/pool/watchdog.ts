@@ -1,4 +1,4 @@
-import { every } from "../timers.ts";
+import { every } from "../util/timers.ts";
 
 /** One timer for everything that has a deadline. A timer of their own would slow small files noticeably. */
 export class Watchdog {

@@ -1,5 +1,5 @@
-import { HaulError } from "../errors.ts";
-import { messageOf } from "../local_error.ts";
+import { HaulError } from "../util/errors.ts";
+import { messageOf } from "../util/local_error.ts";
 import { Station } from "./station.ts";
 import type { Answer, Question } from "./thread.ts";
 

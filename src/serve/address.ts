@@ -1,5 +1,5 @@
-import { UsageError } from "../errors.ts";
-import { isGranted } from "../system.ts";
+import { UsageError } from "../util/errors.ts";
+import { isGranted } from "../util/system.ts";
 import { printable } from "../text/printable.ts";
 
 const LOOPBACK = "127.0.0.1";

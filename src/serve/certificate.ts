@@ -1,8 +1,8 @@
 import { createHash, createPrivateKey, X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
-import { UsageError } from "../errors.ts";
-import { localError } from "../local_error.ts";
-import { readAtMost } from "../system.ts";
+import { UsageError } from "../util/errors.ts";
+import { localError } from "../util/local_error.ts";
+import { readAtMost } from "../util/system.ts";
 import { decodeText } from "../text/decode.ts";
 import { printable } from "../text/printable.ts";
 

@@ -1,4 +1,4 @@
-import type { Span } from "../sink/spans.ts";
+import type { Span } from "../util/spans.ts";
 import { parseRange } from "./range.ts";
 import { type Reply, textReply } from "./reply.ts";
 

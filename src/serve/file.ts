@@ -1,4 +1,4 @@
-import type { Span } from "../sink/spans.ts";
+import type { Span } from "../util/spans.ts";
 import type { Content } from "./content.ts";
 
 // Large reads are faster, and small ones keep a crowd of slow clients cheap.

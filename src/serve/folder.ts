@@ -1,7 +1,7 @@
 import { isAbsolute, join, relative, sep } from "node:path";
-import { UsageError } from "../errors.ts";
-import { isOutOfDescriptors, localError } from "../local_error.ts";
-import { IS_WINDOWS } from "../system.ts";
+import { UsageError } from "../util/errors.ts";
+import { isOutOfDescriptors, localError } from "../util/local_error.ts";
+import { IS_WINDOWS } from "../util/system.ts";
 import { printable } from "../text/printable.ts";
 
 // On Windows a backslash separates too, and a colon names a drive or a hidden stream.

@@ -1,4 +1,4 @@
-import type { Span } from "../sink/spans.ts";
+import type { Span } from "../util/spans.ts";
 
 /**
  * The part of `size` bytes that a `Range` header asks for. Undefined means the whole: a server may ignore a header

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { createHash, timingSafeEqual } from "node:crypto";
-import { isOutOfDescriptors } from "../local_error.ts";
+import { isOutOfDescriptors } from "../util/local_error.ts";
 import { tryUtf8 } from "../text/decode.ts";
 import { percentBytes } from "../text/percent.ts";
 import { contentReply } from "./content.ts";

@@ -1,5 +1,5 @@
-import type { Span, Spans } from "./spans.ts";
-import { readSpan, type Target } from "./target.ts";
+import type { Span, Spans } from "../util/spans.ts";
+import { readSpan, type Target } from "../pool/target.ts";
 
 export const SAMPLE_SIZE: number = 16 << 10;
 

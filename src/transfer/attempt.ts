@@ -1,14 +1,16 @@
 import type { Backchannel } from "../sink/sink.ts";
+import type { WindowMemory } from "../sink/stream/window_memory.ts";
 import type { Opening } from "./opening.ts";
-import type { Plan } from "./options.ts";
+import type { ResolvedOptions } from "./options.ts";
 import type { Tracker } from "./progress.ts";
-import type { Session } from "./session.ts";
+import type { Network } from "../net/network.ts";
 import type { Witness } from "./witness.ts";
 
 /** One try at a download, of one version of the file: what its stages share. */
 export interface Attempt {
-  session: Session;
-  plan: Plan;
+  session: Network;
+  memory: WindowMemory;
+  plan: ResolvedOptions;
   opening: Opening;
   tracker: Tracker;
   witness: Witness;

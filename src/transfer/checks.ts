@@ -1,17 +1,17 @@
 import type { Sums } from "../checksum/sums.ts";
-import { UsageError } from "../errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { statusError } from "../http/status.ts";
 import { parseUrl, shownUrl } from "../http/url.ts";
-import { baseName } from "../sink/paths.ts";
-import { readInputFile } from "../system.ts";
+import { baseName } from "../util/paths.ts";
+import { readInputFile } from "../util/system.ts";
 import { type Opening, urlName } from "./opening.ts";
-import type { Plan } from "./options.ts";
-import type { Session } from "./session.ts";
+import type { ResolvedOptions } from "./options.ts";
+import type { Network } from "../net/network.ts";
 import type { Checks } from "./verifier.ts";
 
 /** Reads the checksum file at a path or URL. The user's credentials go along only if it shares `home`'s origin. */
 export async function loadSums(
-  session: Session,
+  session: Network,
   place: string,
   home: URL,
   signal?: AbortSignal,
@@ -28,7 +28,7 @@ export async function loadSums(
 
 /** What the file that is saved at `path` is checked against: the user's word, or failing that the server's. */
 export function checksFor(
-  plan: Plan,
+  plan: ResolvedOptions,
   sums: Sums | undefined,
   opening: Opening,
   path: string | undefined,

@@ -1,8 +1,8 @@
-import { NetworkError } from "../errors.ts";
+import { NetworkError } from "../util/errors.ts";
 import type { Exchange } from "../pool/exchange.ts";
 import type { CopyOrder } from "../pool/pump.ts";
-import type { Lane } from "./lane.ts";
-import type { Scheduler } from "./scheduler.ts";
+import type { Lane } from "../schedule/lane.ts";
+import type { Scheduler } from "../schedule/scheduler.ts";
 import type { Supply } from "./supply.ts";
 
 /** Carries out a lane: keeps the scheduler's picture of it and its pump in step. */

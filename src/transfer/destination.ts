@@ -1,20 +1,22 @@
-import { LocalError, NetworkError } from "../errors.ts";
+import { LocalError, NetworkError } from "../util/errors.ts";
 import { authorizationIn, wireUrl } from "../http/url.ts";
-import { inspectPath } from "../sink/files.ts";
-import { OrderedSink } from "../sink/ordered_sink.ts";
-import { type Consumer, consumerFor, deviceConsumer, NOWHERE } from "../sink/outlet.ts";
-import { endsInSeparator, joinPath } from "../sink/paths.ts";
+import { inspectPath } from "../util/files.ts";
+import { OrderedSink } from "../sink/stream/ordered_sink.ts";
+import { type Consumer, consumerFor, deviceConsumer, isStreamPath, NOWHERE } from "../sink/stream/outlet.ts";
+import { endsInSeparator, joinPath } from "../util/paths.ts";
 import type { Sink } from "../sink/sink.ts";
-import { VERSION } from "../version.ts";
+import { VERSION } from "../util/version.ts";
 import type { Attempt } from "./attempt.ts";
 import { openFile } from "./file_destination.ts";
-import type { Plan } from "./options.ts";
+import type { ResolvedOptions } from "./options.ts";
 import type { Checks } from "./verifier.ts";
 
 const PREVIEW_SIZE = 4096;
 
 /** The folder that the server's name goes into, or else the path that the caller gave. */
-export function placeOf({ output, dir }: Pick<Plan, "output" | "dir">): { folder?: string; path?: string } {
+export function placeOf(
+  { output, dir }: Pick<ResolvedOptions, "output" | "dir">,
+): { folder?: string; path?: string } {
   if (typeof output !== "string") return { folder: dir };
   const path = joinPath(dir, output);
   return endsInSeparator(path) || inspectPath(path)?.isDirectory ? { folder: path } : { path };
@@ -48,19 +50,19 @@ export async function openSink(
   if (existing?.isDirectory) {
     throw new LocalError("exists", `${path} is a folder; choose another name with --output`);
   }
-  if (existing && !existing.isFile && !existing.isSymlink) {
-    return await ordered(() => deviceConsumer(path!), false);
+  if (isStreamPath(path!, existing)) {
+    return await ordered(() => deviceConsumer(path!, attempt.signal), false);
   }
   return await openFile(attempt, path!, existing, checks);
 }
 
 async function openOrdered(
-  { session, plan, opening: { size }, backchannel, signal }: Attempt,
+  { memory, plan, opening: { size }, backchannel, signal }: Attempt,
   checks: Checks,
   start: () => Promise<Consumer> | Consumer,
   revocable: boolean,
 ): Promise<Sink> {
-  const lease = await session.memory.lease(size ?? Infinity, plan.claimName !== undefined, signal);
+  const lease = await memory.lease(size ?? Infinity, plan.claimName !== undefined, signal);
   const isChecked = checks.digests.length > 0 || checks.custom !== undefined;
   // Without its last byte, no receiver takes the file for whole. A live stream is not held up without need.
   const holdFrom = size !== undefined ? size - 1 : isChecked ? "last" : Infinity;
@@ -74,9 +76,9 @@ async function openOrdered(
 
 async function startRelay(
   { session, opening, signal }: Attempt,
-  upload: NonNullable<Plan["upload"]>,
+  upload: NonNullable<ResolvedOptions["upload"]>,
 ): Promise<Consumer> {
-  const { startUpload } = await import("../sink/upload.ts");
+  const { startUpload } = await import("../sink/upload/upload.ts");
   const { url, method } = upload;
   const authorization = authorizationIn(url);
   return await startUpload({
@@ -108,6 +110,9 @@ async function startUnpacking({ session, plan, opening, witness }: Attempt, dir:
     maxEntries: plan.maxEntries,
     maxExtractedSize: plan.maxExtractedSize,
     fsync: plan.fsync ?? false,
+    safeLinks: plan.safeLinks,
+    include: plan.include,
+    exclude: plan.exclude,
     readRange: ranged ? readRange : undefined,
     onWarning: (message) => session.notice("warn", message),
   });

@@ -1,8 +1,8 @@
-import { LocalError, ProtocolError } from "../errors.ts";
-import { inspectPath } from "../sink/files.ts";
+import { LocalError, ProtocolError } from "../util/errors.ts";
+import { inspectPath } from "../util/files.ts";
 import { readSamples, sameBytes } from "../sink/sink.ts";
-import { Spans } from "../sink/spans.ts";
-import { readSpan, type Target } from "../sink/target.ts";
+import { Spans } from "../util/spans.ts";
+import { readSpan, type Target } from "../pool/target.ts";
 import type { Attempt } from "./attempt.ts";
 import { type Checks, Verifier } from "./verifier.ts";
 

@@ -1,10 +1,10 @@
-import { LocalError } from "../errors.ts";
-import { localError } from "../local_error.ts";
-import { FileSink } from "../sink/file_sink.ts";
-import { freeSpace, inspectPath, moveFile, removeIfThere } from "../sink/files.ts";
-import { PartFile, partPath } from "../sink/part_file.ts";
-import { folderOf } from "../sink/paths.ts";
-import { type Entry, removeState } from "../sink/state_file.ts";
+import { LocalError } from "../util/errors.ts";
+import { localError } from "../util/local_error.ts";
+import { FileSink } from "../sink/file/file_sink.ts";
+import { freeSpace, inspectPath, moveFile, removeIfThere } from "../util/files.ts";
+import { PartFile, partPath } from "../sink/file/part_file.ts";
+import { folderOf } from "../util/paths.ts";
+import { type Entry, removeState } from "../sink/file/state_file.ts";
 import { formatSize } from "../text/units.ts";
 import type { Attempt } from "./attempt.ts";
 import { judgeExisting } from "./existing.ts";

@@ -1,10 +1,10 @@
-import { ChangedError, ProtocolError } from "../errors.ts";
+import { ChangedError, ProtocolError } from "../util/errors.ts";
 import { shownUrl } from "../http/url.ts";
-import { messageOf } from "../local_error.ts";
+import { messageOf } from "../util/local_error.ts";
 import { sameBytes, type Sample, type Sink } from "../sink/sink.ts";
-import { sleep } from "../system.ts";
+import { sleep } from "../util/system.ts";
 import type { Attempt } from "./attempt.ts";
-import type { Source } from "./source.ts";
+import type { Source } from "../source/source.ts";
 import type { Supply } from "./supply.ts";
 import type { Testimony } from "./witness.ts";
 

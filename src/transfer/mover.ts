@@ -1,13 +1,13 @@
 import { CORES } from "../pool/pool.ts";
 import type { Sink } from "../sink/sink.ts";
-import { onAbort } from "../system.ts";
+import { onAbort } from "../util/system.ts";
 import type { Attempt } from "./attempt.ts";
 import { Connection } from "./connection.ts";
-import type { Lane } from "./lane.ts";
+import type { Lane } from "../schedule/lane.ts";
 import { Mirrors } from "./mirrors.ts";
 import type { ConnectionProgress } from "./progress.ts";
-import { QUICK_TICK, Scheduler, SLOW_TICK } from "./scheduler.ts";
-import { type Answer, isEmptyFile, type Source } from "./source.ts";
+import { QUICK_TICK, Scheduler, SLOW_TICK } from "../schedule/scheduler.ts";
+import { type Answer, isEmptyFile, type Source } from "../source/source.ts";
 import { Supply } from "./supply.ts";
 import { Ticker } from "./ticker.ts";
 import type { Verifier } from "./verifier.ts";

@@ -1,14 +1,14 @@
 import type { Digest } from "../checksum/digest.ts";
 import { statedDigest } from "../checksum/stated.ts";
-import { HttpError, NetworkError, ProtocolError } from "../errors.ts";
+import { HttpError, NetworkError, ProtocolError } from "../util/errors.ts";
 import { dispositionName } from "../http/disposition.ts";
 import { nameFromUrl } from "../http/file_name.ts";
 import { shownUrl } from "../http/url.ts";
-import { isPartName } from "../sink/part_file.ts";
-import type { Plan } from "./options.ts";
-import { isTransient } from "./retry.ts";
-import type { Session } from "./session.ts";
-import { type Answer, isEmptyFile, type Source } from "./source.ts";
+import { isPartName } from "../sink/file/part_file.ts";
+import type { ResolvedOptions } from "./options.ts";
+import { isTransient } from "../net/retry.ts";
+import type { Network } from "../net/network.ts";
+import { type Answer, isEmptyFile, type Source } from "../source/source.ts";
 
 /** The statuses with which servers turn down a `Range` header rather than the file. */
 const RANGE_REFUSALS = new Set([400, 413, 416, 501]);
@@ -33,9 +33,9 @@ export interface Opening {
 
 /** Opens the download at the first of `sources` that serves it. */
 export async function open(
-  session: Session,
+  session: Network,
   sources: Source[],
-  plan: Plan,
+  plan: ResolvedOptions,
   signal: AbortSignal,
 ): Promise<Opening> {
   const failures = new Map<Source, unknown>();
@@ -67,7 +67,11 @@ export async function open(
   throw failures.get(sources[0]);
 }
 
-async function openAt(source: Source, plan: Plan, signal: AbortSignal): Promise<Omit<Opening, "spares">> {
+async function openAt(
+  source: Source,
+  plan: ResolvedOptions,
+  signal: AbortSignal,
+): Promise<Omit<Opening, "spares">> {
   const answer = await firstAnswer(source, plan, signal);
   const { facts, exchange, headers } = answer;
   const name = nameOf(plan.urls[0], answer);
@@ -103,7 +107,7 @@ async function openAt(source: Source, plan: Plan, signal: AbortSignal): Promise<
   return await openAt(source, plan, signal);
 }
 
-async function firstAnswer(source: Source, plan: Plan, signal: AbortSignal): Promise<Answer> {
+async function firstAnswer(source: Source, plan: ResolvedOptions, signal: AbortSignal): Promise<Answer> {
   const span = { start: 0, end: plan.chunkSize };
   try {
     return await source.request(span, signal);

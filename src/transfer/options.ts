@@ -1,23 +1,9 @@
-import { type Digest, hexDigest, parseDigest } from "../checksum/digest.ts";
-import { UsageError } from "../errors.ts";
-import type { ClientOptions } from "../http/client.ts";
-import { type HeadersInput, settleHeaders } from "../http/headers.ts";
-import { parseUrl } from "../http/url.ts";
-import type { Outlet } from "../sink/outlet.ts";
+import type { Digest } from "../checksum/digest.ts";
+import type { HeadersInput } from "../http/headers.ts";
+import type { SessionOptions } from "../net/options.ts";
+import type { Signer } from "../net/signer.ts";
+import type { Outlet } from "../sink/stream/outlet.ts";
 import type { Progress } from "./progress.ts";
-
-/** Something worth telling a person: a restart, a dropped mirror, a wait. */
-export interface Notice {
-  level: "debug" | "info" | "warn" | "error";
-  /** One line. It may hold text from a server, but no credentials. */
-  message: string;
-}
-
-/** Paces a download, or several. */
-export interface RateLimiter {
-  /** Called after `bytes` have arrived; no more are read on that connection until it settles. */
-  take(bytes: number): Promise<void> | void;
-}
 
 /** A hash that the caller supplies. It runs on the calling thread. */
 export interface CustomHash {
@@ -32,44 +18,22 @@ export interface CustomHash {
   };
 }
 
-/** A request or the head of a reply, with its secrets masked. */
-export interface Traffic {
-  direction: "request" | "reply";
-  /** The request line or the status, then a line for each header. */
-  lines: string[];
-}
-
-/** The options that all downloads of a batch share. Times are milliseconds, sizes bytes. */
-export interface SessionOptions extends ClientOptions {
-  /** Default 10,000. */
-  connectTimeout?: number;
-  /** How long a server may be silent. Default 30,000. */
-  timeout?: number;
-  /** How many failures in a row, without progress, are tried again. Default 5. */
-  retries?: number;
-  /** Default 40. */
-  maxConnPerHost?: number;
-  /** Bytes a second, over all connections. */
-  limitRate?: number;
-  /** In place of `limitRate`. */
-  rateLimiter?: RateLimiter;
-  /** The window that pipes, extractions and uploads are fed from. Default 256,000,000. */
-  maxMemory?: number;
-  signal?: AbortSignal;
-  onNotice?: (notice: Notice) => void;
-  onTraffic?: (traffic: Traffic) => void;
-}
-
 /** The options of one download. */
 export interface DownloadOptions extends SessionOptions {
   /** A file, a folder (it exists, or ends in `/`), or a stream. By default the name comes from the server. */
   output?: string | Outlet;
   /** The folder that a relative `output`, or the server's name, is put in. */
   dir?: string;
+  /** What relative paths start from. By default the current folder at the time of the call. */
+  cwd?: string;
   /** Replace an existing file, once the new one is whole. */
   force?: boolean;
   /** Take an existing, shorter file for another tool's partial download. */
   continue?: boolean;
+  /** Replace an existing file if the server has another, once the new one is whole. */
+  update?: boolean;
+  /** Save a web page even where the name promises a binary file. */
+  allowHtml?: boolean;
   /** `false`: neither use nor keep partial files. */
   resume?: boolean;
   /** Keep partial files here rather than beside the file. */
@@ -81,6 +45,11 @@ export interface DownloadOptions extends SessionOptions {
   stripComponents?: number;
   maxEntries?: number;
   maxExtractedSize?: number;
+  /** Refuse an archive with a link that leads outside the folder. */
+  safeLinks?: boolean;
+  /** Globs that choose among the files of a source or, with `extract`, the entries of an archive. */
+  include?: string[];
+  exclude?: string[];
   /** Throw the bytes away. */
   discard?: boolean;
   /** Send the bytes on to another server. */
@@ -100,6 +69,8 @@ export interface DownloadOptions extends SessionOptions {
   checksum?: string;
   hash?: CustomHash;
   onProgress?: (progress: Progress) => void;
+  /** Gets a line for each round of the scheduler and for each of its decisions. */
+  onTrace?: (line: string) => void;
 }
 
 /** The first bytes of a reply, before anything is written. */
@@ -110,9 +81,14 @@ export interface Preview {
 }
 
 /** One download, checked and with its defaults: the only form that the engine reads. */
-export interface Plan extends Omit<DownloadOptions, keyof SessionOptions | "mirrors" | "upload"> {
+export interface ResolvedOptions extends Omit<DownloadOptions, keyof SessionOptions | "mirrors" | "upload"> {
   /** The user's URL, then the mirrors. */
   urls: URL[];
+  /** Names the remote file from run to run, where its URL is signed anew each time. It holds no secret. */
+  id?: string;
+  /** When the remote file was last changed, in milliseconds since 1970, where a listing says so. */
+  modified?: number;
+  signer?: Signer;
   /** Those of this download alone. */
   headers?: Record<string, string>;
   concurrency: number;
@@ -127,73 +103,4 @@ export interface Plan extends Omit<DownloadOptions, keyof SessionOptions | "mirr
   pace?: () => Promise<void>;
   /** In a batch: turns the name that the server gave into one that no other job has. */
   claimName?: (name: string) => Promise<string> | string;
-}
-
-/** The least value of each option that is a number. */
-const LEAST = {
-  connectTimeout: 1,
-  timeout: 1,
-  retries: 0,
-  maxConnPerHost: 1,
-  maxConcurrentFiles: 1,
-  limitRate: 1,
-  maxMemory: 1,
-  concurrency: 1,
-  chunkSize: 1,
-  size: 0,
-  stripComponents: 0,
-  maxEntries: 1,
-  maxExtractedSize: 1,
-} as const;
-
-export function checkNumbers(options: Partial<Record<keyof typeof LEAST, number>>): void {
-  for (const name of Object.keys(LEAST) as (keyof typeof LEAST)[]) {
-    const value = options[name];
-    if (value !== undefined && !(typeof value === "number" && value >= LEAST[name])) {
-      throw new UsageError(`the option ${name} must be a number of at least ${LEAST[name]}, not ${value}`);
-    }
-  }
-}
-
-/** Checks the options that do not depend on the URL. */
-export function settle(options: DownloadOptions): Omit<Plan, "urls"> {
-  checkNumbers(options);
-  const { output, upload, checksum } = options;
-  const streams = output !== undefined && typeof output !== "string";
-  const places = [options.extract, options.discard, upload, streams].filter(Boolean).length;
-  if (places > 1 || (typeof output === "string" && (options.discard || upload))) {
-    throw new UsageError(
-      "a download has one destination; choose one of a file, stdout, -x, --discard and --upload",
-    );
-  }
-  if (output === "" || /\0/.test(`${streams ? "" : output}${options.dir}`)) {
-    throw new UsageError("the output path is empty or holds a NUL character; give a file name");
-  }
-  const digests = (["sha512", "sha256", "md5"] as const).flatMap((algorithm) =>
-    options[algorithm] === undefined ? [] : [hexDigest(algorithm, options[algorithm])]
-  );
-  if (checksum?.trim() === "") throw new UsageError("the checksum is empty; give ALGO:HEX, a file or a URL");
-  const given = checksum === undefined ? undefined : parseDigest(checksum);
-  return {
-    ...options,
-    headers: undefined,
-    concurrency: Math.floor(options.concurrency ?? 32),
-    chunkSize: Math.floor(options.chunkSize ?? Infinity),
-    digests: given ? [...digests, given] : digests,
-    sums: given ? undefined : checksum,
-    upload: upload && {
-      url: parseUrl(upload.url),
-      method: uploadMethod(upload.method ?? "PUT"),
-      headers: settleHeaders(upload.headers),
-    },
-  };
-}
-
-export function planFor(url: string | URL, options: DownloadOptions): Plan {
-  return { ...settle(options), urls: [url, ...options.mirrors ?? []].map(parseUrl) };
-}
-
-function uploadMethod(method: string): string {
-  if (/^(PUT|POST|PATCH)$/i.test(method)) return method.toUpperCase();
-  throw new UsageError(`cannot upload with the method ${method}; use PUT or POST`);
 }

@@ -1,5 +1,5 @@
-import type { Span } from "../sink/spans.ts";
-import { Meter } from "./meter.ts";
+import type { Span } from "../util/spans.ts";
+import { Meter } from "../util/meter.ts";
 
 const INTERVAL = 100;
 

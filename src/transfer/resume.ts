@@ -1,10 +1,10 @@
-import { NetworkError } from "../errors.ts";
+import { NetworkError } from "../util/errors.ts";
 import { compareIdentity, looksLikeErrorPage } from "../http/reply_facts.ts";
 import { shownUrl } from "../http/url.ts";
-import { removeIfThere } from "../sink/files.ts";
-import type { PartFile } from "../sink/part_file.ts";
+import { removeIfThere } from "../util/files.ts";
+import type { PartFile } from "../sink/file/part_file.ts";
 import { readSamples, sameBytes } from "../sink/sink.ts";
-import { type Entry, type Origin, readState, removeState, type State } from "../sink/state_file.ts";
+import { type Entry, type Origin, readState, removeState, type State } from "../sink/file/state_file.ts";
 import { stableHash } from "../text/stable_hash.ts";
 import { formatSize } from "../text/units.ts";
 import type { Attempt } from "./attempt.ts";
@@ -60,7 +60,7 @@ async function objectionTo(attempt: Attempt, part: PartFile, state: State): Prom
   if (!ranged && (!isSameSource || verdict !== "same")) return "the server cannot resume it";
 
   tracker.enter("verifying");
-  const { matchesLedger } = await import("../sink/ledger.ts");
+  const { matchesLedger } = await import("../sink/file/ledger.ts");
   if (part.file.statSync().size > size || !await matchesLedger(part.path, state.spans, signal)) {
     return "it is damaged, as it no longer agrees with its state file";
   }

@@ -1,14 +1,14 @@
-import { ChangedError, HttpError, NetworkError, ProtocolError } from "../errors.ts";
+import { ChangedError, HttpError, NetworkError, ProtocolError } from "../util/errors.ts";
 import { compareIdentity } from "../http/reply_facts.ts";
 import { shownUrl } from "../http/url.ts";
 import type { Sink } from "../sink/sink.ts";
-import type { Span } from "../sink/spans.ts";
+import type { Span } from "../util/spans.ts";
 import { type Attempt, StartOver } from "./attempt.ts";
-import type { Feed } from "./feed.ts";
-import type { Lane } from "./lane.ts";
-import { backoff, isCrowded, isShortOfDescriptors, isTransient } from "./retry.ts";
-import type { Ending } from "./scheduler.ts";
-import type { Answer, Source } from "./source.ts";
+import type { Feed } from "../schedule/feed.ts";
+import type { Lane } from "../schedule/lane.ts";
+import { backoff, isCrowded, isShortOfDescriptors, isTransient } from "../net/retry.ts";
+import type { Ending } from "../schedule/scheduler.ts";
+import type { Answer, Source } from "../source/source.ts";
 
 /** Rounds in which ranges were answered with something else, after which no more are tried. */
 const UNRANGED_ROUNDS = 3;

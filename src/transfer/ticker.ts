@@ -1,4 +1,4 @@
-import { later } from "../timers.ts";
+import { later } from "../util/timers.ts";
 
 /** A tick that comes this many milliseconds late shows that the thread was held up. */
 const LATE = 8;

@@ -1,18 +1,19 @@
 import type { Sums } from "../checksum/sums.ts";
-import { ChangedError, ChecksumError, LocalError, NetworkError } from "../errors.ts";
+import { ChangedError, ChecksumError, LocalError, NetworkError } from "../util/errors.ts";
 import { maskedUrl } from "../http/url.ts";
 import type { Sink } from "../sink/sink.ts";
-import { sleep } from "../system.ts";
+import { sleep } from "../util/system.ts";
 import { type Attempt, StartOver } from "./attempt.ts";
 import { checksFor } from "./checks.ts";
 import { choosePath, openSink, whileHolding } from "./destination.ts";
+import type { Engine } from "./engine.ts";
 import { Mover } from "./mover.ts";
 import { open, type Opening } from "./opening.ts";
-import type { Plan } from "./options.ts";
+import type { ResolvedOptions } from "./options.ts";
 import { Tracker } from "./progress.ts";
-import { backoff, isShortOfDescriptors } from "./retry.ts";
-import type { Session } from "./session.ts";
-import { Source } from "./source.ts";
+import { backoff, isShortOfDescriptors } from "../net/retry.ts";
+import type { Network } from "../net/network.ts";
+import { Source } from "../source/source.ts";
 import { Verifier } from "./verifier.ts";
 import { Witness } from "./witness.ts";
 
@@ -31,8 +32,9 @@ export interface Download {
 
 /** One download's life: open, move, verify, commit; and from the top again where that can help. */
 export class Transfer {
-  readonly #session: Session;
-  readonly #plan: Plan;
+  readonly #session: Network;
+  readonly #engine: Engine;
+  readonly #plan: ResolvedOptions;
   readonly #sums: Sums | undefined;
   readonly #tracker: Tracker;
   #sources: Source[];
@@ -49,13 +51,17 @@ export class Transfer {
   #sink: Sink | undefined;
   #mover: Mover | undefined;
 
-  constructor(session: Session, plan: Plan, sums: Sums | undefined) {
+  constructor(engine: Engine, plan: ResolvedOptions, sums: Sums | undefined) {
+    const session = engine.network;
+    this.#engine = engine;
     const [home] = plan.urls;
     this.#session = session;
     this.#plan = plan;
     this.#sums = sums;
     this.#tracker = new Tracker(maskedUrl(home), plan.onProgress);
-    this.#sources = plan.urls.map((url) => new Source(session, url, { home, headers: plan.headers }));
+    this.#sources = plan.urls.map((url) =>
+      new Source(session, url, { home, headers: plan.headers, signer: plan.signer })
+    );
   }
 
   /** Makes `run` save the progress and reject with `reason`. */
@@ -103,6 +109,7 @@ export class Transfer {
       const backchannel = { wake: () => this.#mover?.wake(), fail: (error: unknown) => end.abort(error) };
       const download = await this.#carryOut({
         session,
+        memory: this.#engine.memory,
         plan,
         opening,
         tracker,

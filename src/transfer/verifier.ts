@@ -1,10 +1,10 @@
 import { type Digest, toHex } from "../checksum/digest.ts";
-import { ChecksumError } from "../errors.ts";
+import { ChecksumError } from "../util/errors.ts";
 import type { Pool, Seat } from "../pool/pool.ts";
 import type { Thread } from "../pool/thread.ts";
 import type { Backchannel, Sink } from "../sink/sink.ts";
-import { readSpan, type Target } from "../sink/target.ts";
-import { abortable, sleep } from "../system.ts";
+import { readSpan, type Target } from "../pool/target.ts";
+import { abortable, sleep } from "../util/system.ts";
 import type { CustomHash } from "./options.ts";
 
 /** Up to here `crypto.subtle`, which needs the file in one buffer, is done before a worker would have started. */
@@ -65,7 +65,7 @@ export class Verifier {
       digests.every(({ algorithm }) => algorithm in SUBTLE_NAMES);
     if (digests.length > 0) {
       this.#hashers.push(
-        fits ? bufferHasher(digests, subject.target) : workerHasher(pool, digests, subject.target),
+        fits ? bufferHasher(digests, subject.target) : workerHasher(pool, digests, subject.target, size),
       );
     }
     if (custom) this.#hashers.push(customHasher(custom, subject.target));
@@ -135,14 +135,14 @@ function bufferHasher(expected: Digest[], target: Target): Hasher {
   };
 }
 
-function workerHasher(pool: Pool, expected: Digest[], target: Target): Hasher {
+function workerHasher(pool: Pool, expected: Digest[], target: Target, size?: number): Hasher {
   const id = pool.nextId();
   let seat: Seat | undefined;
   let started: Promise<Thread> | undefined;
   const start = async (): Promise<Thread> => {
     seat = pool.seatForHash();
     seat.load++;
-    await seat.thread.call("startHash", id, expected.map(({ algorithm }) => algorithm));
+    await seat.thread.call("startHash", id, expected.map(({ algorithm }) => algorithm), size);
     return seat.thread;
   };
   return {

@@ -1,10 +1,10 @@
-import { NetworkError, ProtocolError } from "../errors.ts";
+import { NetworkError, ProtocolError } from "../util/errors.ts";
 import type { ReplyFacts } from "../http/reply_facts.ts";
 import { shownUrl } from "../http/url.ts";
 import { sameBytes, type Sample, spreadOver } from "../sink/sink.ts";
-import type { Span } from "../sink/spans.ts";
-import type { Session } from "./session.ts";
-import type { Source } from "./source.ts";
+import type { Span } from "../util/spans.ts";
+import type { Network } from "../net/network.ts";
+import type { Source } from "../source/source.ts";
 
 /** The most that is read and thrown away to reach a sample in a reply that begins before it. */
 const LONGEST_SKIP = 1 << 20;
@@ -17,11 +17,11 @@ export interface Testimony extends Sample {
 
 /** Fetches small parts of the file into memory, to tell whether two sources or versions hold the same bytes. */
 export class Witness {
-  readonly #session: Session;
+  readonly #session: Network;
   readonly #chunkSize: number;
   readonly #signal: AbortSignal;
 
-  constructor(session: Session, chunkSize: number, signal: AbortSignal) {
+  constructor(session: Network, chunkSize: number, signal: AbortSignal) {
     this.#session = session;
     this.#chunkSize = chunkSize;
     this.#signal = signal;

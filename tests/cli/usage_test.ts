@@ -3,7 +3,7 @@ import * as fc from "fast-check";
 import { EXIT_CODES } from "../../src/cli/exit_codes.ts";
 import { OPTIONS } from "../../src/cli/options.ts";
 import { parseArguments } from "../../src/cli/parse.ts";
-import { UsageError } from "../../src/errors.ts";
+import { UsageError } from "../../src/util/errors.ts";
 import manifest from "../../deno.json" with { type: "json" };
 import { haul } from "../support/cli.ts";
 import { namesIn } from "../support/folder.ts";

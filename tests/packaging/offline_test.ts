@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { compileOffline } from "../../scripts/offline.ts";
-import { VERSION } from "../../src/version.ts";
+import { VERSION } from "../../src/util/version.ts";
 import { hashOf } from "../support/bytes.ts";
 import { namesIn, tempFolder } from "../support/folder.ts";
 import { startOrigin } from "../support/origin.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { readList } from "../../src/batch/list/mod.ts";
+import { readList } from "../../src/resolve/list/mod.ts";
 import { isInstalled } from "../support/cli.ts";
 import { run, serving, writeFiles } from "./support.ts";
 

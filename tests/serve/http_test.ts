@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import * as fc from "fast-check";
-import { UsageError } from "../../src/errors.ts";
+import { UsageError } from "../../src/util/errors.ts";
 import { parseAddress } from "../../src/serve/address.ts";
 import { parseRange } from "../../src/serve/range.ts";
 import { assertSameBytes, GiB, MiB, sampleBytes } from "../support/bytes.ts";

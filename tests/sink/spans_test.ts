@@ -3,7 +3,7 @@ import { crc32 } from "node:zlib";
 import * as fc from "fast-check";
 import { combineCrc32 } from "../../src/checksum/crc32_combine.ts";
 import { spreadOver } from "../../src/sink/sink.ts";
-import { Spans } from "../../src/sink/spans.ts";
+import { Spans } from "../../src/util/spans.ts";
 
 const pairs = (max) => fc.array(fc.tuple(fc.nat(max), fc.nat(max)), { maxLength: 12 });
 

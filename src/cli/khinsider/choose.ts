@@ -1,4 +1,4 @@
-import { HaulError, UsageError } from "../../errors.ts";
+import { HaulError, UsageError } from "../../util/errors.ts";
 import { BlockedError, MissingError } from "../../khinsider/errors.ts";
 import type { Choice, Plan, Planner } from "../../khinsider/plan.ts";
 import type { Site } from "../../khinsider/site.ts";

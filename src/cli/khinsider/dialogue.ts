@@ -12,7 +12,7 @@ import {
   selectTracks,
 } from "../../khinsider/selection.ts";
 import type { Site } from "../../khinsider/site.ts";
-import { messageOf } from "../../local_error.ts";
+import { messageOf } from "../../util/local_error.ts";
 import { count, formatSize } from "../../text/units.ts";
 import { screen } from "../screen.ts";
 import { matchRows } from "./match_rows.ts";

@@ -8,7 +8,7 @@ import {
   updateSettings,
 } from "@clack/prompts";
 import process from "node:process";
-import { onAbort } from "../../system.ts";
+import { onAbort } from "../../util/system.ts";
 import { printable } from "../../text/printable.ts";
 
 /** The user left a prompt with Ctrl-C, Ctrl-D or Escape. */

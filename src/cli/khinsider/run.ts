@@ -1,4 +1,4 @@
-import { HaulError } from "../../errors.ts";
+import { HaulError } from "../../util/errors.ts";
 import { basicAuthorization, SECRET_NAME } from "../../http/url.ts";
 import { AlbumJobs } from "../../khinsider/album_jobs.ts";
 import { Pipeline, type Task } from "../../khinsider/pipeline.ts";
@@ -6,7 +6,7 @@ import { type Choice, missingFormat, pathOf, type Plan, Planner } from "../../kh
 import { parseFormats, parseRanges } from "../../khinsider/selection.ts";
 import { Site } from "../../khinsider/site.ts";
 import { count } from "../../text/units.ts";
-import { Session } from "../../transfer/session.ts";
+import { Engine } from "../../transfer/engine.ts";
 import { runBatch } from "../batch.ts";
 import { Events } from "../events.ts";
 import { EXIT_CODES } from "../exit_codes.ts";
@@ -21,7 +21,7 @@ const CONNECTIONS_PER_HOST = 8;
 
 type Run = {
   flags: Flags;
-  session: Session;
+  engine: Engine;
   site: Site;
   reporter: Reporter;
   signal: AbortSignal;
@@ -40,12 +40,12 @@ export async function runKhinsider(words: string[], given: Flags, signal: AbortS
   // The plan's paths already start with the folder.
   const flags: Flags = { ...shared, maxConnPerHost, maxConcurrentFiles: filesAtOnce, dir: undefined };
   const planner = new Planner(given.dir, !given.noCovers);
-  const session = new Session(batchOptions(flags));
+  const engine = new Engine(batchOptions(flags));
   try {
     // A bad --cookies file is better heard of before the questions than after.
-    await session.client;
-    const site = new Site(session, flags.site, credentials);
-    const run: Run = { flags, session, site, reporter: createReporter(flags), signal, filesAtOnce };
+    await engine.network.client;
+    const site = new Site(engine.network, flags.site, credentials);
+    const run: Run = { flags, engine, site, reporter: createReporter(flags), signal, filesAtOnce };
     const sources = await findSources(words, flags, site, signal);
     if (sources) {
       const { plans, failures } = await planAlbums(sources, {
@@ -64,7 +64,7 @@ export async function runKhinsider(words: string[], given: Flags, signal: AbortS
     run.reporter.notice({ level: "info", message });
     return await carryOut([plan], [], run);
   } finally {
-    session.close();
+    engine.close();
   }
 }
 
@@ -102,7 +102,7 @@ function dryRun(plans: Plan[], failures: Failure[], { flags, reporter }: Run): n
 }
 
 async function download(plans: Plan[], failures: Failure[], run: Run): Promise<number> {
-  const { flags, session, site, reporter, signal } = run;
+  const { flags, engine, site, reporter, signal } = run;
   const warn = (message: string): void => reporter.notice({ level: "warn", message });
   const context = { site, warn, force: flags.force === true, sendsReferer: !namesReferer(flags) };
   const albums = plans.map((plan) => new AlbumJobs(plan, context));
@@ -119,7 +119,7 @@ async function download(plans: Plan[], failures: Failure[], run: Run): Promise<n
   try {
     code = await runBatch(pipeline.jobs(signal), flags, {
       signal,
-      session,
+      engine,
       reporter,
       total: tasks.length,
       onResult,

@@ -1,11 +1,11 @@
-import { HaulError, UsageError } from "../../errors.ts";
+import { HaulError, UsageError } from "../../util/errors.ts";
 import { parseUrl, shownUrl } from "../../http/url.ts";
 import { parseAlbumList, parseAlbumUrl } from "../../khinsider/album_list.ts";
 import type { Album } from "../../khinsider/album_page.ts";
 import { sizeOnDisk } from "../../khinsider/folder.ts";
 import { decodePage, MAX_PAGE_BYTES } from "../../khinsider/html.ts";
 import type { Site } from "../../khinsider/site.ts";
-import { abortable, readInputFile } from "../../system.ts";
+import { abortable, readInputFile } from "../../util/system.ts";
 
 /** A way to one album, and what to call it if that fails. */
 export type Source = { name: string; load(signal: AbortSignal): Album | Promise<Album> };

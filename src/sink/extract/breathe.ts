@@ -1,4 +1,4 @@
-import { sleep } from "../../system.ts";
+import { sleep } from "../../util/system.ts";
 
 const SLICE_MS = 25;
 

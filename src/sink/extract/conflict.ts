@@ -1,4 +1,4 @@
-import { LocalError } from "../../errors.ts";
+import { LocalError } from "../../util/errors.ts";
 import { printable } from "../../text/printable.ts";
 import { lookAt } from "./disk.ts";
 

@@ -1,4 +1,4 @@
-import { localError } from "../../local_error.ts";
+import { localError } from "../../util/local_error.ts";
 import { printable } from "../../text/printable.ts";
 
 /** Runs a file operation and words its failure for `path`. */

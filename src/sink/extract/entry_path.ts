@@ -1,5 +1,5 @@
 import { WINDOWS_DEVICE } from "../../http/file_name.ts";
-import { IS_WINDOWS } from "../../system.ts";
+import { IS_WINDOWS } from "../../util/system.ts";
 import { quoted, refused } from "./faults.ts";
 
 export const STAGING_PREFIX = ".haul-extract-";

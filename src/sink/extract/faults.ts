@@ -1,4 +1,4 @@
-import { ArchiveError } from "../../errors.ts";
+import { ArchiveError } from "../../util/errors.ts";
 import { printable } from "../../text/printable.ts";
 
 /** A name from the archive, fit for a one-line message. */

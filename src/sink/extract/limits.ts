@@ -1,4 +1,4 @@
-import { ArchiveError } from "../../errors.ts";
+import { ArchiveError } from "../../util/errors.ts";
 import { formatSize } from "../../text/units.ts";
 import type { ExtractionOptions } from "./options.ts";
 

@@ -1,5 +1,5 @@
-import { ArchiveError } from "../../errors.ts";
-import { localError } from "../../local_error.ts";
+import { ArchiveError } from "../../util/errors.ts";
+import { localError } from "../../util/local_error.ts";
 import { printable } from "../../text/printable.ts";
 import { ByteReader } from "./byte_reader.ts";
 import { decompress } from "./decompress.ts";

@@ -11,6 +11,12 @@ export interface ExtractionOptions {
   /** `--max-extracted-size` */
   maxExtractedSize?: number;
   fsync: boolean;
+  /** `--safe-links` */
+  safeLinks?: boolean;
+  /** `--include` */
+  include?: string[];
+  /** `--exclude` */
+  exclude?: string[];
   /** Fetches part of the archive (`end` is exclusive) at the cost of a round trip. Absent without ranges. */
   readRange?: (start: number, end: number) => Promise<Uint8Array>;
   onWarning(message: string): void;

@@ -1,5 +1,5 @@
-import { IS_WINDOWS } from "../../system.ts";
-import { syncFolder } from "../files.ts";
+import { IS_WINDOWS } from "../../util/system.ts";
+import { syncFolder } from "../../util/files.ts";
 import { breathe } from "./breathe.ts";
 import { placementAt } from "./conflict.ts";
 import { attempt, lookAt, onDisk } from "./disk.ts";

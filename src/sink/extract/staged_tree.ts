@@ -1,7 +1,7 @@
-import { localError } from "../../local_error.ts";
+import { localError } from "../../util/local_error.ts";
 import { printable } from "../../text/printable.ts";
-import { isAbsolute } from "../paths.ts";
-import { writeAll } from "../target.ts";
+import { isAbsolute } from "../../util/paths.ts";
+import { writeAll } from "../../pool/target.ts";
 import { placementAt } from "./conflict.ts";
 import { attempt, lookAt, onDisk } from "./disk.ts";
 import { below, entryPath, parentOf } from "./entry_path.ts";

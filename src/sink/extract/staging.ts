@@ -1,5 +1,5 @@
-import { localError } from "../../local_error.ts";
-import { IS_WINDOWS } from "../../system.ts";
+import { localError } from "../../util/local_error.ts";
+import { IS_WINDOWS } from "../../util/system.ts";
 import { attempt, lookAt, onDisk } from "./disk.ts";
 import { below, STAGING_PREFIX } from "./entry_path.ts";
 

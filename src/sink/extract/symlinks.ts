@@ -1,7 +1,7 @@
-import { type ArchiveError, LocalError } from "../../errors.ts";
-import { IS_WINDOWS } from "../../system.ts";
+import { type ArchiveError, LocalError } from "../../util/errors.ts";
+import { IS_WINDOWS } from "../../util/system.ts";
 import { printable } from "../../text/printable.ts";
-import { isAbsolute } from "../paths.ts";
+import { isAbsolute } from "../../util/paths.ts";
 import { breathe } from "./breathe.ts";
 import { lookAt, onDisk } from "./disk.ts";
 import { below, checkSpelling, componentsOf, parentOf } from "./entry_path.ts";

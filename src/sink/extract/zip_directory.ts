@@ -5,7 +5,7 @@ import {
   ZipReader,
 } from "@zip.js/zip.js/lib/zip-core-custom.js";
 import { crc32 } from "node:zlib";
-import { messageOf } from "../../local_error.ts";
+import { messageOf } from "../../util/local_error.ts";
 import { breathe } from "./breathe.ts";
 import { damaged, quoted, refused } from "./faults.ts";
 import type { Attributes, StagedTree } from "./staged_tree.ts";

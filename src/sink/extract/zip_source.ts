@@ -1,7 +1,7 @@
-import { ChangedError } from "../../errors.ts";
-import { abortable } from "../../system.ts";
+import { ChangedError } from "../../util/errors.ts";
+import { abortable } from "../../util/system.ts";
 import { printable } from "../../text/printable.ts";
-import { writeAll } from "../target.ts";
+import { writeAll } from "../../pool/target.ts";
 import type { ByteReader, Chunks } from "./byte_reader.ts";
 import { onDisk } from "./disk.ts";
 import { cutShort } from "./faults.ts";

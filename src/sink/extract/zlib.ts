@@ -1,5 +1,5 @@
 import { createGunzip, createInflateRaw, createZstdDecompress } from "node:zlib";
-import { messageOf } from "../../local_error.ts";
+import { messageOf } from "../../util/local_error.ts";
 import type { Chunks } from "./byte_reader.ts";
 import { cutShort, damaged, refused } from "./faults.ts";
 

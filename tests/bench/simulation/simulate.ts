@@ -1,8 +1,8 @@
 // Runs the production scheduler and controller against a simulated path, on a simulated clock.
-import { Spans } from "../../../src/sink/spans.ts";
-import type { Feed } from "../../../src/transfer/feed.ts";
-import type { Lane } from "../../../src/transfer/lane.ts";
-import { QUICK_TICK, Scheduler, SLOW_TICK } from "../../../src/transfer/scheduler.ts";
+import { Spans } from "../../../src/util/spans.ts";
+import type { Feed } from "../../../src/schedule/feed.ts";
+import type { Lane } from "../../../src/schedule/lane.ts";
+import { QUICK_TICK, Scheduler, SLOW_TICK } from "../../../src/schedule/scheduler.ts";
 import { bestTime, FIRST_WINDOW, type Path, ratesAt, seededRandom, type SimulatedSource } from "./path.ts";
 
 const WINDOW = 256_000_000;

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { gzipSync } from "node:zlib";
 import * as fc from "fast-check";
-import { ArchiveError } from "../../../src/errors.ts";
+import { ArchiveError } from "../../../src/util/errors.ts";
 import { entryPath } from "../../../src/sink/extract/entry_path.ts";
 import { sampleBytes } from "../../support/bytes.ts";
 import { namesIn, tempFolder } from "../../support/folder.ts";

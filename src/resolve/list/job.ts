@@ -1,0 +1,89 @@
+import { parseDigest, strongest } from "../../checksum/digest.ts";
+import { UsageError } from "../../util/errors.ts";
+import type { Job } from "../../batch/job.ts";
+
+/** One download that a list asks for: a job that is plain data, and can be written back as a line. */
+export interface ListJob extends Omit<Job, "headers" | "checksum" | "accept"> {
+  headers?: [string, string][];
+}
+
+/** What reading a list yields. `line` counts from 1, and a message holds nothing of a URL or a header's value. */
+export type ListItem =
+  | { kind: "job"; line: number; job: ListJob }
+  | { kind: "bad"; line: number; message: string }
+  | { kind: "warning"; line: number; message: string };
+
+/** Reports something that does not stop the job. */
+export type Warn = (message: string) => void;
+
+/** Whether `text` starts like a URL of any scheme. */
+export function hasScheme(text: string): boolean {
+  return /^[a-z][a-z0-9+.-]{1,15}:\/\//i.test(text);
+}
+
+/** Whether `text` starts like a URL that haul can fetch. */
+export function isHttp(text: string): boolean {
+  return /^https?:\/\//i.test(text);
+}
+
+/** A job for the first HTTP source, with the other HTTP sources as its mirrors. */
+export function jobFrom(sources: string[]): ListJob {
+  if (sources.length === 1) return { url: checkedUrl(sources[0]) };
+  const usable = sources.filter((source) => isHttp(source) || !hasScheme(source));
+  const [url = checkedUrl(sources[0] ?? ""), ...mirrors] = new Set(usable.map(checkedUrl));
+  return mirrors.length > 0 ? { url, mirrors } : { url };
+}
+
+function checkedUrl(text: string): string {
+  if (!isHttp(text)) {
+    const scheme = hasScheme(text) ? text.slice(0, text.indexOf(":")).toLowerCase() : undefined;
+    throw new UsageError(
+      `${scheme ? `${scheme} is not supported` : "not a URL"}; start it with http:// or https://`,
+    );
+  }
+  const url = URL.parse(text);
+  if (!url) throw new UsageError("the URL is malformed; check its host and port");
+  return url.href;
+}
+
+/** Sets the job's `output`, `defaultName` or `dir`, unless `path` is empty. */
+export function setPath(job: ListJob, key: "output" | "defaultName" | "dir", path: string): void {
+  if (/\p{Cc}/u.test(path)) throw new UsageError("the destination holds a control character; remove it");
+  if (hasScheme(path)) {
+    throw new UsageError(
+      "a URL stands where the destination should; put one on each line, or tabs between mirrors",
+    );
+  }
+  if (path !== "") job[key] = path;
+}
+
+/** Gives the job the digest that `text` spells, unless it has a stronger one. */
+export function addChecksum(job: ListJob, text: string): void {
+  const digest = parseDigest(text);
+  if (!digest) throw new UsageError("the checksum is not a hash; write it as ALGO:HEX, such as sha256:HEX");
+  job.digest = strongest(job.digest ? [job.digest, digest] : [digest]);
+}
+
+/** Adds a header written as `Name: value`. */
+export function addHeader(job: ListJob, text: string): void {
+  const match = /^([\w!#$%&'*+.^`|~-]+) *:([\t\P{Cc}]*)$/u.exec(text.trim());
+  if (!match) throw new UsageError("a header is malformed; write it as Name: value, on one line");
+  (job.headers ??= []).push([match[1], match[2].trim()]);
+}
+
+/** Sets the size that `text` gives in bytes. */
+export function setSize(job: ListJob, text: string): void {
+  if (!/^\d{1,15}$/.test(text)) throw new UsageError("the size is not a whole number; give it in bytes");
+  job.size = Number(text);
+}
+
+/** A key or column name, fit for a message. Anything but a plain word could be a secret in the wrong place. */
+export function shownKey(key: string): string {
+  return /^[\p{L}\p{N} _-]{1,40}$/u.test(key) ? `"${key}"` : "with an unusual name";
+}
+
+/** The item for a line whose reading threw `error`. */
+export function badItem(line: number, error: unknown): ListItem {
+  if (!(error instanceof UsageError)) throw error;
+  return { kind: "bad", line, message: error.message };
+}

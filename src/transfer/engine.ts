@@ -1,0 +1,20 @@
+import { Network } from "../net/network.ts";
+import type { SessionOptions } from "../net/options.ts";
+import { WindowMemory } from "../sink/stream/window_memory.ts";
+
+/** What the downloads of one run share. */
+export class Engine {
+  readonly network: Network;
+  readonly memory: WindowMemory;
+
+  constructor(options: SessionOptions = {}) {
+    this.network = new Network(options);
+    this.memory = new WindowMemory(options.maxMemory, (message) => this.network.notice("warn", message));
+  }
+
+  /** Ends all workers, connections and timers. */
+  close(): void {
+    this.network.close();
+    this.memory.close();
+  }
+}

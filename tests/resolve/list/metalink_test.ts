@@ -1,0 +1,57 @@
+import assert from "node:assert/strict";
+import { MAX_METALINK_BYTES, MAX_METALINK_DEPTH } from "../../../src/resolve/list/metalink.ts";
+import { sharedPath } from "../../support/folder.ts";
+import { A, itemsOf, jobsOf, outlineOf } from "./read.ts";
+
+const samples = sharedPath("data/metalink");
+const file = (name, inner = `<url>${A}</url>`) => `<file name="${name}">${inner}</file>`;
+const metalink = (...files) => `<metalink>\n${files.join("\n")}</metalink>`;
+
+Deno.test("names stay inside the target folder", async () => {
+  for (
+    const name of ["../a", "a/../../b", "/etc/a", "a\\..\\..\\b", "C:\\a", "\\\\host\\a", "", ".", "a/.. /b"]
+  ) {
+    assert.equal(await outlineOf(metalink(file(name), file("ok"))), "bad 2, job 3", name);
+  }
+  assert.equal((await jobsOf(metalink(file("./.ssh//nul"))))[0].output, "ssh/_nul");
+});
+
+Deno.test("a file needs an HTTP source and, if it has hashes of a known type, a sound one", async () => {
+  const hashed = (type) => file("a", `<url>${A}</url><hash type="${type}">12</hash>`);
+  const list = metalink(file("a", "<url>ftp://h/a</url>"), hashed("md5"), hashed("tiger"));
+  assert.equal(await outlineOf(list), "bad 2, bad 3, warning 4, job 4");
+});
+
+Deno.test("prefixes, entities and CDATA, on one long line", async () => {
+  const entry = `<m:file name="a&amp;b"><m:url> ${A}?a&amp;<![CDATA[b&c]]> </m:url></m:file>`;
+  const jobs = await jobsOf(
+    `<m:metalink xmlns:m="urn:ietf:params:xml:ns:metalink">${entry.repeat(2000)}</m:metalink>`,
+  );
+  assert.equal(jobs.length, 2000);
+  assert.deepEqual(jobs[1999], { url: `${A}?a&b&c`, output: "a&b" });
+});
+
+Deno.test("a damaged, empty, deep or huge Metalink is refused as a whole", async () => {
+  const refuses = (list, message) => assert.rejects(itemsOf(list), { name: "UsageError", message });
+  await refuses(metalink(file("a")).slice(0, -3), /cut short or malformed at line 2/);
+  await refuses(`<!DOCTYPE metalink [<!ENTITY e "x">]>${metalink(file("&e;"))}`, /malformed/);
+  await refuses(metalink(), /names no file/);
+  await refuses(metalink("<a>".repeat(MAX_METALINK_DEPTH)), /nests deeper than 32/);
+  await refuses(metalink(" ".repeat(MAX_METALINK_BYTES)), /over 32.0 MiB/);
+});
+
+Deno.test("published Metalinks", { ignore: !samples }, async () => {
+  const summary = async (name) =>
+    (await jobsOf(Deno.readFileSync(`${samples}/${name}`))).map((
+      job,
+    ) => [job.output, job.size, job.digest?.algorithm]);
+  assert.deepEqual(await summary("aria2-example.meta4"), [["example.ext", 786430, "sha1"]]);
+  assert.equal((await summary("aria2-2files.metalink")).length, 2);
+  assert.deepEqual(await summary("ubuntu-12.04-server-amd64.metalink"), [
+    ["ubuntu-12.04-server-amd64.iso", 717533184, "md5"],
+  ]);
+  const [office] = await jobsOf(Deno.readFileSync(`${samples}/libreoffice-3.5.4.meta4`));
+  assert.equal(office.digest.hex.slice(0, 8), "46e375b9");
+  assert.equal(new URL(office.url).host, "mirror3.layerjet.com");
+  assert.equal(office.mirrors.length, 75);
+});
