@@ -93,3 +93,15 @@ async function unpack(reader: ByteReader, tree: StagedTree): Promise<void> {
     tree.warnOnce("stripped", "--strip-components left nothing to unpack");
   }
 }
+
+/** What {@link extractByRanges} needs besides: the file's first bytes, and a way to stream any part of it. */
+export interface RangeExtractionOptions extends ExtractionOptions {
+  head: Uint8Array;
+  signal: AbortSignal;
+  openRange(start: number, end: number): ReadableStream<Uint8Array>;
+}
+
+/** Unpacks the chosen members of a zip from their own ranges. False, with nothing made, if the whole file is needed. */
+export function extractByRanges(_options: RangeExtractionOptions): Promise<boolean> {
+  return Promise.resolve(false);
+}
