@@ -12,7 +12,7 @@ import { Desk, linesOf } from "./desk.ts";
 /** URL stands for a file that exists, GONE for one that does not. */
 const MISTAKES: [line: string, code: number, message: RegExp][] = [
   ["", 2, /stdin holds no URL/],
-  ["example.test/a", 2, /is not a URL/],
+  ["example/a", 2, /is not a URL/],
   ["ftp://example.test/a", 2, /only http/],
   ["urls.txt", 2, /use -i urls\.txt/],
   ["khinsder", 2, /did you mean haul khinsider/],
