@@ -1,4 +1,7 @@
+import { writeAll } from "../util/files.ts";
 import { localError } from "../util/local_error.ts";
+
+export { writeAll };
 
 /** Where a download's bytes go. Plain data, so that every thread can open it for itself. */
 export type Target =
@@ -40,11 +43,6 @@ export function readSpan(target: Target, start: number, end: number): Uint8Array
   } finally {
     store.close();
   }
-}
-
-/** Writes all of `bytes`, where one call may take only some. */
-export function writeAll(file: Pick<Deno.FsFile, "writeSync">, bytes: Uint8Array): void {
-  for (let written = 0; written < bytes.length;) written += file.writeSync(bytes.subarray(written));
 }
 
 function ringStore(ring: Uint8Array): Store {

@@ -1,4 +1,5 @@
-import { localError } from "./local_error.ts";
+import { hasCode } from "./error_code.ts";
+import { isDiskFailure, isUnsupported, localError } from "./local_error.ts";
 import { IS_WINDOWS, isGranted, sleep } from "./system.ts";
 import { folderOf } from "./paths.ts";
 
@@ -45,9 +46,97 @@ export async function despiteScanners(rename: () => void): Promise<void> {
     try {
       return rename();
     } catch (error) {
-      if (!IS_WINDOWS || wait > 2000 || !/os error (5|32|33)\b/.test(String(error))) throw error;
+      if (!IS_WINDOWS || wait > 2000 || !hasCode(error, "EACCES", "EBUSY")) throw error;
     }
     await sleep(wait);
+  }
+}
+
+/** Whether a rename failed where a copy may work. EBUSY: the target is a mount point, as in a container. */
+export function isRenameRefused(error: unknown): boolean {
+  return isUnsupported(error) || hasCode(error, "EXDEV") ||
+    (!IS_WINDOWS && hasCode(error, "EACCES", "EBUSY"));
+}
+
+/** Waits until the file's bytes, and with "all" its times too, are on the disk, if the file system can tell. */
+export async function flush(file: Deno.FsFile, what: "data" | "all" = "data"): Promise<void> {
+  try {
+    await (what === "all" ? file.sync() : file.syncData());
+  } catch (error) {
+    if (!isUnsupported(error)) throw error;
+  }
+}
+
+/** Tells a file from any other that exists at the same time. */
+export function fileId({ dev, ino }: Deno.FileInfo): string {
+  return `${dev}:${ino}`;
+}
+
+/** Whether `path` still names the open `file`. */
+export function isAt(file: Deno.FsFile, path: string): boolean {
+  try {
+    return fileId(Deno.lstatSync(path)) === fileId(file.statSync());
+  } catch (error) {
+    if (isAbsent(error) || hasCode(error, "ESTALE")) return false;
+    throw error;
+  }
+}
+
+/** Writes all of `bytes`, where one call may take only some. */
+export function writeAll(file: Pick<Deno.FsFile, "writeSync">, bytes: Uint8Array): void {
+  for (let written = 0; written < bytes.length;) written += progress(file.writeSync(bytes.subarray(written)));
+}
+
+/** Like {@link writeAll}, without blocking the thread. */
+export async function writeAllAsync(file: Pick<Deno.FsFile, "write">, bytes: Uint8Array): Promise<void> {
+  for (let written = 0; written < bytes.length;) {
+    written += progress(await file.write(bytes.subarray(written)));
+  }
+}
+
+function progress(written: number): number {
+  if (written > 0) return written;
+  throw new Error("it takes no more bytes");
+}
+
+/** Creates `path` for writing. What was there is removed first, so that nothing is written through a link. */
+export function createAnew(path: string): Deno.FsFile {
+  try {
+    return Deno.openSync(path, { write: true, createNew: true });
+  } catch (error) {
+    if (!(error instanceof Deno.errors.AlreadyExists)) throw error;
+  }
+  Deno.removeSync(path);
+  return Deno.openSync(path, { write: true, createNew: true });
+}
+
+/**
+ * Replaces `path` in one step by way of `PATH.new`, or directly where there is no rename. If `isStale` turns true
+ * on the way, `path` stays as it is.
+ */
+export async function replaceSmallFile(path: string, text: string, isStale: () => boolean): Promise<void> {
+  const bytes = new TextEncoder().encode(text);
+  const fresh = `${path}.new`;
+  if (isStale() || !await writeFlushed(fresh, bytes, isStale)) return;
+  try {
+    await despiteScanners(() => isStale() ? removeIfThere(fresh) : Deno.renameSync(fresh, path));
+  } catch (error) {
+    removeIfThere(fresh);
+    if (!isRenameRefused(error)) throw error;
+    if (!isStale()) await writeFlushed(path, bytes, () => false);
+  }
+}
+
+/** Leaves no file if it fails or `isStale` turns true. */
+async function writeFlushed(path: string, bytes: Uint8Array, isStale: () => boolean): Promise<boolean> {
+  using file = createAnew(path);
+  let isWanted = false;
+  try {
+    writeAll(file, bytes);
+    await flush(file);
+    return isWanted = !isStale();
+  } finally {
+    if (!isWanted && isAt(file, path)) removeIfThere(path);
   }
 }
 
@@ -56,7 +145,7 @@ export async function moveFile(from: string, to: string, spare: string): Promise
   try {
     return await despiteScanners(() => inFolderOf(to, () => Deno.renameSync(from, to)));
   } catch (error) {
-    if (!/cross-device|different disk|EXDEV/i.test(String(error))) throw error;
+    if (!hasCode(error, "EXDEV")) throw error;
   }
   try {
     await Deno.copyFile(from, spare);
@@ -78,8 +167,8 @@ export async function syncFolder(path: string): Promise<void> {
   try {
     using folder = await Deno.open(path);
     await folder.sync();
-  } catch {
-    // The files themselves are synced already.
+  } catch (error) {
+    if (isDiskFailure(error)) throw localError(error, "flush", path);
   }
 }
 

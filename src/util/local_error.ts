@@ -1,3 +1,4 @@
+import { errorCode, hasCode } from "./error_code.ts";
 import { HaulError, LocalError } from "./errors.ts";
 
 /** The text of anything thrown. */
@@ -27,7 +28,25 @@ export function isDeniedAccess(error: unknown): boolean {
 
 /** Whether the process or the system has run out of file descriptors. */
 export function isOutOfDescriptors(error: unknown): boolean {
-  return /Too many open files|EMFILE|ENFILE/i.test(messageOf(error));
+  // A failed `fetch` has the system's error only as text, with these two numbers on Linux and macOS.
+  const inText = Deno.build.os === "windows" ? /\(os error (4|10024)\)/ : /\(os error 2[34]\)/;
+  for (let depth = 0; error instanceof Error && depth < 4; error = error.cause, depth++) {
+    if (hasCode(error, "EMFILE", "ENFILE") || inText.test(error.message)) return true;
+  }
+  return false;
+}
+
+/**
+ * Whether a call failed because the file system lacks the feature, and not for a fault. EPERM counts: FAT and
+ * many FUSE mounts give it for links and times, where missing access rights give EACCES.
+ */
+export function isUnsupported(error: unknown): boolean {
+  return hasCode(error, "ENOSYS", "ENOTSUP", "EOPNOTSUPP", "EINVAL", "ENOTTY", "ESPIPE", "ENOLCK", "EPERM");
+}
+
+/** Whether the disk or its mount has failed, so that bytes written earlier may be lost. */
+export function isDiskFailure(error: unknown): boolean {
+  return hasCode(error, "EIO", "ENOSPC", "EDQUOT", "ESTALE", "ENOTCONN");
 }
 
 /** Turns a failed file operation into one line. `action` reads like "write", "read" or "create". */
@@ -35,16 +54,23 @@ export function localError(error: unknown, action: string, path: string): HaulEr
   if (error instanceof HaulError) return error;
   const denied = missingPermission(error);
   if (denied) return denied;
-  const text = messageOf(error);
   const fail = (code: LocalError["code"], reason: string): LocalError =>
     new LocalError(code, `cannot ${action} ${path}: ${reason}`, { cause: error });
-  if (/No space left|not enough space|quota exceeded|ENOSPC|EDQUOT/i.test(text)) {
-    return fail("no-space", "the disk is full; free some space and run the same command again");
-  }
   if (isOutOfDescriptors(error)) return fail("descriptors", "too many open files; raise `ulimit -n`");
-  const reason = text.replace(/ \(os error \d+\).*$/s, "").replace(/^./, (first) => first.toLowerCase());
-  if (error instanceof Deno.errors.PermissionDenied || /Read-only file system/i.test(text)) {
-    return fail("permission", `${reason}; choose another place or change its permissions`);
+  const reason = messageOf(error)
+    .replace(/\.? \(os error \d+\).*$/s, "")
+    .replace(/^./, (first) => first.toLowerCase());
+  switch (errorCode(error)) {
+    case "ENOSPC":
+    case "EDQUOT":
+      return fail("no-space", "the disk is full; free some space and run the same command again");
+    case "EFBIG":
+      return fail("io", "the file is too large for this disk or for `ulimit -f`; choose another place");
+    case "EACCES":
+    case "EPERM":
+    case "EROFS":
+      return fail("permission", `${reason}; choose another place or change its permissions`);
+    default:
+      return fail("io", `${reason}; check the ${isDiskFailure(error) ? "disk or its mount" : "path"}`);
   }
-  return fail("io", `${reason}; check the path`);
 }

@@ -25,6 +25,8 @@ export interface FileOptions {
   force: boolean;
   fsync: boolean;
   backchannel: Backchannel;
+  /** Ends the copy that stands in for a rename between file systems. */
+  signal?: AbortSignal;
 }
 
 /** Collects a download in `NAME.downloading`, records what is safely on disk, and renames it at the end. */
@@ -34,6 +36,7 @@ export class FileSink implements Sink {
   readonly window = Infinity;
   readonly consumed = 0;
   readonly isBound = false;
+  readonly prefersOrder: boolean = Deno.build.os === "windows";
   readonly #options: FileOptions;
   readonly #openedAt = performance.now();
   #entries: Entry[];

@@ -4,7 +4,7 @@ import { IS_WINDOWS } from "../../util/system.ts";
 import { stableHash } from "../../text/stable_hash.ts";
 import { inFolderOf, removeIfThere } from "../../util/files.ts";
 import { baseName, folderOf, joinPath } from "../../util/paths.ts";
-import { FileStore } from "../../pool/target.ts";
+import { FileStore, type Target } from "../../pool/target.ts";
 
 const SUFFIX = ".downloading";
 /** With `.downloading.json.new` after it, a name of this length still fits a file system's 255 bytes. */
@@ -72,6 +72,10 @@ export class PartFile {
     this.isOld = isOld;
     this.#lock = lock;
     this.#store = new FileStore(path, file);
+  }
+
+  get target(): Target {
+    return { kind: "file", path: this.path };
   }
 
   release(): void {
