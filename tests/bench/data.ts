@@ -31,7 +31,7 @@ function save(path: string, content: Content): void {
 }
 
 /** Makes a file of the cache unless it is there; an interrupted attempt never gets its name. */
-function cached(name: string, make: (path: string) => void): string {
+export function cached(name: string, make: (path: string) => void): string {
   const path = join(cacheFolder("data"), name);
   if (!existsSync(path)) {
     make(`${path}.part`);
@@ -55,6 +55,13 @@ function cutUp(count: number, size: number, nameOf: (index: number) => string): 
 /** The pieces of `dataFile(count * SMALL_FILE_SIZE)`, named by their index. */
 export function smallFiles(count: number): Tree {
   return cutUp(count, SMALL_FILE_SIZE, String);
+}
+
+/** The path of a folder that holds `smallFiles(count)`. */
+export function smallFilesFolder(count: number): string {
+  return cached(`${count}-files`, (path) => {
+    for (const [name, content] of smallFiles(count)) save(join(path, name), content);
+  });
 }
 
 export function archiveOf(count: number): { path: string; tree: Tree } {

@@ -1,7 +1,7 @@
 // deno task bench: haul on its defaults beside tuned peers. See --help.
 import { parseOptions, USAGE } from "./options.ts";
 import { readPage, writePage } from "./report/page.ts";
-import { reportOf } from "./report/tables.ts";
+import { costsOf, reportOf } from "./report/tables.ts";
 import { latestResults } from "./results.ts";
 import { runScenarios } from "./run.ts";
 import { SCENARIOS } from "./scenarios/mod.ts";
@@ -18,7 +18,7 @@ async function main(): Promise<number> {
   const results = options.runs > 0
     ? await runScenarios(options)
     : latestResults(options.scenarios, options.scale);
-  console.log(results.length > 0 ? reportOf(results) : "No results.");
+  console.log(results.length > 0 ? `${reportOf(results)}\n\n${costsOf(results)}` : "No results.");
   if (options.write) writePage(latestResults(SCENARIOS, 1));
   const outcomes = results.flatMap(({ outcomes }) => outcomes);
   return outcomes.some(({ tool, failure }) => tool === "haul" && failure) ? 1 : 0;

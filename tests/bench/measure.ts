@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { sleep } from "../support/wait.ts";
 import { CACHE, cacheFolder, removeIfPresent } from "./cache.ts";
-import { outputOf } from "./command.ts";
+import { outputOf, tiedToParent } from "./command.ts";
 import type { Entry, Failure, Figures } from "./scenario.ts";
 import type { Server } from "./servers/traffic.ts";
 
@@ -22,8 +22,11 @@ function readUsage(path: string): Pick<Figures, "memory" | "cpuSeconds"> {
 
 async function runIn(folder: string, entry: Entry, server: Server): Promise<Figures | Failure> {
   const usage = join(CACHE, "usage.txt");
-  const command = new Deno.Command("time", {
-    args: ["-f", "%M %U %S", "-o", usage, "timeout", "-k", "2", String(entry.timeLimit), ...entry.command],
+  const limited = tiedToParent(["timeout", "-k", "2", String(entry.timeLimit), ...entry.command]);
+  const timed = tiedToParent(["time", "-f", "%M %U %S", "-o", usage, ...limited]);
+  const [program, ...args] = [...entry.enter ?? [], ...timed];
+  const command = new Deno.Command(program, {
+    args,
     cwd: folder,
     clearEnv: true,
     env: environment(),

@@ -1,6 +1,7 @@
 import { parseArgs } from "node:util";
 import type { Scenario } from "./scenario.ts";
-import { DEFAULT_SCENARIOS, LONG_SCENARIOS, scenariosCalled } from "./scenarios/mod.ts";
+import { DEFAULT_SCENARIOS, LONG_SCENARIOS, LOOPBACK_SCENARIOS, scenariosCalled } from "./scenarios/mod.ts";
+import { tcpPaths } from "./scenarios/tcp.ts";
 import { TOOL_NAMES, type ToolName } from "./tools.ts";
 
 export interface Options {
@@ -8,6 +9,7 @@ export interface Options {
   tools: ToolName[];
   runs: number;
   scale: number;
+  add: boolean;
   write: boolean;
   help: boolean;
 }
@@ -15,16 +17,22 @@ export interface Options {
 const namesOf = (scenarios: Scenario[]) =>
   [...new Set(scenarios.map(({ name }) => name.split("/")[0]))].join(" ");
 
-export const USAGE = `Usage: deno task bench [options] [SCENARIO...]
+export const USAGE = `Usage: deno task bench [options] [SCENARIO | PATH]...
 
   --runs N      runs of each tool (3); with 0, show the latest results and run nothing
   --tools LIST  some of ${TOOL_NAMES.join(",")}
   --scale X     multiply the work, for a quick trial
+  --add         pool these runs with the latest result of each scenario, instead of replacing it
   --write       put the latest result of every scenario into docs/benchmark.md and docs/benchmark.svg
 
-By default: ${namesOf(DEFAULT_SCENARIOS)}
-By name, or as "long": ${namesOf(LONG_SCENARIOS)}
-"all" is both. $HAUL replaces the command that starts haul.`;
+"tcp" (needs root): ${tcpPaths.map(({ name }) => name).join(" ")}
+"local": ${namesOf(LOOPBACK_SCENARIOS)}
+"long": ${namesOf(LONG_SCENARIOS)}
+The default is "tcp" and "local"; "all" adds "long". $HAUL replaces the command that starts haul.
+
+A PATH changes one of the tcp paths, or tcp/home if it names none: ocean,loss=1 or size=20,rate=30,rtt=90,bbr
+  size=MIB  files=COUNT  rate=MBIT  rtt=MS  queue=MS  loss=PERCENT  cap=MIB_PER_SECOND  rivals=COUNT
+  target=RATIO  bbr  h2  pipe`;
 
 function toolCalled(word: string): ToolName {
   const tool = TOOL_NAMES.find((name) => name === word);
@@ -40,6 +48,7 @@ export function parseOptions(args: string[]): Options {
       runs: { type: "string", default: "3" },
       tools: { type: "string", default: TOOL_NAMES.join(",") },
       scale: { type: "string", default: "1" },
+      add: { type: "boolean", default: false },
       write: { type: "boolean", default: false },
       help: { type: "boolean", short: "h", default: false },
     },
@@ -59,6 +68,7 @@ export function parseOptions(args: string[]): Options {
     tools: values.tools.split(",").map(toolCalled),
     runs: Number(values.runs),
     scale,
+    add: values.add,
     write: values.write,
     help: values.help,
   };

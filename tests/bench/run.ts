@@ -2,15 +2,18 @@ import { cpus, totalmem } from "node:os";
 import { findProgram, isInstalled } from "../support/cli.ts";
 import type { Options } from "./options.ts";
 import { race } from "./race.ts";
-import { saveResult } from "./results.ts";
-import type { Result, Scenario } from "./scenario.ts";
-import { TOOLS, versionOf } from "./tools.ts";
+import { latestResults, saveResult } from "./results.ts";
+import { type Result, type Scenario, Unavailable } from "./scenario.ts";
+import { TCP_TOOLS, TOOLS, versionOf } from "./tools.ts";
 import { asSize, asTime } from "./units.ts";
 
 /** The versions of the programs that are installed, by name. */
 type Versions = Record<string, string>;
 
-function findVersions({ tools }: Options): Versions {
+function findVersions(options: Options): Versions {
+  // Looking for ipull installs it, which only the scenarios that run it should wait for.
+  const isAllTcp = options.scenarios.every(({ name }) => name.startsWith("tcp/"));
+  const tools = options.tools.filter((tool) => !isAllTcp || TCP_TOOLS.includes(tool));
   const nginx = findProgram("nginx");
   const versions = [
     ...tools.map((tool) => [tool, TOOLS[tool].version()]),
@@ -28,10 +31,16 @@ function describeMachine(): string {
 async function runScenario(scenario: Scenario, options: Options, versions: Versions): Promise<Result> {
   const { name } = scenario;
   const { scale, runs, tools } = options;
+  if (scenario.needsNginx && !versions.nginx) throw new Unavailable("nginx is not installed");
   const field = await scenario.prepare(scale);
   await using server = field.server;
-  const outcomes = await race(field.entries.filter(({ tool }) => tools.includes(tool)), server, {
+  const { work, limit, isTcp } = field;
+  const earlier = latestResults(options.add ? [scenario] : [], scale).find((result) => result.work === work);
+  const outcomes = await race(field.entries, server, {
     runs,
+    earlier: earlier?.outcomes ?? [],
+    cutsOffSlowPeers: isTcp === true,
+    isChosen: ({ tool }) => tools.includes(tool),
     isInstalled: ({ tool }) => tool in versions,
     onRun({ tool, baseline }, sample) {
       console.error(
@@ -41,8 +50,13 @@ async function runScenario(scenario: Scenario, options: Options, versions: Versi
   });
   const verdicts = field.targets.map((target) => target(outcomes));
   const date = new Date().toISOString().slice(0, 10);
-  const { work, limit } = field;
-  return { name, work, limit, scale, date, machine: describeMachine(), versions, outcomes, verdicts };
+  const conditions = {
+    scale,
+    date,
+    machine: describeMachine(),
+    versions: { ...earlier?.versions, ...versions },
+  };
+  return { name, work, limit, isTcp, ...conditions, outcomes, verdicts };
 }
 
 /** Saves each result as soon as it is there. */
@@ -53,12 +67,11 @@ export async function runScenarios(options: Options): Promise<Result[]> {
   const versions = findVersions(options);
   const results: Result[] = [];
   for (const scenario of options.scenarios) {
-    if (scenario.needsNginx && !versions.nginx) {
-      console.error(`${scenario.name}: skipped, since nginx is not installed`);
-      continue;
-    }
-    const result = await runScenario(scenario, options, versions);
-    if (result.outcomes.length === 0) continue;
+    const result = await runScenario(scenario, options, versions).catch((error) => {
+      if (!(error instanceof Unavailable)) throw error;
+      console.error(`${scenario.name}: skipped: ${error.message}`);
+    });
+    if (!result?.outcomes.length) continue;
     saveResult(result);
     results.push(result);
   }

@@ -8,6 +8,8 @@ export interface Entry {
   /** Set on what haul is compared with when that is no peer: a smaller job, or other flags. */
   baseline?: string;
   command: string[];
+  /** A prefix that runs the command in another network namespace. */
+  enter?: string[];
   /** The bytes that it has to fetch. */
   size: number;
   /** Seconds after which it is stopped. */
@@ -30,7 +32,7 @@ export interface Figures extends Traffic {
 
 /** What became of an entry over all its runs: figures, or the failure of any one run. */
 export interface Outcome extends Pick<Entry, "tool" | "baseline" | "size"> {
-  runs: number;
+  samples: Figures[];
   figures?: Figures;
   failure?: Failure;
 }
@@ -49,6 +51,8 @@ export interface Field {
   work: string;
   /** Seconds at the path's physical limit. */
   limit?: number;
+  /** The tools cross a bottleneck between network namespaces, and are measured against the best peer. */
+  isTcp?: boolean;
   server: Server;
   entries: Entry[];
   targets: Target[];
@@ -61,7 +65,10 @@ export interface Scenario {
   prepare(scale: number): Promise<Field>;
 }
 
-export interface Result extends Pick<Field, "work" | "limit"> {
+/** Thrown by `prepare` when this machine cannot run the scenario, which is then skipped. */
+export class Unavailable extends Error {}
+
+export interface Result extends Pick<Field, "work" | "limit" | "isTcp"> {
   name: string;
   scale: number;
   date: string;
@@ -73,6 +80,12 @@ export interface Result extends Pick<Field, "work" | "limit"> {
 
 export function outcomeOf(outcomes: Outcome[], name: ToolName): Outcome | undefined {
   return outcomes.find(({ tool, baseline }) => tool === name && !baseline);
+}
+
+/** The fastest of the other tools that delivered the right bytes. */
+export function bestPeerOf(outcomes: Outcome[]): Outcome | undefined {
+  return outcomes.filter(({ tool, figures }) => tool !== "haul" && figures)
+    .sort((a, b) => a.figures!.seconds - b.figures!.seconds)[0];
 }
 
 export function baselineOf(outcomes: Outcome[]): Outcome | undefined {

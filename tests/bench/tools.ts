@@ -9,6 +9,9 @@ import { followedBy, outputOf } from "./command.ts";
 export const TOOL_NAMES = ["haul", "aria2", "axel", "curl", "ipull"] as const;
 export type ToolName = typeof TOOL_NAMES[number];
 
+/** ipull is left out: the targets on real TCP are set against these three. */
+export const TCP_TOOLS: ToolName[] = ["haul", "aria2", "axel", "curl"];
+
 export interface FileJob {
   /** Mirrors of one file, the fastest last. */
   urls: string[];
@@ -23,6 +26,10 @@ export interface BatchJob {
   /** The files are this URL followed by 0, 1 and so on. */
   base: string;
   count: number;
+  authority?: string;
+  /** How many files curl fetches at once; 40 unless given. */
+  curlTransfers?: number;
+  isHttp2?: boolean;
 }
 
 interface Tool {
@@ -99,7 +106,7 @@ export const TOOLS: Record<ToolName, Tool> = {
         ...option("--cacert", authority),
         ...extract ? ["-x"] : [],
       ),
-    batch: (job) => haulWith("-i", listOf(job)),
+    batch: (job) => haulWith("-i", listOf(job), ...option("--cacert", job.authority)),
   },
   aria2: {
     version: () => versionIfInstalled("aria2c"),
@@ -110,7 +117,7 @@ export const TOOLS: Record<ToolName, Tool> = {
         job,
       );
     },
-    batch: (job) => [...ARIA2, "-i", listOf(job)],
+    batch: (job) => [...ARIA2, "-i", listOf(job), ...option("--ca-certificate", job.authority)],
   },
   axel: {
     version: () => versionIfInstalled("axel"),
@@ -120,9 +127,15 @@ export const TOOLS: Record<ToolName, Tool> = {
   curl: {
     version: () => versionIfInstalled("curl"),
     file: (job) => finished([...CURL, ...option("--cacert", job.authority), "-O", job.urls.at(-1)!], job),
-    batch: ({ base, count }) => {
-      const parallel = ["--parallel", "--parallel-immediate", "--parallel-max", "40"];
-      return [...CURL, ...parallel, "-O", `${base}[0-${count - 1}]`];
+    batch: ({ base, count, authority, curlTransfers = 40, isHttp2 }) => {
+      // With --parallel-immediate, curl would open connections where it could share one.
+      const parallel = [
+        "-Z",
+        "--parallel-max",
+        `${curlTransfers}`,
+        ...isHttp2 ? [] : ["--parallel-immediate"],
+      ];
+      return [...CURL, ...parallel, ...option("--cacert", authority), "-O", `${base}[0-${count - 1}]`];
     },
   },
   ipull: {

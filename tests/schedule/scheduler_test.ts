@@ -2,12 +2,19 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { Spans } from "../../src/util/spans.ts";
 import { Scheduler } from "../../src/schedule/scheduler.ts";
-import { bestTime, randomPath, seededRandom } from "../bench/simulation/path.ts";
-import { simulate } from "../bench/simulation/simulate.ts";
 
 const KiB = 1024;
 const MiB = KiB * KiB;
-const MIB_PER_SECOND = MiB / 1000;
+
+function seededRandom(seed: number): () => number {
+  let state = Math.imul(seed, 0x9e3779b1);
+  return () => {
+    state = (state + 0x6d2b79f5) | 0;
+    let word = Math.imul(state ^ (state >>> 15), state | 1);
+    word ^= word + Math.imul(word ^ (word >>> 7), word | 61);
+    return ((word ^ (word >>> 14)) >>> 0) / 2 ** 32;
+  };
+}
 
 const download = fc.record({
   seed: fc.integer(),
@@ -84,55 +91,4 @@ Deno.test("whatever connections do, every byte is covered and the download ends"
     }),
     { seed: 2, numRuns: 200 },
   );
-});
-
-function simulated(size, source, more = {}) {
-  const path = { kind: "", size, sources: [source].flat(), consumer: "file", realistic: false, ...more };
-  const outcome = simulate(path, 1);
-  return { ...outcome, ratio: outcome.time / bestTime(path) };
-}
-
-Deno.test("a path that one connection fills keeps few", () => {
-  const { meanConnections } = simulated(2048 * MiB, { rtt: 30, perConnection: 50_000, link: 50_000 });
-  assert.ok(meanConnections < 1.6, `${meanConnections} connections on average`);
-});
-
-Deno.test("a path that needs many connections gets them, in few requests", () => {
-  const { ratio, requests, wasted } = simulated(1024 * MiB, { rtt: 50, perConnection: 2000, link: 40_000 });
-  assert.ok(ratio < 1.05, `${ratio} times the best`);
-  assert.ok(requests < 200 && wasted < 0.02 * 1024 * MiB, `${requests} requests, ${wasted} bytes wasted`);
-});
-
-Deno.test("a host's connection limit is probed rarely", () => {
-  const source = { rtt: 30, perConnection: 4 * MIB_PER_SECOND, link: Infinity, maxActive: 3 };
-  const { ratio, requests } = simulated(1024 * MiB, source);
-  assert.ok(ratio < 1.03 && requests < 50, `${ratio} times the best, ${requests} requests`);
-});
-
-Deno.test("a pipe on a long, fast path keeps its connections until they are up to speed", () => {
-  const source = { rtt: 275, perConnection: 50_000, link: 360_000 };
-  const { ratio, wasted } = simulated(16_384 * MiB, source, { consumer: "pipe", realistic: true });
-  assert.ok(ratio < 1.35 && wasted < 0.02 * 16_384 * MiB, `${ratio} times the best, ${wasted} bytes wasted`);
-});
-
-Deno.test("mirrors that could each use every connection get them by their worth", () => {
-  const mirrors = [100, 400, 1600].map((perConnection) => ({ rtt: 30, perConnection, link: 100_000 }));
-  for (const sources of [mirrors, mirrors.toReversed()]) {
-    const { ratio } = simulated(1024 * MiB, sources);
-    assert.ok(ratio < 1.12, `${ratio} times the best`);
-  }
-});
-
-Deno.test("offsets past 4 GiB are dealt like any other", () => {
-  assert.ok(simulated(9 * 1024 * MiB, { rtt: 10, perConnection: 50_000, link: 400_000 }).ratio < 1.05);
-});
-
-Deno.test("random paths end close to the best possible time", () => {
-  for (let seed = 1; seed <= 60; seed++) {
-    const path = randomPath(seed, 64 * MiB);
-    const best = bestTime(path);
-    const allowance = 300 + 12 * Math.max(...path.sources.map(({ rtt }) => rtt));
-    const { time } = simulate(path, seed);
-    assert.ok(time < 1.35 * best + allowance, `path ${seed}: ${time} ms against ${best} ms`);
-  }
 });

@@ -1,8 +1,7 @@
 import { GiB, MiB } from "../../support/bytes.ts";
-import { baselineOf, type Outcome, outcomeOf, type Result, type Verdict } from "../scenario.ts";
-import { TOOL_NAMES } from "../tools.ts";
-import { asCount, asMegabytes, asPercent, asRatio, asTime } from "../units.ts";
-import { referenceOf } from "./reference.ts";
+import { baselineOf, bestPeerOf, type Outcome, outcomeOf, type Result, type Verdict } from "../scenario.ts";
+import { TCP_TOOLS } from "../tools.ts";
+import { asCount, asMegabytes, asPercent, asRatio, asTime, MB } from "../units.ts";
 
 function table(header: string[], rows: string[][]): string {
   const widths = header.map((title, column) =>
@@ -17,36 +16,56 @@ function section(introduction: string, header: string[], rows: string[][]): stri
   return rows.length > 0 ? [introduction, table(header, rows)] : [];
 }
 
-function verdictsCell({ verdicts }: Result, about: Verdict["about"]): string {
-  return verdicts.filter((verdict) => verdict.about === about).map(({ target, status, measured }) =>
-    `${target}: ${status === "missed" ? "**missed**" : status}${measured ? ` (${measured})` : ""}`
+function verdictsCell(verdicts: Verdict[]): string {
+  return verdicts.map(({ target, status, measured }) =>
+    `${target} ${status === "missed" ? "**missed**" : status}${measured ? ` (${measured})` : ""}`
   ).join("; ");
 }
 
-function timeCell(outcome: Outcome | undefined, reference?: number): string {
-  if (!outcome?.figures) return outcome?.failure ?? "";
-  const { seconds } = outcome.figures;
-  return reference ? `${asRatio(seconds / reference)} (${asTime(seconds)})` : asTime(seconds);
+/** The targets for time, and those for costs only where they are missed. */
+function targetCell({ verdicts }: Result): string {
+  return verdictsCell(verdicts.filter(({ about, status }) => about === "time" || status === "missed"));
 }
 
-function raceRow(result: Result): string[] {
+function secondsCell(outcome: Outcome | undefined): string {
+  return outcome?.figures?.seconds.toFixed(2) ?? outcome?.failure ?? "";
+}
+
+function tcpRow(result: Result): string[] {
+  const { name, work, outcomes } = result;
+  const { figures, size } = outcomeOf(outcomes, "haul") ?? {};
+  const best = bestPeerOf(outcomes)?.figures;
+  return [
+    name.replace("tcp/", ""),
+    work,
+    ...TCP_TOOLS.map((tool) => secondsCell(outcomeOf(outcomes, tool))),
+    figures && best ? asRatio(figures.seconds / best.seconds) : "",
+    figures ? asPercent(figures.sent / size! - 1) : "",
+    figures ? asCount(figures.connections) : "",
+    targetCell(result),
+  ];
+}
+
+function loopbackRow(result: Result): string[] {
   const { name, work, limit, outcomes } = result;
-  const times = TOOL_NAMES.map((tool) => timeCell(outcomeOf(outcomes, tool), referenceOf(result)?.seconds));
-  return [name, work, limit ? asTime(limit) : "", ...times, verdictsCell(result, "time")];
+  const haul = outcomeOf(outcomes, "haul");
+  const other = baselineOf(outcomes) ?? bestPeerOf(outcomes);
+  return [
+    name,
+    work,
+    secondsCell(haul) + (haul?.figures && limit ? ` (${asRatio(haul.figures.seconds / limit)})` : ""),
+    other ? `${other.baseline ?? other.tool}: ${secondsCell(other)}` : "",
+    haul?.figures ? (haul.figures.memory / MB).toFixed() : "",
+    targetCell(result),
+  ];
 }
 
-function baselineRow(result: Result): string[] {
-  const baseline = baselineOf(result.outcomes)!;
-  const against = `${baseline.baseline}: ${timeCell(baseline)}`;
-  const haul = timeCell(outcomeOf(result.outcomes, "haul"));
-  return [result.name, result.work, haul, against, verdictsCell(result, "time")];
-}
-
-function costCells({ figures, failure, size, runs }: Outcome): string[] {
-  if (!figures) return [failure!, ...Array(7).fill("")];
+function costCells({ figures, failure, size, samples }: Outcome): string[] {
+  if (!figures) return [failure!, ...Array(8).fill("")];
   const { memory, cpuSeconds, requests, connections, peak, average, sent } = figures;
   return [
-    String(runs),
+    String(samples.length),
+    asTime(figures.seconds),
     asMegabytes(memory),
     cpuSeconds.toFixed(2),
     size >= MiB ? (cpuSeconds / (size / GiB)).toFixed(1) : "",
@@ -62,7 +81,9 @@ function costRows(result: Result): string[][] {
     index === 0 ? result.name : "",
     outcome.baseline ?? outcome.tool,
     ...costCells(outcome),
-    outcome === outcomeOf(result.outcomes, "haul") ? verdictsCell(result, "cost") : "",
+    outcome === outcomeOf(result.outcomes, "haul")
+      ? verdictsCell(result.verdicts.filter(({ about }) => about === "cost"))
+      : "",
   ]);
 }
 
@@ -78,25 +99,28 @@ function conditions(results: Result[]): string {
   return `Measured on ${dates}, on ${machines}.\nVersions: ${versions.join(", ")}.${warning}`;
 }
 
+/** Every tool's costs, as Markdown. Too long for the manual. */
+export function costsOf(results: Result[]): string {
+  return section(
+    'Costs. Memory is the highest resident size in any run; the rest are medians. "At once" is the peak of\n' +
+      "requests in flight, with their average over time.",
+    "Scenario,Tool,Runs,Time,Memory,CPU s,CPU s/GiB,Requests,Connections,At once,Waste,Target".split(","),
+    results.flatMap(costRows),
+  ).join("\n\n");
+}
+
 /** The results as Markdown. */
 export function reportOf(results: Result[]): string {
   return [
     ...section(
-      "Median whole-process times, as ratios of the path's limit, or of curl's time where there is no limit.\n" +
-        "Rates are MiB/s. An empty cell means that the tool was not run.",
-      ["Scenario", "Work", "Limit", ...TOOL_NAMES, "Target"],
-      results.filter(({ outcomes }) => !baselineOf(outcomes)).map(raceRow),
+      "Real TCP, in seconds. The ratio to the best peer, the waste and the connections are haul's.",
+      ["Path", "MiB/Mbit/RTT/queue", ...TCP_TOOLS, "Ratio", "Waste", "Connections", "Target"],
+      results.filter(({ isTcp }) => isTcp).map(tcpRow),
     ),
     ...section(
-      "haul against a baseline:",
-      ["Scenario", "Work", "haul", "Against", "Target"],
-      results.filter(({ outcomes }) => baselineOf(outcomes)).map(baselineRow),
-    ),
-    ...section(
-      'Costs. Memory is the highest resident size in any run; the rest are medians. "At once" is the peak of\n' +
-        'requests in flight, with their average over time. "Twice" is what the origin sent beyond the size.',
-      "Scenario,Tool,Runs,Memory,CPU s,CPU s/GiB,Requests,Connections,At once,Twice,Target".split(","),
-      results.flatMap(costRows),
+      "Loopback, in seconds (and times the limit), with haul's peak memory. Rates are MiB/s.",
+      ["Scenario", "Work", "haul", "Best other", "MB", "Target"],
+      results.filter(({ isTcp }) => !isTcp).map(loopbackRow),
     ),
     conditions(results),
   ].join("\n\n");

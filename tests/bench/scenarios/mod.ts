@@ -5,8 +5,9 @@ import { many, many20000 } from "./many.ts";
 import { capped, limited, mirrors, oneConnection, otherPaths, straggler, verify } from "./paths.ts";
 import { size } from "./size.ts";
 import { extract, pipe, slowPipe } from "./streams.ts";
+import { adHocPath, tcpPaths } from "./tcp.ts";
 
-export const DEFAULT_SCENARIOS: Scenario[] = [
+export const LOOPBACK_SCENARIOS: Scenario[] = [
   capped,
   straggler,
   mirrors,
@@ -21,14 +22,18 @@ export const DEFAULT_SCENARIOS: Scenario[] = [
   startup,
 ];
 
+export const DEFAULT_SCENARIOS = [...tcpPaths, ...LOOPBACK_SCENARIOS];
+
 /** These take minutes each, so they run only when named. */
 export const LONG_SCENARIOS: Scenario[] = [...otherPaths, khinsider, many20000, size, slowPipe];
 
 export const SCENARIOS = [...DEFAULT_SCENARIOS, ...LONG_SCENARIOS];
 
-/** `word` is a scenario, a group such as "other-paths", "long" or "all". */
+/** `word` is a scenario, a group such as "tcp", "long" or "all", or the settings of a path. */
 export function scenariosCalled(word: string): Scenario[] {
   if (word === "all") return SCENARIOS;
+  if (/[,=]/.test(word)) return [adHocPath(word)];
+  if (word === "local") return LOOPBACK_SCENARIOS;
   if (word === "long") return LONG_SCENARIOS;
   return SCENARIOS.filter(({ name }) => name === word || name.startsWith(`${word}/`));
 }
