@@ -28,12 +28,9 @@ export function isDeniedAccess(error: unknown): boolean {
 
 /** Whether the process or the system has run out of file descriptors. */
 export function isOutOfDescriptors(error: unknown): boolean {
-  // A failed `fetch` has the system's error only as text, with these two numbers on Linux and macOS.
-  const inText = Deno.build.os === "windows" ? /\(os error (4|10024)\)/ : /\(os error 2[34]\)/;
-  for (let depth = 0; error instanceof Error && depth < 4; error = error.cause, depth++) {
-    if (hasCode(error, "EMFILE", "ENFILE") || inText.test(error.message)) return true;
-  }
-  return false;
+  // A failed `fetch` has the system's error only as text.
+  const inText = Deno.build.os === "windows" ? /\(os error (4|10024)\)/ : /\(os error 2[34]\)|\bE[MN]FILE\b/;
+  return hasCode(error, "EMFILE", "ENFILE") || inText.test(messageOf(error));
 }
 
 /**
