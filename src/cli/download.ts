@@ -29,8 +29,21 @@ export async function runDownload(
   if (isSourceUrl(urls[0]) || flags.recursive) {
     return await (await import("./source.ts")).runSource(urls[0], flags, signal);
   }
+  checkPlainUrl(flags);
   const isBatch = flags.shard || flags.failed !== undefined || flags.keepPaths || flags.dryRun;
   return await (isBatch ? runMany(urls, flags, signal) : runOne(urls[0], flags, signal));
+}
+
+/** Refuses the options that would do nothing for one plain URL. */
+function checkPlainUrl(flags: Flags): void {
+  const filter = flags.include ? "--include" : flags.exclude && "--exclude";
+  if (filter && !flags.extract) {
+    throw new UsageError(`${filter} chooses among the files of a folder or an archive; add -R or -x`);
+  }
+  if (flags.hfCache) throw new UsageError("--hf-cache works only with an hf:// URL; leave it out");
+  if (flags.column !== undefined) {
+    throw new UsageError("--column chooses a column of a list; to read the URL as a list, put -i before it");
+  }
 }
 
 async function runOne(url: string, flags: Flags, signal: AbortSignal): Promise<number> {

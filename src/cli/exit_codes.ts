@@ -1,4 +1,4 @@
-import { ChecksumError, LocalError, UsageError } from "../util/errors.ts";
+import { ChecksumError, HaulError, LocalError, UsageError } from "../util/errors.ts";
 
 export const EXIT_CODES = {
   ok: { code: 0, meaning: "everything arrived, or was already there" },
@@ -12,5 +12,6 @@ export const EXIT_CODES = {
 export function exitCodeFor(error: unknown): number {
   if (error instanceof UsageError) return EXIT_CODES.usage.code;
   if (error instanceof ChecksumError) return EXIT_CODES.checksum.code;
+  if (error instanceof HaulError && error.code === "interrupted") return EXIT_CODES.interrupted.code;
   return error instanceof LocalError ? EXIT_CODES.local.code : EXIT_CODES.failed.code;
 }

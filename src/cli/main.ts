@@ -4,8 +4,9 @@ import { VERSION } from "../util/version.ts";
 import { runDownload } from "./download.ts";
 import { Events } from "./events.ts";
 import { EXIT_CODES, exitCodeFor } from "./exit_codes.ts";
+import { readInvocation } from "./invocation.ts";
 import type { Flags } from "./options.ts";
-import { type Invocation, parseArguments } from "./parse.ts";
+import type { Invocation } from "./parse.ts";
 import { createReporter } from "./reporter.ts";
 import { screen, write } from "./screen.ts";
 import { listenForInterrupts } from "./signals.ts";
@@ -16,7 +17,7 @@ export async function main(args: string[]): Promise<never> {
   let invocation: Invocation | undefined;
   let code: number;
   try {
-    code = await run(invocation = parseArguments(args), signal);
+    code = await run(invocation = await readInvocation(args), signal);
   } catch (thrown) {
     const error = missingPermission(thrown) ?? thrown;
     code = signal.aborted ? EXIT_CODES.interrupted.code : exitCodeFor(error);
@@ -30,9 +31,14 @@ export async function main(args: string[]): Promise<never> {
 
 async function run(invocation: Invocation, signal: AbortSignal): Promise<number> {
   const { command, words, flags } = invocation;
+  const isQuestion = flags.version || flags.help || flags.helpAll;
+  if (flags.user && !flags.user.includes(":") && !isQuestion) {
+    flags.user += `:${await (await import("./password.ts")).askPassword(flags.user, signal) ?? ""}`;
+  }
   if (flags.version) write(Deno.stdout, `haul ${VERSION}\n`);
-  else if (flags.help) write(Deno.stdout, (await import("./help.ts")).helpFor(command));
-  else if (command === "completions") {
+  else if (flags.help || flags.helpAll) {
+    write(Deno.stdout, (await import("./help.ts")).helpFor(command, flags.helpAll));
+  } else if (command === "completions") {
     write(Deno.stdout, (await import("./completions.ts")).completionScript(words));
   } else if (command === "khinsider") {
     return await (await import("./khinsider/run.ts")).runKhinsider(words, flags, signal);

@@ -29,6 +29,8 @@ export interface Option {
   /** The value's name in the help, and its kind. Absent for a switch. */
   value?: readonly [string, ValueKind<unknown>];
   repeats?: true;
+  /** Shown by `--help` where one screen cannot hold all of a command's options. */
+  common?: true;
   /** Older spellings. */
   aliases?: readonly string[];
   /** Where it applies, if not to all the commands of its group. */
@@ -42,27 +44,45 @@ interface Group {
 
 const LISTS = ["download", "multifile"] as const;
 const DOWNLOADS = [...LISTS, "khinsider"] as const;
+const EVERYWHERE = [...DOWNLOADS, "serve", "completions"] as const;
 const SINGLE = ["download"] as const;
 
 // deno-fmt-ignore
 const GROUPS = {
   "Where": { commands: DOWNLOADS, options: {
-    output: { short: "o", value: ["PATH", FILE], help: "a file, a folder, or - for stdout", commands: SINGLE },
-    dir: { short: "d", value: ["DIR", FOLDER], help: "the folder to save in" },
-    force: { short: "f", help: "replace existing files, once the new ones are whole" },
-    update: { short: "N", help: "replace the files that have changed, once the new ones are whole", commands: LISTS },
-    allowHtml: { help: "save a web page that comes in place of a binary file", commands: LISTS },
-    continue: { help: "finish another tool's partial file" },
+    output: { common: true, short: "o", value: ["PATH", FILE], help: "a file, a folder, or - for stdout", commands: SINGLE },
+    dir: { common: true, short: "d", value: ["DIR", FOLDER], help: "the folder to save in" },
+    keepPaths: { help: "save each file under its URL's path", commands: LISTS },
+    force: { common: true, short: "f", help: "replace files, once the new ones are whole" },
+    update: { common: true, short: "N", help: "replace only the files that have changed", commands: LISTS },
+    continue: { common: true, help: "finish another tool's partial file" },
     noResume: { help: "neither use nor keep partial files" },
     partsDir: { value: ["DIR", FOLDER], help: "keep partial files in this folder" },
     fsync: { help: "flush each file to disk before it gets its name" },
+    dryRun: { common: true, help: "show what would be saved, and save nothing" },
   } },
-  "Streams": { commands: LISTS, options: {
-    extract: { short: "x", help: "unpack a tar or zip archive while it downloads" },
+  "Lists": { commands: LISTS, options: {
+    input: { common: true, short: "i", value: ["LIST", FILE], help: "a list's path or URL; - for stdin", commands: ["download", "khinsider"] },
+    column: { value: ["NAME", TEXT], help: "the column of a table that holds the URLs" },
+    base: { value: ["URL", TEXT], help: "resolve the list's relative links against URL" },
+    shard: { value: ["K/N", SHARD], help: "take share K (from 0) of N of the list" },
+    failFast: { help: "stop at the first failure", commands: DOWNLOADS },
+    failed: { value: ["FILE", FILE], help: "write the failures there, as a list for -i" },
+  } },
+  "Folders": { commands: LISTS, options: {
+    recursive: { common: true, short: "R", help: "take a folder with all its subfolders", commands: [...LISTS, "serve"] },
+    include: { common: true, value: ["GLOB", TEXT], repeats: true, help: "take only these files of a folder or an archive" },
+    exclude: { value: ["GLOB", TEXT], repeats: true, help: "leave these files out" },
+    hfCache: { help: "save hf:// files in the Hugging Face cache" },
+  } },
+  "Archives": { commands: LISTS, options: {
+    extract: { common: true, short: "x", help: "unpack a tar, zip or compressed file on the way" },
     stripComponents: { value: ["N", wholeNumber(0)], help: "drop N leading folders from each entry" },
     maxEntries: { value: ["N", wholeNumber(1)], help: "the most entries that an archive may have" },
     maxExtractedSize: { value: ["SIZE", SIZE], help: "the most that an archive may expand to" },
     safeLinks: { help: "refuse an archive with a link that leads outside" },
+  } },
+  "Streams": { commands: LISTS, options: {
     discard: { help: "download to nowhere and report the speed" },
     upload: { value: ["URL", TEXT], help: "send the download on to URL instead of saving it", commands: SINGLE },
     uploadMethod: { value: ["METHOD", oneOf("PUT", "POST")], help: "PUT (default) or POST", commands: SINGLE },
@@ -70,56 +90,43 @@ const GROUPS = {
     maxMemory: { value: ["SIZE", SIZE], help: "the window for pipes, -x and uploads (256M)" },
   } },
   "Speed": { commands: DOWNLOADS, options: {
-    concurrency: { short: "c", value: ["N", wholeNumber(1, 1024)], aliases: ["max-chunks"], help: "the most connections for a file (adapts, up to 32)" },
+    concurrency: { common: true, short: "c", value: ["N", wholeNumber(1, 1024)], aliases: ["max-chunks"], help: "the most connections for a file (32)" },
     chunkSize: { short: "m", value: ["SIZE", SIZE], aliases: ["minimum-chunk-size"], help: "the most bytes in one request" },
     maxConcurrentFiles: { value: ["N", wholeNumber(1, 4096)], help: "files at a time (40)" },
     maxConnPerHost: { value: ["N", wholeNumber(1, 4096)], help: "connections to one host (40; khinsider 8)" },
-    limitRate: { value: ["SIZE", SIZE], help: "bytes a second, for everything together" },
+    limitRate: { common: true, value: ["SIZE", SIZE], help: "bytes a second, for everything together" },
     mirror: { value: ["URL", TEXT], repeats: true, help: "another URL of the same file", commands: SINGLE },
   } },
   "Check": { commands: LISTS, options: {
     sha512: { value: ["HEX", TEXT], help: "the file's SHA-512" },
     sha256: { value: ["HEX", TEXT], help: "the file's SHA-256" },
     md5: { value: ["HEX", TEXT], help: "the file's MD5" },
-    checksum: { value: ["SUM", FILE], help: "ALGO:HEX, or a checksum file's path or URL" },
+    checksum: { common: true, value: ["SUM", FILE], help: "ALGO:HEX, or a checksum file's path or URL" },
+    allowHtml: { help: "save a web page that comes in place of a binary file" },
   } },
   "HTTP": { commands: DOWNLOADS, options: {
-    header: { short: "H", value: ["HEADER", HEADER], repeats: true, help: "send \"Name: value\"" },
+    header: { common: true, short: "H", value: ["HEADER", HEADER], repeats: true, help: "send \"Name: value\"" },
     userAgent: { short: "A", value: ["TEXT", TEXT], help: "the User-Agent to send" },
     referer: { value: ["URL", TEXT], help: "the Referer to send" },
-    user: { short: "u", value: ["USER:PASSWORD", TEXT], help: "credentials for Basic authentication" },
+    user: { common: true, short: "u", value: ["USER[:PASSWORD]", TEXT], help: "log in; without :PASSWORD, ask for it" },
     netrc: { help: "take credentials from $NETRC or ~/.netrc" },
     cookies: { value: ["FILE", FILE], help: "a cookie file in Netscape format" },
     proxy: { value: ["URL", TEXT], help: "an HTTP or SOCKS5 proxy; \"\" for none" },
     cacert: { value: ["FILE", FILE], help: "also trust these PEM certificates" },
     cert: { value: ["FILE", FILE], help: "present this PEM client certificate" },
-    key: { value: ["FILE", FILE], help: "its private key, if that is in another file" },
+    key: { value: ["FILE", FILE], help: "the client certificate's key, if in another file" },
     insecure: { short: "k", help: "do not check certificates" },
     resolve: { value: ["HOST:PORT:ADDR", TEXT], repeats: true, help: "connect to ADDR for HOST:PORT" },
     connectTimeout: { value: ["TIME", DURATION], help: "how long connecting may take (10s)" },
-    timeout: { value: ["TIME", DURATION], help: "how long a server may be silent (30s)" },
-    retries: { short: "r", value: ["N", wholeNumber(0)], help: "retries in a row without progress (5)" },
-  } },
-  "Batch": { commands: LISTS, options: {
-    input: { short: "i", value: ["FILE", FILE], help: "a list of downloads; - for stdin", commands: ["download", "khinsider"] },
-    column: { value: ["NAME", TEXT], help: "the column of a table that holds the URLs" },
-    base: { value: ["URL", TEXT], help: "resolve the list's relative links against URL" },
-    keepPaths: { help: "save each file under its URL's path" },
-    recursive: { short: "R", help: "download a web folder with all below it; for serve, serve subfolders too", commands: [...LISTS, "serve"] },
-    include: { value: ["GLOB", TEXT], repeats: true, help: "take only these files of a source or an archive" },
-    exclude: { value: ["GLOB", TEXT], repeats: true, help: "leave these files out" },
-    hfCache: { help: "save hf:// files in the cache of the Hub's own library" },
-    dryRun: { help: "show what would be saved", commands: DOWNLOADS },
-    shard: { value: ["K/N", SHARD], help: "take share K (from 0) of N of the list" },
-    failFast: { help: "stop at the first failure", commands: DOWNLOADS },
-    failed: { value: ["FILE", FILE], help: "write the failures there, as a list for -i" },
+    timeout: { value: ["TIME", DURATION], help: "how long a server may be silent (at first 5m, then 30s)" },
+    retries: { short: "r", value: ["N", wholeNumber(0)], help: "failures in a row to allow (else wait up to 5m)" },
   } },
   "Soundtracks": { commands: ["khinsider"], options: {
-    pick: { value: ["N", wholeNumber(1)], help: "take match N of the search, without asking" },
-    format: { value: ["LIST", TEXT], help: "formats in order of preference, like flac,mp3" },
-    tracks: { value: ["LIST", TEXT], help: "only these tracks, like 2-4,8" },
-    tag: { help: "write the album's titles, numbers and cover into the tracks" },
-    noCovers: { help: "leave the covers out" },
+    pick: { common: true, value: ["N", wholeNumber(1)], help: "take match N of the search, without asking" },
+    format: { common: true, value: ["LIST", TEXT], help: "formats in order of preference, like flac,mp3" },
+    tracks: { common: true, value: ["LIST", TEXT], help: "only these tracks, like 2-4,8" },
+    tag: { common: true, help: "write the album's titles, numbers and cover into the tracks" },
+    noCovers: { common: true, help: "leave the covers out" },
     site: { value: ["URL", TEXT], help: "another base URL for the site" },
   } },
   "Server": { commands: ["serve"], options: {
@@ -130,14 +137,15 @@ const GROUPS = {
     password: { value: ["TEXT", TEXT], help: "ask for this password (or $HAUL_PASSWORD)" },
   } },
   "Output": { commands: [...DOWNLOADS, "serve"], options: {
-    quiet: { short: "q", help: "print only errors" },
+    quiet: { common: true, short: "q", help: "print only errors" },
     verbose: { short: "v", help: "show each connection, and retries" },
     logLevel: { value: ["LEVEL", oneOf("debug", "info", "warn", "error")], help: "debug, info (default), warn or error", commands: DOWNLOADS },
-    json: { help: "print events as JSON, one a line", commands: DOWNLOADS },
+    json: { common: true, help: "print events as JSON, one a line", commands: DOWNLOADS },
     dump: { help: "print requests and replies, with secrets masked" },
     trace: { help: "print each connection's rate and each decision, round by round", commands: LISTS },
-    version: { short: "V", help: "print the version", commands: [...DOWNLOADS, "serve", "completions"] },
-    help: { short: "h", help: "print this help", commands: [...DOWNLOADS, "serve", "completions"] },
+    version: { short: "V", help: "print the version", commands: EVERYWHERE },
+    help: { short: "h", help: "print the common options", commands: EVERYWHERE },
+    helpAll: { common: true, help: "print every option, and the exit codes", commands: EVERYWHERE },
   } },
 } as const satisfies Record<string, Group>;
 

@@ -9,19 +9,6 @@ export interface Invocation {
   flags: Flags;
 }
 
-/** What to do about the habits that people bring from curl, wget and aria2. */
-const HABITS: [spellings: RegExp, advice: string][] = [
-  [/^(-L|--location)$/, "haul always follows redirects"],
-  [/^(-O|--remote-name|--output-document|--out)$/, "haul saves under the server's name, or as -o PATH says"],
-  [/^(-J|--remote-header-name|--content-disposition)$/, "haul always takes the name that the server gives"],
-  [/^(-C|--continue-at)$/, "haul resumes by itself, and --continue takes over another tool's file"],
-  [/^(-P|--directory-prefix|--output-dir)$/, "name the folder with -d"],
-  [/^(-s|--silent|--split|--max-connection-per-server)$/, "use -q for silence, or -c N to cap connections"],
-  [/^(-j|--max-concurrent-downloads|--parallel-max)$/, "did you mean --max-concurrent-files?"],
-  [/^(-t|--tries|--max-tries|--retry)$/, "did you mean --retries?"],
-  [/^--(no-)?check-certificate$/, "did you mean --insecure?"],
-];
-
 /** Reads `--name value`, `--name=value`, `-n value`, `-nvalue`, `-abc` and `--`, in any order. */
 export function parseArguments(args: string[]): Invocation {
   const flags: Record<string, unknown> = {};
@@ -43,9 +30,6 @@ export function parseArguments(args: string[]): Invocation {
       if (OPTIONS.some(({ name }) => name === argument.slice(1))) {
         throw new UsageError(`unknown option ${argument}; did you mean -${argument}?`);
       }
-      if (/^-x\d+$/.test(argument)) {
-        throw new UsageError(`-x unpacks an archive; to cap connections, use -c ${argument.slice(2)}`);
-      }
       for (let index = 1; index < argument.length; index++) {
         const spelled = `-${argument[index]}`;
         const attached = lookUp(spelled).value && argument.slice(index + 1).replace(/^=/, "");
@@ -64,22 +48,35 @@ export function parseArguments(args: string[]): Invocation {
   return { command, words, flags };
 }
 
-function commandNamed(word: string | undefined): Command {
+export function commandNamed(word: string | undefined): Command {
   const commands = Object.keys(COMMANDS) as Command[];
   return commands.find((command) => (COMMANDS[command].words as readonly unknown[]).includes(word)) ??
     "download";
 }
 
-function lookUp(spelled: string): Listed {
-  const option = OPTIONS.find(({ name, short, aliases }) =>
-    spelled === `--${name}` || spelled === `-${short}` || aliases?.includes(spelled.slice(2))
+export function optionSpelled(spelled: string): Listed | undefined {
+  return OPTIONS.find(({ name, short, aliases }) =>
+    spelled === `--${name}` || spelled === `-${short}` ||
+    (spelled.startsWith("--") && aliases?.includes(spelled.slice(2)))
   );
-  if (option) return option;
+}
+
+export function takesUrl({ value }: Listed): boolean {
+  return /URL|SUM|LIST/.test(value?.[0] ?? "");
+}
+
+export function unknownOption(spelled: string): UsageError {
   const names = OPTIONS.flatMap(({ name, aliases = [] }) => [name, ...aliases]);
   const guess = spelled.startsWith("--") && closest(spelled.slice(2), names);
-  const advice = HABITS.find(([spellings]) => spellings.test(spelled))?.[1] ??
-    (guess ? `did you mean --${guess}?` : "see haul --help");
-  throw new UsageError(`unknown option ${spelled}; ${advice}`);
+  return new UsageError(
+    `unknown option ${spelled}; ${guess ? `did you mean --${guess}?` : "see haul --help-all"}`,
+  );
+}
+
+function lookUp(spelled: string): Listed {
+  const option = optionSpelled(spelled);
+  if (!option) throw unknownOption(spelled);
+  return option;
 }
 
 function valueFor({ value }: Listed, spelled: string, text: string | undefined): unknown {

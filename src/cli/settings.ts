@@ -9,9 +9,38 @@ const COMPANIONS: [keyof Flags, keyof Flags][] = [
   ["stripComponents", "extract"],
   ["maxEntries", "extract"],
   ["maxExtractedSize", "extract"],
+  ["safeLinks", "extract"],
+  ["key", "cert"],
   ["uploadMethod", "upload"],
   ["uploadHeader", "upload"],
 ];
+
+/** Options that cannot both be followed. */
+const CONFLICTS: [keyof Flags, keyof Flags, reason: string][] = [
+  ["force", "continue", "--force replaces an existing file and --continue keeps it"],
+  ["force", "update", "--force replaces every file and --update only those that have changed"],
+  ["update", "continue", "--update replaces a file that differs and --continue adds to it"],
+  ["update", "discard", "--update compares with a saved file and --discard saves none"],
+  ["update", "upload", "--update compares with a saved file and --upload saves none"],
+  ["recursive", "mirror", "--recursive takes a folder and --mirror names a copy of one file"],
+  ["hfCache", "dir", "--hf-cache and --dir both say where the files go"],
+  ["hfCache", "extract", "--hf-cache keeps the files as they are and --extract unpacks them"],
+];
+
+function checkCombinations(flags: Flags): void {
+  for (const [key, companion] of COMPANIONS) {
+    if (flags[key] !== undefined && flags[key] !== false && !flags[companion]) {
+      throw new UsageError(
+        `${spelled(key)} works only with ${spelled(companion)}; add that, or leave it out`,
+      );
+    }
+  }
+  const conflict = CONFLICTS.find(([one, other]) => flags[one] && flags[other]);
+  if (conflict) throw new UsageError(`${conflict[2]}; choose one`);
+  if (flags.update && flags.output === "-") {
+    throw new UsageError("--update compares with a saved file, and stdout is none; name a file");
+  }
+}
 
 export function spelled(key: keyof Flags): string {
   return `--${OPTIONS.find((option) => option.key === key)!.name}`;
@@ -19,16 +48,7 @@ export function spelled(key: keyof Flags): string {
 
 /** The flags that every kind of download shares, as the library's options. Most have the same name there. */
 export function batchOptions(flags: Flags): BatchOptions {
-  for (const [key, companion] of COMPANIONS) {
-    if (flags[key] !== undefined && !flags[companion]) {
-      throw new UsageError(
-        `${spelled(key)} works only with ${spelled(companion)}; add that, or leave it out`,
-      );
-    }
-  }
-  if (flags.force && flags.continue) {
-    throw new UsageError("--force replaces an existing file and --continue keeps it; choose one");
-  }
+  checkCombinations(flags);
   const { output: _output, upload: _upload, ...alike } = flags;
   const reporter = createReporter(flags);
   return {
