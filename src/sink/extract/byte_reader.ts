@@ -1,5 +1,5 @@
-import { breathe } from "./breathe.ts";
-import { cutShort } from "./faults.ts";
+import { yieldToEventLoop } from "./event_loop.ts";
+import { cutShort } from "./archive_errors.ts";
 
 /** Bytes in order. Each chunk is valid only until the next is asked for. */
 export type Chunks = AsyncGenerator<Uint8Array, void>;
@@ -61,7 +61,7 @@ export class ByteReader {
   }
 
   async #take(most: number): Promise<Uint8Array | undefined> {
-    await breathe(this.#signal);
+    await yieldToEventLoop(this.#signal);
     while (this.#held.length === 0) {
       const next = await this.#source.next();
       if (next.done) return undefined;

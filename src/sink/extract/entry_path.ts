@@ -1,6 +1,6 @@
 import { WINDOWS_DEVICE } from "../../http/file_name.ts";
 import { IS_WINDOWS } from "../../util/system.ts";
-import { quoted, refused } from "./faults.ts";
+import { quoted, refused } from "./archive_errors.ts";
 
 export const STAGING_PREFIX = ".haul-extract-";
 export const MAX_PATH_LENGTH = 4096;

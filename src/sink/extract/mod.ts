@@ -3,8 +3,8 @@ import { localError } from "../../util/local_error.ts";
 import { printable } from "../../text/printable.ts";
 import { ByteReader } from "./byte_reader.ts";
 import { decompress } from "./decompress.ts";
-import { notAnArchive, refused } from "./faults.ts";
-import { Feed } from "./feed.ts";
+import { notAnArchive, refused } from "./archive_errors.ts";
+import { ChunkChannel } from "./chunk_channel.ts";
 import { formatOf } from "./format.ts";
 import { Limits } from "./limits.ts";
 import type { ExtractionOptions } from "./options.ts";
@@ -30,7 +30,7 @@ export interface Extraction {
 export async function startExtraction(options: ExtractionOptions): Promise<Extraction> {
   const staging = await Staging.open(options.dir);
   const stop = new AbortController();
-  const feed = new Feed();
+  const channel = new ChunkChannel();
   let closing: Promise<void> | undefined;
   let publishing: Promise<void> | undefined;
   let failure: unknown;
@@ -41,17 +41,17 @@ export async function startExtraction(options: ExtractionOptions): Promise<Extra
   };
   const unpacking = (async (): Promise<StagedTree> => {
     const tree = new StagedTree(options, staging, new Limits(options), stop.signal);
-    await unpack(new ByteReader(feed.chunks(), stop.signal), tree);
+    await unpack(new ByteReader(channel.chunks(), stop.signal), tree);
     return tree;
-  })().catch(fail).finally(() => feed.close());
+  })().catch(fail).finally(() => channel.close());
 
   return {
     async write(chunk): Promise<void> {
-      await feed.lend(chunk);
+      await channel.lend(chunk);
       if (failure) throw failure;
     },
     async commit(): Promise<{ entries: number; bytes: number }> {
-      feed.close();
+      channel.close();
       const tree = await unpacking;
       if (tree) {
         await (publishing = publish(tree).catch((error) => fail(localError(error, "fill", options.dir))));
@@ -62,7 +62,7 @@ export async function startExtraction(options: ExtractionOptions): Promise<Extra
     },
     async abort(): Promise<void> {
       stop.abort();
-      feed.close();
+      channel.close();
       await unpacking;
       await publishing;
       await (closing ??= staging.close(false));

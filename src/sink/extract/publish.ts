@@ -1,6 +1,6 @@
 import { IS_WINDOWS } from "../../util/system.ts";
 import { syncFolder } from "../../util/files.ts";
-import { breathe } from "./breathe.ts";
+import { yieldToEventLoop } from "./event_loop.ts";
 import { placementAt } from "./conflict.ts";
 import { attempt, lookAt, onDisk } from "./disk.ts";
 import { below, parentOf } from "./entry_path.ts";
@@ -23,7 +23,7 @@ export function publish(tree: StagedTree): Promise<void> {
       for (const path of tree.folders.keys()) await syncFolder(below(tree.root, path));
     }
     const movedFolders = await carryOut(tree, await plan(tree, "", []));
-    await settleFolders(tree, movedFolders);
+    await applyFolderAttributes(tree, movedFolders);
   });
   lastTurn = turn.catch(() => {});
   return turn;
@@ -33,7 +33,7 @@ export function publish(tree: StagedTree): Promise<void> {
 async function plan(tree: StagedTree, folder: string, moves: Move[]): Promise<Move[]> {
   const { dir, force } = tree.options;
   for (const { name, isDirectory } of onDisk("read", dir, () => Deno.readDirSync(below(tree.root, folder)))) {
-    await breathe(tree.signal);
+    await yieldToEventLoop(tree.signal);
     const path = below(folder, name);
     if (placementAt(below(dir, path), isDirectory, force) === "merge") await plan(tree, path, moves);
     else moves.push({ path, isFolder: isDirectory });
@@ -47,7 +47,7 @@ async function carryOut(tree: StagedTree, moves: Move[]): Promise<Set<string>> {
   const undo: (() => void)[] = [];
   try {
     for (const move of moves) {
-      await breathe(tree.signal);
+      await yieldToEventLoop(tree.signal);
       // Another process has made the same folder since the plan: merge into it.
       if (!place(tree, move, undo)) await plan(tree, move.path, moves);
       else if (move.isFolder) movedFolders.add(move.path);
@@ -89,7 +89,7 @@ function place(tree: StagedTree, move: Move, undo: (() => void)[]): boolean {
 }
 
 /** Gives new folders their modes and times: last, because a read-only folder cannot be filled or moved. */
-async function settleFolders(tree: StagedTree, movedFolders: Set<string>): Promise<void> {
+async function applyFolderAttributes(tree: StagedTree, movedFolders: Set<string>): Promise<void> {
   const { dir, fsync } = tree.options;
   const fresh = new Set(movedFolders);
   for (const path of tree.folders.keys()) if (fresh.has(parentOf(path))) fresh.add(path);
@@ -98,7 +98,7 @@ async function settleFolders(tree: StagedTree, movedFolders: Set<string>): Promi
   // The files are in place: it is too late for an abort.
   const unstoppable = new AbortController().signal;
   for (const [path, { attributes }] of [...tree.folders].reverse()) {
-    await breathe(unstoppable);
+    await yieldToEventLoop(unstoppable);
     const folder = below(dir, path);
     if (fsync && !fresh.has(path)) await syncFolder(folder);
     if (!attributes || !fresh.has(path)) continue;

@@ -5,7 +5,7 @@ import { writeAll } from "../../pool/target.ts";
 import { placementAt } from "./conflict.ts";
 import { attempt, lookAt, onDisk } from "./disk.ts";
 import { below, entryPath, parentOf } from "./entry_path.ts";
-import { quoted, refused } from "./faults.ts";
+import { quoted, refused } from "./archive_errors.ts";
 import type { Limits } from "./limits.ts";
 import type { ExtractionOptions } from "./options.ts";
 import type { Staging } from "./staging.ts";

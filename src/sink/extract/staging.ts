@@ -4,12 +4,12 @@ import { attempt, lookAt, onDisk } from "./disk.ts";
 import { below, STAGING_PREFIX } from "./entry_path.ts";
 
 const STAGING_NAME = /^\.haul-extract-[0-9a-f]{12}$/;
-const CROWDED_ENTRIES = 1000;
+const LARGE_FOLDER_ENTRIES = 1000;
 
 /** Folders made for extractions that have not succeeded. In a batch, the last to fail removes them. */
-const provisional = new Set<string>();
+const madeFolders = new Set<string>();
 /** Folders too large to list again for every archive of a batch. */
-const crowded = new Set<string>();
+const largeFolders = new Set<string>();
 
 /** A hidden folder inside the destination, locked for as long as its extraction lives. */
 export class Staging {
@@ -26,24 +26,24 @@ export class Staging {
 
   /** Creates `dir` if need be, and clears it of what killed runs left. */
   static async open(dir: string): Promise<Staging> {
-    await sweep(dir);
+    await removeAbandoned(dir);
     const ancestry = ancestryOf(dir);
     for (let triesLeft = 5;; triesLeft--) {
       const path = below(dir, STAGING_PREFIX + crypto.randomUUID().slice(-12));
       try {
         for (const folder of ancestry) {
           if (lookAt(folder)) break;
-          provisional.add(folder);
+          madeFolders.add(folder);
         }
-        if (provisional.has(ancestry[0])) Deno.mkdirSync(dir, { recursive: true });
+        if (madeFolders.has(ancestry[0])) Deno.mkdirSync(dir, { recursive: true });
         Deno.mkdirSync(path, { mode: 0o700 });
-        return new Staging(path, claim(path), ancestry);
+        return new Staging(path, createLock(path), ancestry);
       } catch (error) {
         attempt(() => Deno.removeSync(path, { recursive: true }));
-        // Another process may have swept the folder away before it was locked.
+        // Another process may have removed the folder as abandoned before it was locked.
         const raced = error instanceof Deno.errors.NotFound || error instanceof Deno.errors.AlreadyExists;
         if (raced && triesLeft > 0) continue;
-        removeProvisional(ancestry);
+        removeMadeFolders(ancestry);
         throw localError(error, "write to", dir);
       }
     }
@@ -59,8 +59,8 @@ export class Staging {
   /** Removes the staging folder and, unless `succeeded`, the empty folders that were made to hold it. */
   async close(succeeded: boolean): Promise<void> {
     await removeLocked(this.path, this.#lock);
-    if (succeeded) this.#ancestry.forEach((folder) => provisional.delete(folder));
-    else removeProvisional(this.#ancestry);
+    if (succeeded) this.#ancestry.forEach((folder) => madeFolders.delete(folder));
+    else removeMadeFolders(this.#ancestry);
   }
 }
 
@@ -70,15 +70,15 @@ function ancestryOf(dir: string): string[] {
     .reverse();
 }
 
-function removeProvisional(ancestry: string[]): void {
+function removeMadeFolders(ancestry: string[]): void {
   for (const folder of ancestry) {
-    if (provisional.has(folder) && attempt(() => Deno.removeSync(folder))) provisional.delete(folder);
+    if (madeFolders.has(folder) && attempt(() => Deno.removeSync(folder))) madeFolders.delete(folder);
   }
 }
 
-function claim(path: string): Deno.FsFile {
+function createLock(path: string): Deno.FsFile {
   const lock = Deno.openSync(`${path}/lock`, { write: true, createNew: true });
-  // A disk without locks throws here, and for a sweeper too, which then leaves the folder alone.
+  // A disk without locks throws here, and for a run that cleans up too, which then leaves the folder alone.
   let taken = false;
   attempt(() => taken = !lock.tryLockSync(true));
   if (!taken && lookAt(`${path}/lock`)) return lock;
@@ -89,15 +89,15 @@ function claim(path: string): Deno.FsFile {
 async function removeLocked(path: string, lock: Deno.FsFile): Promise<void> {
   const removed = await Deno.remove(path, { recursive: true }).then(() => true, () => false);
   lock.close();
-  // Windows and NFS keep a folder while a file in it is open. What still stays, the next run sweeps.
+  // Windows and NFS keep a folder while a file in it is open. What still stays, the next run removes.
   if (!removed) await Deno.remove(path, { recursive: true }).catch(() => {});
 }
 
-async function sweep(dir: string): Promise<void> {
-  if (crowded.has(dir)) return;
+async function removeAbandoned(dir: string): Promise<void> {
+  if (largeFolders.has(dir)) return;
   let entries: Deno.DirEntry[] = [];
   attempt(() => entries = [...Deno.readDirSync(dir)]);
-  if (entries.length > CROWDED_ENTRIES) crowded.add(dir);
+  if (entries.length > LARGE_FOLDER_ENTRIES) largeFolders.add(dir);
   for (const { name, isDirectory } of entries) {
     if (!isDirectory || !STAGING_NAME.test(name)) continue;
     const lock = lockIfAbandoned(below(dir, name));

@@ -2,10 +2,10 @@ import { type ArchiveError, LocalError } from "../../util/errors.ts";
 import { IS_WINDOWS } from "../../util/system.ts";
 import { printable } from "../../text/printable.ts";
 import { isAbsolute } from "../../util/paths.ts";
-import { breathe } from "./breathe.ts";
+import { yieldToEventLoop } from "./event_loop.ts";
 import { lookAt, onDisk } from "./disk.ts";
 import { below, checkSpelling, componentsOf, parentOf } from "./entry_path.ts";
-import { damaged, quoted, refused } from "./faults.ts";
+import { damaged, quoted, refused } from "./archive_errors.ts";
 
 /** No system follows more links in one path than this. */
 const MAX_HOPS = 64;
@@ -54,11 +54,11 @@ export async function createSymlinks(
     onDisk("create the link", below(dir, path), () => Deno.symlinkSync(spelled, `${root}/${path}`, { type }));
   };
   for (const [path, target] of links) {
-    await breathe(signal);
+    await yieldToEventLoop(signal);
     create(path, target, "file");
   }
   for (const [path, target] of links) {
-    await breathe(signal);
+    await yieldToEventLoop(signal);
     const end = follow(path, target, root, dir);
     // Windows has another kind of link for folders.
     if (IS_WINDOWS && (end?.staged || end?.existing)) {

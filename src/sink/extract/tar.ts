@@ -1,5 +1,5 @@
 import type { ByteReader } from "./byte_reader.ts";
-import { damaged, refused } from "./faults.ts";
+import { damaged, refused } from "./archive_errors.ts";
 import type { StagedTree } from "./staged_tree.ts";
 import { BLOCK, countOf, isZero, parseHeader, parsePax, type TarHeader, textAt } from "./tar_header.ts";
 import { readGnuMap, readPaxMap, sparseContent, type SparseMap } from "./tar_sparse.ts";

@@ -1,5 +1,5 @@
 import { decodeUtf8OrLegacy } from "../../text/decode.ts";
-import { damaged } from "./faults.ts";
+import { damaged } from "./archive_errors.ts";
 
 export const BLOCK = 512;
 

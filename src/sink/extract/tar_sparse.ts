@@ -1,5 +1,5 @@
 import type { ByteReader } from "./byte_reader.ts";
-import { damaged, refused } from "./faults.ts";
+import { damaged, refused } from "./archive_errors.ts";
 import type { Content } from "./staged_tree.ts";
 import { BLOCK, countOf, numberAt, textAt } from "./tar_header.ts";
 

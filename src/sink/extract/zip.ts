@@ -1,10 +1,10 @@
 import { crc32 } from "node:zlib";
 import { decodeUtf8OrLegacy } from "../../text/decode.ts";
-import { breathe } from "./breathe.ts";
+import { yieldToEventLoop } from "./event_loop.ts";
 import { ByteReader, type Chunks } from "./byte_reader.ts";
 import { decompress } from "./decompress.ts";
 import { MAX_PATH_LENGTH } from "./entry_path.ts";
-import { damaged, notAnArchive, quoted } from "./faults.ts";
+import { damaged, notAnArchive, quoted } from "./archive_errors.ts";
 import type { StagedTree } from "./staged_tree.ts";
 import { readDirectory, type ZipEntry } from "./zip_directory.ts";
 import { openZipSource } from "./zip_source.ts";
@@ -27,7 +27,7 @@ export async function unpackZip(input: ByteReader, tree: StagedTree, afterProgra
 
   // Bad names and conflicts show before the data has arrived.
   for (const { name, kind, mode, mtime } of entries) {
-    await breathe(tree.signal);
+    await yieldToEventLoop(tree.signal);
     const path = tree.pathOf(name);
     if (path === "") continue;
     if (kind === "device") tree.leaveOutDevice(name);

@@ -6,8 +6,8 @@ import {
 } from "@zip.js/zip.js/lib/zip-core-custom.js";
 import { crc32 } from "node:zlib";
 import { messageOf } from "../../util/local_error.ts";
-import { breathe } from "./breathe.ts";
-import { damaged, quoted, refused } from "./faults.ts";
+import { yieldToEventLoop } from "./event_loop.ts";
+import { damaged, quoted, refused } from "./archive_errors.ts";
 import type { Attributes, StagedTree } from "./staged_tree.ts";
 
 const METHODS = { 0: "stored", 8: "deflate", 12: "bzip2", 93: "zstd", 95: "xz" } as const;
@@ -65,7 +65,7 @@ export async function readDirectory(
   try {
     for await (const entry of zip.getEntriesGenerator()) {
       inParser = false;
-      await breathe(tree.signal);
+      await yieldToEventLoop(tree.signal);
       tree.limits.countEntry();
       tree.limits.countContent(entry.uncompressedSize);
       entries.push(described(entry));

@@ -4,7 +4,7 @@ import { printable } from "../../text/printable.ts";
 import { writeAll } from "../../pool/target.ts";
 import type { ByteReader, Chunks } from "./byte_reader.ts";
 import { onDisk } from "./disk.ts";
-import { cutShort } from "./faults.ts";
+import { cutShort } from "./archive_errors.ts";
 import type { StagedTree } from "./staged_tree.ts";
 import type { RandomAccess } from "./zip_directory.ts";
 
@@ -23,7 +23,7 @@ export async function openZipSource(reader: ByteReader, tree: StagedTree): Promi
   const { size, readRange, name } = tree.options;
   if (size !== undefined && size <= SMALL_BYTES) return inMemory(await reader.read(size));
   if (size !== undefined && readRange) return remote(reader, { size, read: readRange }, name, tree.signal);
-  return spooled(reader, tree);
+  return storedOnDisk(reader, tree);
 }
 
 function inMemory(bytes: Uint8Array): ZipSource {
@@ -74,7 +74,7 @@ function remote(reader: ByteReader, archive: RandomAccess, name: string, signal:
   };
 }
 
-async function spooled(reader: ByteReader, { staging, options }: StagedTree): Promise<ZipSource> {
+async function storedOnDisk(reader: ByteReader, { staging, options }: StagedTree): Promise<ZipSource> {
   const open = { read: true, write: true, createNew: true };
   const file = onDisk("write to", options.dir, () => Deno.openSync(`${staging.path}/archive`, open));
   try {

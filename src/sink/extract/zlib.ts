@@ -1,7 +1,7 @@
 import { createGunzip, createInflateRaw, createZstdDecompress } from "node:zlib";
 import { messageOf } from "../../util/local_error.ts";
 import type { Chunks } from "./byte_reader.ts";
-import { cutShort, damaged, refused } from "./faults.ts";
+import { cutShort, damaged, refused } from "./archive_errors.ts";
 
 const OUTPUT_BYTES = 256 * 1024;
 const CONTINUE = 0;

@@ -1,12 +1,12 @@
 import type { Chunks } from "./byte_reader.ts";
 
 /** Turns pushed chunks into pulled ones without a copy: a chunk is lent until its reader asks for the next. */
-export class Feed {
+export class ChunkChannel {
   #offered = Promise.withResolvers<Uint8Array | undefined>();
   #returned = Promise.withResolvers<void>();
   #closed = false;
 
-  /** Resolves when the reader has done with `chunk`, or the feed is closed. */
+  /** Resolves when the reader has done with `chunk`, or the channel is closed. */
   lend(chunk: Uint8Array): Promise<void> {
     if (this.#closed) return Promise.resolve();
     this.#returned = Promise.withResolvers();

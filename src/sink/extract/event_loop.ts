@@ -7,7 +7,7 @@ let sliceEnd = 0;
 let pause: Promise<void> | undefined;
 
 /** Await this between synchronous steps: it lets the event loop run now and then, and throws after an abort. */
-export function breathe(signal: AbortSignal): Promise<void> | undefined {
+export function yieldToEventLoop(signal: AbortSignal): Promise<void> | undefined {
   signal.throwIfAborted();
   if (performance.now() < sliceEnd) return undefined;
   return pause ??= sleep(0).then(() => {

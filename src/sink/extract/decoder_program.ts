@@ -3,7 +3,7 @@ import { localError } from "../../util/local_error.ts";
 import { printable } from "../../text/printable.ts";
 import type { Chunks } from "./byte_reader.ts";
 import { attempt } from "./disk.ts";
-import { damaged, refused } from "./faults.ts";
+import { damaged, refused } from "./archive_errors.ts";
 
 /** An xz stream may ask for gigabytes; `xz -9` needs 65 MiB. */
 const XZ_MEMORY = "512MiB";
@@ -11,19 +11,19 @@ const XZ_MEMORY = "512MiB";
 /** Decodes through the system's `program -dc`. The pipes bound the memory. */
 export async function* decodeWithProgram(program: string, input: Chunks): Chunks {
   const child = start(program);
-  const complaint = firstLine(child.stderr);
-  const feeding = feed(child.stdin, input);
+  const errorLine = firstLine(child.stderr);
+  const writing = writeInput(child.stdin, input);
   // A failure here closes the program's input, and is raised below once its output has ended.
-  feeding.catch(() => {});
+  writing.catch(() => {});
   try {
     yield* child.stdout;
-    await feeding;
+    await writing;
     if ((await child.status).success) return;
-    if (/memory usage limit/i.test(await complaint)) throw refused(`xz needs more than ${XZ_MEMORY} for it`);
-    throw damaged(await complaint || `${program} failed`);
+    if (/memory usage limit/i.test(await errorLine)) throw refused(`xz needs more than ${XZ_MEMORY} for it`);
+    throw damaged(await errorLine || `${program} failed`);
   } finally {
     attempt(() => child.kill());
-    await Promise.all([child.status, complaint]);
+    await Promise.all([child.status, errorLine]);
   }
 }
 
@@ -38,7 +38,7 @@ function start(program: string): Deno.ChildProcess {
   }
 }
 
-async function feed(stdin: WritableStream<Uint8Array>, input: Chunks): Promise<void> {
+async function writeInput(stdin: WritableStream<Uint8Array>, input: Chunks): Promise<void> {
   const writer = stdin.getWriter();
   try {
     for await (const chunk of input) {
