@@ -52,13 +52,26 @@ export class Folder {
     }
   }
 
-  /** What may be served from the subfolder at `names`, in the order of names. */
-  async *entries(names: string[]): AsyncIterable<Entry> {
+  /** What may be served from the subfolder at `names`, in the order of names. Rejects if it cannot be read. */
+  async entries(names: string[]): Promise<AsyncIterable<Entry>> {
     const listed = await Array.fromAsync(Deno.readDir(join(this.root, ...names)));
-    for (const { name, isSymlink } of listed.sort((a, b) => a.name < b.name ? -1 : 1)) {
+    return this.#shown(names, listed.sort((a, b) => a.name < b.name ? -1 : 1));
+  }
+
+  async *#shown(names: string[], listed: Deno.DirEntry[]): AsyncIterable<Entry> {
+    for (const { name, isSymlink } of listed) {
       const found = await this.find([...names, name]);
-      if (found) yield { ...found, name, isLink: isSymlink };
+      if (!found || (found.info.isDirectory && await this.#passesThrough(names, found.path))) continue;
+      yield { ...found, name, isLink: isSymlink };
     }
+  }
+
+  /** A link back to a folder on the way here would make a client that follows links copy the tree again and again. */
+  async #passesThrough(names: string[], path: string): Promise<boolean> {
+    for (let depth = 0; depth <= names.length; depth++) {
+      if (await Deno.realPath(join(this.root, ...names.slice(0, depth))) === path) return true;
+    }
+    return false;
   }
 
   #allows(names: string[]): boolean {

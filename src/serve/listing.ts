@@ -1,12 +1,19 @@
 import { printable } from "../text/printable.ts";
 import { formatSize } from "../text/units.ts";
-import type { Folder } from "./folder.ts";
+import type { Entry, Folder } from "./folder.ts";
 import type { Reply } from "./reply.ts";
 
 const PIECE_LENGTH = 16 * 1024;
 
 /** The index of the subfolder at `names`: a page for a browser, else a download list whose URLs start with `origin`. */
-export function listingReply(folder: Folder, names: string[], origin: string, accept = ""): Reply {
+export async function listingReply(
+  folder: Folder,
+  names: string[],
+  origin: string,
+  accept = "",
+): Promise<Reply> {
+  // Read before the status is sent: a client would retry a 200 that breaks off.
+  const entries = await folder.entries(names);
   const isPage = /\btext\/html\b/i.test(accept);
   const headers = {
     "content-type": `text/${isPage ? "html" : "plain"}; charset=utf-8`,
@@ -14,7 +21,7 @@ export function listingReply(folder: Folder, names: string[], origin: string, ac
     "cache-control": "no-store",
     vary: "accept",
   };
-  const lines = isPage ? page(folder, names) : list(folder, names, names.length, origin);
+  const lines = isPage ? page(entries, names) : list(folder, entries, names, names.length, origin);
   return { status: 200, headers, body: inPieces(lines) };
 }
 
@@ -24,12 +31,12 @@ export function urlPath(names: string[]): string {
   return `/${escaped.replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`)}`;
 }
 
-async function* page(folder: Folder, names: string[]): AsyncIterable<string> {
+async function* page(entries: AsyncIterable<Entry>, names: string[]): AsyncIterable<string> {
   const title = asText(["", ...names, ""].join("/"));
   yield `<!doctype html>\n<meta name="viewport" content="width=device-width">\n`;
   yield `<title>${title}</title>\n<h1>${title}</h1>\n<table>\n`;
   if (names.length > 0) yield `<tr><td><a href="../">../</a>\n`;
-  for await (const { name, info } of folder.entries(names)) {
+  for await (const { name, info } of entries) {
     const slash = info.isDirectory ? "/" : "";
     const link = `<a href=".${urlPath([name])}${slash}">${asText(name)}${slash}</a>`;
     yield `<tr><td>${link}<td align="right">${slash ? "" : formatSize(info.size)}\n`;
@@ -38,16 +45,22 @@ async function* page(folder: Folder, names: string[]): AsyncIterable<string> {
 }
 
 /** Every file at or below `names`. Those in subfolders get an `out=` line, so that a copy keeps the tree. */
-async function* list(folder: Folder, names: string[], depth: number, origin: string): AsyncIterable<string> {
-  for await (const { name, info, isLink } of folder.entries(names)) {
+async function* list(
+  folder: Folder,
+  entries: AsyncIterable<Entry>,
+  names: string[],
+  depth: number,
+  origin: string,
+): AsyncIterable<string> {
+  for await (const { name, info, isLink } of entries) {
     const path = [...names, name];
     if (info.isFile) {
       yield `${origin}${urlPath(path)}\n`;
       if (names.length > depth) yield `  out=${printable(path.slice(depth).join("/"))}\n`;
     } else if (!isLink) {
-      // A linked folder may form a loop, and its files have a real place in the tree.
+      // The files of a linked folder have a real place in the tree.
       try {
-        yield* list(folder, path, depth, origin);
+        yield* list(folder, await folder.entries(path), path, depth, origin);
       } catch (error) {
         if (!(error instanceof Deno.errors.PermissionDenied)) throw error;
         yield `# no permission to read ${urlPath(path)}/\n`;

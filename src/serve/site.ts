@@ -48,7 +48,7 @@ export async function answer(site: Site, request: Request, local: string): Promi
     const found = await site.folder.find(names);
     if (found?.info.isDirectory) {
       if (!path.endsWith("/")) return textReply(301, { location: `${urlPath(names)}/` });
-      return listingReply(site.folder, names, origin, headers.get("accept"));
+      return await listingReply(site.folder, names, origin, headers.get("accept"));
     }
     const file = found && !path.endsWith("/") && await openFile(found.path, found.info);
     return file ? contentReply(file, headers) : textReply(404);

@@ -80,3 +80,21 @@ Deno.test("the plain index is a download list that keeps the tree", unixOnly, as
   }
   assert.deepEqual(found.sort(), names.sort());
 });
+
+Deno.test("the page lists a linked folder, but no link that forms a loop", unixOnly, async () => {
+  await using server = await serving({ "a/1": "1", "b/2": "2" }, { recursive: true });
+  for (const [name, target] of Object.entries({ "a/top": "..", "a/to-b": "../b", "b/to-a": "../a" })) {
+    Deno.symlinkSync(target, `${server.root}/${name}`);
+  }
+  const linksAt = async (path: string) =>
+    (await server.get(path, { accept: "text/html" })).text.match(/(?<=href="\.\/)[^"]+/g);
+  assert.deepEqual(await linksAt("/a/"), ["1", "to-b/"]);
+  assert.deepEqual(await linksAt("/a/to-b/"), ["2"]);
+});
+
+Deno.test("a folder that cannot be read is a 403", { ignore: !Deno.uid() }, async () => {
+  await using server = await serving({ a: "a" }, { recursive: true });
+  Deno.mkdirSync(`${server.root}/closed`, { mode: 0o300 });
+  assert.equal((await server.get("/closed/", { accept: "text/html" })).status, 403);
+  Deno.removeSync(`${server.root}/closed`);
+});
