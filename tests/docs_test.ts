@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { EXIT_CODES } from "../src/cli/exit_codes.ts";
 import { COMMANDS, OPTIONS } from "../src/cli/options.ts";
+import { HABITS, PEERS } from "../src/cli/peers/table.ts";
 import * as library from "../src/mod.ts";
 import { namesIn } from "./support/folder.ts";
 import { fileURLToPath } from "node:url";
@@ -43,15 +44,29 @@ Deno.test("options.md has every command and exit code", () => {
 
 Deno.test("every haul command in the docs uses flags that exist", () => {
   for (const page of PAGES) {
-    const code = read(page).match(/^```[^]*?^```|`[^`\n]+`/gm) ?? [];
+    // The migration page shows what a refusal looks like.
+    const code = read(page).replace(/^\$ haul .*\n(?=error: )/gm, "").match(/^```[^]*?^```|`[^`\n]+`/gm) ??
+      [];
     const commands = code.flatMap((text) =>
       text.match(/(?<=^|[\s`(/])(?<!(?:-n|--name|-o) )haul [^\n|;&#`)]*/g) ?? []
     );
     const unknown = commands.flatMap(flagsIn).filter((flag) => !FLAGS.includes(flag));
     assert.deepEqual(unknown, [], page);
   }
+});
+
+Deno.test("the table of migrating.md is the one that advice is given from", () => {
   const [table] = read("docs/migrating.md").split(/^## /m);
-  assert.deepEqual(cellsOf(table, 2).flatMap(flagsIn).filter((flag) => !FLAGS.includes(flag)), []);
+  const firstFlag = (cell = "") => cell && `\`${cell.split(" ")[0]}\``;
+  assert.deepEqual(
+    table.split("\n").filter((line) => line.startsWith("|")).slice(2)
+      .map((row) => row.split("|").slice(1, -1).map((cell) => cell.trim())),
+    HABITS.filter(({ goal }) => goal).map((habit) => [
+      habit.goal,
+      firstFlag(habit.haul) || "default",
+      ...PEERS.map((peer) => firstFlag(habit[peer])),
+    ]),
+  );
 });
 
 Deno.test("a flag that the guides name on its own exists", () => {

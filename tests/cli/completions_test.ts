@@ -11,7 +11,7 @@ const CASES = [
   ["--strip-c", "--strip-components"],
   ["serve --lis", "serve|--listen"],
   ["ost --dry", "ost|--dry-run"],
-  ["--dry", "--dry"],
+  ["--pic", "--pic"],
   ["serve --sha5", "serve|--sha5"],
   ["-d serve --sha5", "-d|serve|--sha512"],
   ["-u me:secret ost --dry", "-u|me:secret|ost|--dry-run"],

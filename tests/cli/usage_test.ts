@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { EXIT_CODES } from "../../src/cli/exit_codes.ts";
-import { OPTIONS } from "../../src/cli/options.ts";
+import { helpFor } from "../../src/cli/help.ts";
+import { type Command, COMMANDS, OPTIONS } from "../../src/cli/options.ts";
 import { parseArguments } from "../../src/cli/parse.ts";
 import { UsageError } from "../../src/util/errors.ts";
 import manifest from "../../deno.json" with { type: "json" };
@@ -29,6 +30,17 @@ const MISTAKES: [line: string, code: number, message: RegExp][] = [
   ["URL --cacert none.pem", 2, /none\.pem/],
   ["-i none.txt --failed failed.txt", 2, /cannot read the list none\.txt/],
   ["URL -f --continue --failed failed.txt", 2, /choose one/],
+  ["URL -N -f", 2, /choose one/],
+  ["URL - -N", 2, /name a file/],
+  ["URL --key k.pem", 2, /only with --cert/],
+  ["URL --safe-links", 2, /only with --extract/],
+  ["URL --include *.txt", 2, /add -R or -x/],
+  ["URL --hf-cache", 2, /hf:\/\//],
+  ["URL --column a", 2, /-i/],
+  ["URL -c 0", 2, /whole number/],
+  ["URL -L --froce", 2, /did you mean --force/],
+  ["model.bin", 2, /not a URL/],
+  ["lists/urls.txt", 2, /use -i lists\/urls\.txt/],
   ["multifile", 2, /one list/],
   ["GONE -d new/folder", 1, /404/],
 ];
@@ -67,8 +79,8 @@ Deno.test("a folder without write permission is exit 4", { ignore: !Deno.uid() }
   assert.deepEqual([code, desk.files()], [4, []]);
 });
 
-Deno.test("--help starts with examples and lists every option and exit code", async () => {
-  const { code, text, stderr } = await haul(["--help"]);
+Deno.test("--help-all starts with examples and lists every option and exit code", async () => {
+  const { code, text, stderr } = await haul(["--help-all"]);
   assert.deepEqual([code, stderr], [0, ""]);
   assert.ok(text.indexOf("Examples:") < text.indexOf("Usage:"));
   for (const { name, commands } of OPTIONS) {
@@ -76,6 +88,14 @@ Deno.test("--help starts with examples and lists every option and exit code", as
   }
   for (const { code } of Object.values(EXIT_CODES)) assert.match(text, new RegExp(`^  ${code} `, "m"));
   assert.match((await haul(["help", "serve"])).text, /--listen/);
+});
+
+Deno.test("each command's --help fits a screen and names --help-all", () => {
+  for (const command of Object.keys(COMMANDS) as Command[]) {
+    const lines = helpFor(command).split("\n");
+    assert.ok(lines.length <= 45 && lines.every((line) => line.length <= 100), command);
+    assert.match(lines.join("\n"), /--help-all/);
+  }
 });
 
 Deno.test("--version is the package's", async () => {
@@ -95,15 +115,11 @@ Deno.test("sizes and times", () => {
   assert.deepEqual(["10", "10s", "500ms", "2m", "1m30s"].map(read("--timeout")), [1e4, 1e4, 500, 12e4, 9e4]);
 });
 
-Deno.test("a slip, or another tool's habit, gets advice", () => {
+Deno.test("a slip gets advice", () => {
   const cases: [string, RegExp][] = [
     ["--max-chunk 3", /did you mean --max-chunks/],
     ["-force", /did you mean --force/],
     ["--conc 3", /did you mean --concurrency/],
-    ["-L", /always follows redirects/],
-    ["-O", /-o PATH/],
-    ["-x16", /use -c 16/],
-    ["--no-check-certificate", /--insecure/],
     ["-c https://me:secret@host/a", /whole number from 1 to 1024, not a URL$/],
     ["-c 0", /whole number/],
     ["-o --force", /needs a path/],
