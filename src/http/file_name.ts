@@ -28,10 +28,19 @@ export function safeName(text: string, reserveBytes: number = RESERVED_BYTES): s
   return (WINDOWS_DEVICE.test(fitted) || fitted === "-" ? fit(`_${fitted}`, "", limit) : fitted) || undefined;
 }
 
+/** Whether `text` holds control characters, or others that hide or reorder a part of it on a screen. */
+export function hasInvisible(text: string): boolean {
+  return text.search(INVISIBLE) >= 0;
+}
+
 /** The safe name of the last segment of the URL's path, if it has one. */
 export function nameFromUrl(url: URL): string | undefined {
-  const segment = url.pathname.slice(url.pathname.lastIndexOf("/") + 1);
-  return safeName(segment.includes("%") ? decodeUtf8OrLegacy(percentBytes(segment)) : segment);
+  return safeName(decodeSegment(url.pathname.slice(url.pathname.lastIndexOf("/") + 1)));
+}
+
+/** The text that one segment of a URL's path spells. */
+export function decodeSegment(segment: string): string {
+  return segment.includes("%") ? decodeUtf8OrLegacy(percentBytes(segment)) : segment;
 }
 
 /** Puts `suffix` before the extension (`a.tar.gz` becomes `a-2.tar.gz`), shortening the stem where it must. */

@@ -1,9 +1,10 @@
-import { WINDOWS_DEVICE } from "../http/file_name.ts";
+import { hasInvisible, safeName, WINDOWS_DEVICE } from "../http/file_name.ts";
 import { UsageError } from "../util/errors.ts";
 import { isAbsolute } from "../util/paths.ts";
 import { environment, IS_WINDOWS, isGranted } from "../util/system.ts";
 
 const MAX_NAME_LENGTH = 255;
+const NO_NAME = "the file has no usable name; download it with a DEST";
 
 /**
  * Where to save, below the target folder, a path that a stranger lists. Whatever this system can store is kept, so
@@ -15,7 +16,7 @@ export function listedPath(name: string, isInHome: boolean): string {
   if (isAbsolute(name) || segments.includes("..")) {
     throw new UsageError("the path leads outside the target folder; do not trust where it came from");
   }
-  if (segments.length === 0) throw new UsageError("the file has no usable name; download it with a DEST");
+  if (segments.length === 0) throw new UsageError(NO_NAME);
   if (!segments.every(isStorable)) {
     throw new UsageError(
       "the name is too long or has characters that this system forbids; download the file with a DEST",
@@ -30,6 +31,17 @@ export function listedPath(name: string, isInHome: boolean): string {
   const path = segments.join("/");
   // A lone dash would be taken for standard output.
   return path === "-" ? "./-" : path;
+}
+
+/**
+ * One segment for `listedPath`, where a changed name is better than a missing file. It stays as it is unless it cannot
+ * be stored or would mislead on a screen. One that is nothing but dots and spaces is refused.
+ */
+export function storableName(segment: string): string {
+  if (/^\.{0,2}$/.test(segment)) return segment;
+  const safe = safeName(segment);
+  if (safe === undefined) throw new UsageError(NO_NAME);
+  return isStorable(segment) && !hasInvisible(segment) && !segment.includes("/") ? segment : safe;
 }
 
 /** Whether this system can give a file or folder exactly this name. */

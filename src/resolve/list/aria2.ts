@@ -1,5 +1,6 @@
-import { addChecksum, addHeader, type ListJob, setPath, shownKey, type Warn } from "./job.ts";
-import { unquoted } from "./plain.ts";
+import type { Context } from "./context.ts";
+import { addChecksum, addHeader, type ListJob, setPath, shownKey } from "./job.ts";
+import { unquoted } from "./words.ts";
 
 /** One `key=value` line below a URL. */
 export interface Option {
@@ -23,8 +24,10 @@ export function parseOption(line: string): Option | undefined {
 }
 
 /** Changes `job` as the option says. */
-export function applyOption(job: ListJob, { key, value }: Option, warn: Warn): void {
+export function applyOption(job: ListJob, { key, value }: Option, context: Context): void {
   const set = SETTERS.get(key);
   if (set) set(job, value);
-  else warn(`the option ${shownKey(key)} is ignored; a list can set ${[...SETTERS.keys()].join(", ")}`);
+  else {context.warn(
+      `the option ${shownKey(key)} is ignored; a list can set ${[...SETTERS.keys()].join(", ")}`,
+    );}
 }

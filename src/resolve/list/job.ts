@@ -1,6 +1,8 @@
 import { parseDigest, strongest } from "../../checksum/digest.ts";
 import { UsageError } from "../../util/errors.ts";
 import type { Job } from "../../batch/job.ts";
+import { homeFolder } from "../listed_path.ts";
+import { isSourceUrl } from "../source_url.ts";
 
 /** One download that a list asks for: a job that is plain data, and can be written back as a line. */
 export interface ListJob extends Omit<Job, "headers" | "checksum" | "accept"> {
@@ -9,12 +11,20 @@ export interface ListJob extends Omit<Job, "headers" | "checksum" | "accept"> {
 
 /** What reading a list yields. `line` counts from 1, and a message holds nothing of a URL or a header's value. */
 export type ListItem =
-  | { kind: "job"; line: number; job: ListJob }
+  | {
+    kind: "job";
+    line: number;
+    job: ListJob;
+    /** Set where the URL was ended at a space that may have been a part of it. */
+    mayBeCut?: true;
+  }
   | { kind: "bad"; line: number; message: string }
   | { kind: "warning"; line: number; message: string };
 
-/** Reports something that does not stop the job. */
-export type Warn = (message: string) => void;
+/** A fault that concerns the whole list, although it shows on one line. */
+export class ListError extends UsageError {}
+
+export const NOT_A_URL = "not a URL; start it with http:// or https://, or give --base for relative paths";
 
 /** Whether `text` starts like a URL of any scheme. */
 export function hasScheme(text: string): boolean {
@@ -27,19 +37,29 @@ export function isHttp(text: string): boolean {
 }
 
 /** A job for the first HTTP source, with the other HTTP sources as its mirrors. */
-export function jobFrom(sources: string[]): ListJob {
-  if (sources.length === 1) return { url: checkedUrl(sources[0]) };
+export function jobFrom(given: string[], base?: string): ListJob {
+  const sources = base === undefined ? given : given.map((source) => resolved(source, base));
   const usable = sources.filter((source) => isHttp(source) || !hasScheme(source));
+  if (usable.length === 0 && isSourceUrl(sources[0] ?? "")) return { url: sources[0] };
   const [url = checkedUrl(sources[0] ?? ""), ...mirrors] = new Set(usable.map(checkedUrl));
   return mirrors.length > 0 ? { url, mirrors } : { url };
 }
 
+/** People leave the last slash off a folder, so only a base that ends in an extension or a query names a page. */
+function resolved(source: string, base: string): string {
+  if (hasScheme(source)) return source;
+  const folder = base.endsWith("/") ? base : `${base}/`;
+  if (isSourceUrl(base)) return folder + source.replace(/^\.?\//, "");
+  const isPage = /\?|[^/]\/[^/]+\.[a-z][a-z0-9]{1,4}$/i.test(base);
+  // The `./` keeps a name with a colon from being read as a scheme.
+  return URL.parse(/^[/?]/.test(source) ? source : `./${source}`, isPage ? base : folder)?.href ?? source;
+}
+
 function checkedUrl(text: string): string {
+  if (!hasScheme(text)) throw new UsageError(NOT_A_URL);
   if (!isHttp(text)) {
-    const scheme = hasScheme(text) ? text.slice(0, text.indexOf(":")).toLowerCase() : undefined;
-    throw new UsageError(
-      `${scheme ? `${scheme} is not supported` : "not a URL"}; start it with http:// or https://`,
-    );
+    const scheme = text.slice(0, text.indexOf(":")).toLowerCase();
+    throw new UsageError(`${scheme} is not supported; start it with http:// or https://`);
   }
   const url = URL.parse(text);
   if (!url) throw new UsageError("the URL is malformed; check its host and port");
@@ -54,7 +74,18 @@ export function setPath(job: ListJob, key: "output" | "defaultName" | "dir", pat
       "a URL stands where the destination should; put one on each line, or tabs between mirrors",
     );
   }
-  if (path !== "") job[key] = path;
+  if (path !== "") job[key] = key !== "defaultName" && startsAtHome(path) ? belowHome(path) : path;
+}
+
+/** Whether a shell would expand the start of `path`, as in `~/a` or `~ann/a`. `~draft.doc` is a name. */
+export function startsAtHome(path: string): boolean {
+  return /^~(?:$|[/\\]|[a-z_][\w.-]*\/)/i.test(path);
+}
+
+function belowHome(path: string): string {
+  const home = /^~(?:$|[/\\])/.test(path) ? homeFolder() : undefined;
+  if (home !== undefined) return `${home}/${path.slice(2)}`;
+  throw new UsageError("the home folder behind ~ is not known; write the whole path, or ./~ for that name");
 }
 
 /** Gives the job the digest that `text` spells, unless it has a stronger one. */
@@ -84,6 +115,6 @@ export function shownKey(key: string): string {
 
 /** The item for a line whose reading threw `error`. */
 export function badItem(line: number, error: unknown): ListItem {
-  if (!(error instanceof UsageError)) throw error;
+  if (!(error instanceof UsageError) || error instanceof ListError) throw error;
   return { kind: "bad", line, message: error.message };
 }

@@ -1,39 +1,55 @@
 import { UsageError } from "../../util/errors.ts";
 import { applyOption, type Option, parseOption } from "./aria2.ts";
-import { fieldNamed } from "./fields.ts";
-import { badItem, type ListItem, type ListJob } from "./job.ts";
-import { parseJsonLine } from "./json_line.ts";
-import { parsePlain, unquoted } from "./plain.ts";
-import { parseRow, type Table, tableFromHeadings, tableFromRow } from "./table.ts";
+import { parseCaptioned } from "./captioned.ts";
+import type { Context } from "./context.ts";
+import { type Header, knownHeader, namesUrlColumn, tableFromHeader, unknownHeader } from "./header.ts";
+import { badItem, jobFrom, type ListItem, type ListJob, NOT_A_URL } from "./job.ts";
+import { takeJson } from "./json_value.ts";
+import { hasMarkdownLink, isMarkdown, markdownJobs } from "./markdown.ts";
+import { parsePlain, type PlainLine, startsWithSource } from "./plain.ts";
+import { type NumberedLine, RowJoiner } from "./row_joiner.ts";
+import { guessTable, isRowOf, parseRow, type Table } from "./table.ts";
+import { unquoted } from "./words.ts";
 
 /** The longest line of a list, and the most that one entry's options may add up to, in characters. */
 export const MAX_LINE_LENGTH = 64 * 1024;
 /** This many lines of prose before the first entry pass as a title. */
 const MAX_TITLE_LINES = 5;
-/** A warning is given once, and only this many different ones are remembered and given. */
-const MAX_WARNINGS = 100;
+/** A Markdown document may have more, and this many are held until the first entry tells the format. */
+const MAX_PROSE_LINES = 1000;
 
-const BLANK_OR_COMMENT = /^(?:"?#|\/\/ |```|(?:[\s,;|\cZ]|"")*$)/;
+/** Also empty rows, and Markdown's fences, rules and table borders. */
+const BLANK_OR_COMMENT = /^(?:"?#|\/\/ |```|(?:[\s,;|\cZ]|"")*$|(?=.*(?:---|===|\*\*\*|___))[\s|:=*_-]+$)/;
 const URL_ATTEMPT = /:\/|^["'<]?(?:https?:|www\.|magnet:|[\w-]+\.[\w.:-]+\/)/i;
 // deno-lint-ignore no-control-regex
 const BINARY = /[\0-\x08\x0e-\x19\x1c-\x1f]/;
 
+// deno-lint-ignore no-control-regex
+const COLOUR_CODES = /\x1b\[[\d;]*[mK]/g;
+
 /** The entry that options may still follow. After a bad entry they are passed over, after a sent one they are late. */
 type Last =
-  | { state: "held"; line: number; job: ListJob; optionsLength: number }
+  | { state: "held"; line: number; optionsLength: number } & PlainLine
   | { state: "sent" | "bad" | "closed"; line: number };
 
-/** Turns the lines of every format but Metalink into items. */
+/** Turns the lines of every format that has one entry a line into items. */
 export class LineList {
-  #items: ListItem[] = [];
-  #line = 0;
+  readonly #context: Context;
+  readonly #rows = new RowJoiner(MAX_LINE_LENGTH);
+  #linesRead = 0;
   #last?: Last;
-  #titles: { line: number; text: string }[] = [];
+  /** The lines of prose above the first entry. */
+  #titles: NumberedLine[] = [];
+  #header?: Header;
   #table?: Table;
-  /** Until a row without any delimiter shows that this is no spreadsheet. */
+  /** Until a row without any delimiter, or with a title or a caption, shows that this is no spreadsheet. */
   #mayBeTable = true;
+  #isMarkdown = false;
   #hasOptions = false;
-  readonly #warned = new Set<string>();
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
 
   /** Whether a job waits for options. */
   get isHolding(): boolean {
@@ -47,35 +63,40 @@ export class LineList {
 
   /** The items that `lines` complete. `isGuessed` says that their encoding is an assumption. */
   async push(lines: string[], isGuessed: boolean): Promise<ListItem[]> {
-    for (const line of lines) {
-      this.#line++;
-      if (!this.#last && BINARY.test(line)) {
+    for (const given of lines) {
+      const text = given.length > MAX_LINE_LENGTH ? given : given.replace(COLOUR_CODES, "");
+      if (!this.#last && BINARY.test(text)) {
         throw new UsageError("the list is not text; unpack it, or save it as plain text or CSV");
       }
-      const text = line.trim();
-      if (line.length <= MAX_LINE_LENGTH && BLANK_OR_COMMENT.test(text)) continue;
-      const option = parseOption(line);
-      if (option) this.#takeOption(option, line.length);
-      else await this.#takeEntry(line, text);
-      if (isGuessed && /[^\t -~]/.test(text)) {
-        this.#warn(
-          "the list is not Unicode, so it is read as Windows-1252; save it as UTF-8 if names look wrong",
-        );
+      const delimiter = this.#header?.delimiter ?? this.#titles.at(-1)?.text.match(/[\t;,]/)?.[0];
+      for (const row of this.#rows.push({ line: ++this.#linesRead, text }, delimiter)) {
+        await this.#takeLine(row, isGuessed);
       }
     }
-    return this.#items.splice(0);
+    return this.#context.take();
   }
 
   /** Gives up waiting for the held job's options. */
   release(): ListItem[] {
     this.#send();
-    return this.#items.splice(0);
+    return this.#context.take();
   }
 
   /** The last items. Prose that no entry followed was no title. */
-  end(): ListItem[] {
-    this.#flushTitles("bad", "not a URL; start it with http:// or https://");
+  async end(): Promise<ListItem[]> {
+    for (const row of this.#rows.flush()) await this.#takeLine(row, false);
+    this.#flushTitles(0);
     return this.release();
+  }
+
+  async #takeLine({ line, text: untrimmed }: NumberedLine, isGuessed: boolean): Promise<void> {
+    this.#context.line = line;
+    const text = untrimmed.trim();
+    if (untrimmed.length <= MAX_LINE_LENGTH && BLANK_OR_COMMENT.test(text)) return;
+    const option = parseOption(untrimmed);
+    if (option) this.#takeOption(option, untrimmed.length);
+    else await this.#takeEntry(untrimmed, text);
+    if (isGuessed && /[^\t -~]/.test(text)) this.#context.warnOfGuessedEncoding();
   }
 
   #takeOption(option: Option, length: number): void {
@@ -93,9 +114,13 @@ export class LineList {
       if (last.optionsLength > MAX_LINE_LENGTH) {
         throw new UsageError(`the entry's options are over ${MAX_LINE_LENGTH} characters; shorten them`);
       }
-      applyOption(last.job, option, this.#warn);
+      if (option.key === "out" && last.withSpaces) {
+        Object.assign(last.job, jobFrom(last.withSpaces, this.#context.options.base));
+        last.withSpaces = undefined;
+      }
+      applyOption(last.job, option, this.#context);
     } catch (error) {
-      this.#items.push(badItem(this.#line, error));
+      this.#context.add(badItem(this.#context.line, error));
       // Running the job without its checksum or name would hand over an unchecked or misplaced file.
       if (last?.state === "held") this.#last = { state: "bad", line: last.line };
     }
@@ -103,58 +128,88 @@ export class LineList {
 
   async #takeEntry(line: string, text: string): Promise<void> {
     this.#send();
+    const context = this.#context;
     try {
       if (line.length > MAX_LINE_LENGTH) {
         throw new UsageError(`the line is over ${MAX_LINE_LENGTH} characters; put one entry on each line`);
       }
-      const isJson = text.startsWith("{");
-      if (!this.#last && !isJson && !URL_ATTEMPT.test(text) && await this.#takeHeading(line, text)) return;
-      const title = this.#titles.at(-1)?.text ?? "";
-      this.#flushTitles("warning", "not a URL, so it is skipped as a title; start it with # to say so");
-      if (this.#mayBeTable && !this.#table && !isJson) {
-        this.#table = await tableFromRow(text, title, this.#warn);
-        this.#mayBeTable = /[,;|\t]/.test(text);
-      }
-      if (isJson) this.#close(parseJsonLine(text, this.#warn));
-      else if (this.#table && line.includes(this.#table.delimiter)) {
-        this.#close(await parseRow(line, this.#table));
-      } else this.#last = { state: "held", line: this.#line, job: parsePlain(text), optionsLength: 0 };
+      const isJson = text.startsWith("{") && !/\thttps?:/.test(text);
+      if (!this.#last && !isJson && await this.#takeHeading(line, text)) return;
+      if (!isJson && !this.#table && this.#mayBeTable) await this.#findTable(line, text);
+      const table = this.#table && isRowOf(this.#table, line) ? this.#table : undefined;
+      const isMarkdownLine = table ? table.delimiter === "|" && hasMarkdownLink(text) : isMarkdown(text);
+      this.#isMarkdown ||= isMarkdownLine;
+      this.#flushTitles(MAX_TITLE_LINES);
+      this.#last = { state: "closed", line: context.line };
+      if (isJson) takeJson(text.replace(/,$/, ""), context);
+      else if (isMarkdownLine) this.#add(markdownJobs(text, context));
+      else if (table) this.#add(await parseRow(line, table, context));
+      else if (this.#isMarkdown && !startsWithSource(text)) this.#add(markdownJobs(text, context));
+      else await this.#hold(text);
     } catch (error) {
-      this.#items.push(badItem(this.#line, error));
-      this.#last = { state: "bad", line: this.#line };
+      this.#flushTitles(MAX_TITLE_LINES);
+      context.add(badItem(context.line, error));
+      this.#last = { state: "bad", line: context.line };
     }
   }
 
   /** Takes a line above the first entry as headings or a title, if it can be one. */
   async #takeHeading(line: string, text: string): Promise<boolean> {
+    if (URL_ATTEMPT.test(text) || hasMarkdownLink(text)) return false;
     if (/^"?sep=.?"?$/i.test(text)) return true;
-    const table = await tableFromHeadings(line, this.#warn);
-    this.#table = table ?? this.#table;
-    if (table || fieldNamed(unquoted(text))?.role === "url") return true;
-    if (this.#table || this.#titles.length === MAX_TITLE_LINES) return false;
-    this.#titles.push({ line: this.#line, text });
+    const header = await knownHeader(line, this.#context);
+    this.#header = header ?? this.#header;
+    if (header) return true;
+    if (namesUrlColumn(unquoted(text), this.#context)) {
+      this.#mayBeTable &&= this.#context.options.column === undefined;
+      return true;
+    }
+    // With a base, any word may be a path, so only several words that hold none are prose.
+    const isPath = this.#context.options.base !== undefined && (!/\s/.test(text) || /\S[./]\S/.test(text));
+    if (isPath || this.#header || this.#titles.length === MAX_PROSE_LINES) return false;
+    this.#titles.push({ line: this.#context.line, text: line });
     return true;
   }
 
-  #flushTitles(kind: "bad" | "warning", message: string): void {
-    for (const { line } of this.#titles.splice(0)) this.#items.push({ kind, line, message });
+  async #findTable(line: string, text: string): Promise<void> {
+    const context = this.#context;
+    const above = this.#titles.at(-1)?.text.trim() ?? "";
+    const header = this.#header ??= await unknownHeader(line, this.#titles, context);
+    if (header) {
+      this.#titles = this.#titles.filter((title) => title.line !== header.line);
+      this.#flushTitles(MAX_TITLE_LINES);
+      this.#table = await tableFromHeader(header, line, context);
+    } else this.#table = await guessTable(text, above, context);
+    this.#mayBeTable = /[,;|\t]/.test(text);
   }
 
-  #close(job: ListJob | undefined): void {
-    if (job) this.#items.push({ kind: "job", line: this.#line, job });
-    this.#last = { state: "closed", line: this.#line };
+  async #hold(text: string): Promise<void> {
+    const context = this.#context;
+    const entry = await parseCaptioned(text, context) ?? parsePlain(text, context);
+    this.#mayBeTable &&= !entry.hasProse;
+    this.#last = { state: "held", line: context.line, optionsLength: 0, ...entry };
+  }
+
+  /** The first `allowed` lines of prose pass as a title; in Markdown, all do. */
+  #flushTitles(allowed: number): void {
+    if (this.#titles.length === 0) return;
+    const message = "not a URL, so it is skipped as a title; start it with # to say so";
+    this.#titles.splice(0).forEach(({ line }, index) => {
+      if (this.#isMarkdown) return;
+      this.#context.add(
+        index < allowed ? { kind: "warning", line, message } : { kind: "bad", line, message: NOT_A_URL },
+      );
+    });
+  }
+
+  #add(jobs: ListJob[]): void {
+    for (const job of jobs) this.#context.add({ kind: "job", line: this.#context.line, job });
   }
 
   #send(): void {
     if (this.#last?.state !== "held") return;
-    const { line, job } = this.#last;
-    this.#items.push({ kind: "job", line, job });
+    const { line, job, withSpaces } = this.#last;
+    this.#context.add(withSpaces ? { kind: "job", line, job, mayBeCut: true } : { kind: "job", line, job });
     this.#last = { state: "sent", line };
   }
-
-  readonly #warn = (message: string): void => {
-    if (this.#warned.has(message) || this.#warned.size === MAX_WARNINGS) return;
-    this.#warned.add(message);
-    this.#items.push({ kind: "warning", line: this.#line, message });
-  };
 }

@@ -1,28 +1,23 @@
 import { algorithmNamed, type Digest, fromHex, strongest } from "../../checksum/digest.ts";
 import { UsageError } from "../../util/errors.ts";
-import { safeName } from "../../http/file_name.ts";
-import { badItem, isHttp, jobFrom, type ListItem, setSize, type Warn } from "./job.ts";
-
-interface Detail {
-  name: string;
-  attributes: Record<string, string | undefined>;
-  text: string;
-}
+import { listedPath, storableName } from "../listed_path.ts";
+import { badItem, isHttp, jobFrom, type ListItem, setSize } from "./job.ts";
+import type { XmlElement } from "./xml.ts";
 
 /** A `file` element with its `url`, `hash` and `size` elements. */
 export interface MetalinkFile {
   line: number;
   name: string;
-  details: Detail[];
+  details: XmlElement[];
 }
 
 /** The job for a Metalink's file, after any warning about it, or why there is none. */
-export function fileItems({ line, name, details }: MetalinkFile): ListItem[] {
+export function fileItems({ line, name, details }: MetalinkFile, isInHome: boolean): ListItem[] {
   const items: ListItem[] = [];
-  const named = (element: string): Detail[] => details.filter((detail) => detail.name === element);
+  const named = (element: string): XmlElement[] => details.filter((detail) => detail.name === element);
   try {
     const job = jobFrom(httpSources(named("url")));
-    job.output = pathInside(name);
+    job.output = listedPath(portablePath(name), isInHome);
     const size = named("size")[0]?.text.trim();
     if (size) setSize(job, size);
     const digest = bestDigest(named("hash"), (message) => items.push({ kind: "warning", line, message }));
@@ -34,7 +29,7 @@ export function fileItems({ line, name, details }: MetalinkFile): ListItem[] {
 }
 
 /** Best first. Version 3 also lists torrents as `url`, with an HTTP address and another `type`. */
-function httpSources(urls: Detail[]): string[] {
+function httpSources(urls: XmlElement[]): string[] {
   const sources = urls
     .filter(({ attributes }) => /^https?$/i.test(attributes.type?.trim() || "http"))
     .sort((a, b) => rank(a) - rank(b))
@@ -45,25 +40,16 @@ function httpSources(urls: Detail[]): string[] {
 }
 
 /** Version 4 counts `priority` up from 1 as the best, version 3 `preference` down from 100. */
-function rank({ attributes }: Detail): number {
+function rank({ attributes }: XmlElement): number {
   return Number(attributes.priority) || -Number(attributes.preference) || 1_000_000;
 }
 
-function pathInside(name: string): string {
-  const segments = name.trim().split(/[/\\]/);
-  if (segments.length > 1 && /^(?:[a-z]:)?$/i.test(segments[0]) || segments.includes("..")) {
-    throw new UsageError("the file's name leads outside the target folder; do not trust this Metalink");
-  }
-  const safe = segments.filter((segment) => segment !== "" && segment !== ".").map((segment) =>
-    safeName(segment)
-  );
-  if (safe.length === 0 || safe.includes(undefined)) {
-    throw new UsageError("the file has no usable name; give it one");
-  }
-  return safe.join("/");
+/** Metalinks that were written on Windows have backslashes and drive letters, whichever system reads them. */
+function portablePath(name: string): string {
+  return name.trim().replace(/^[a-z]:(?=[/\\])/i, "").split(/[/\\]/).map(storableName).join("/");
 }
 
-function bestDigest(hashes: Detail[], warn: Warn): Digest | undefined {
+function bestDigest(hashes: XmlElement[], warn: (message: string) => void): Digest | undefined {
   const known = hashes.flatMap(({ attributes, text }) => {
     const algorithm = algorithmNamed(attributes.type ?? "");
     return algorithm ? [fromHex(algorithm, text.trim())] : [];

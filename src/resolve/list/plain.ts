@@ -1,52 +1,81 @@
 import { UsageError } from "../../util/errors.ts";
-import { hasScheme, jobFrom, type ListJob, setPath } from "./job.ts";
+import { setDestination, takeChecksums } from "./beside_url.ts";
+import type { Context } from "./context.ts";
+import { addChecksum, hasScheme, jobFrom, type ListJob, setPath } from "./job.ts";
+import { hasExtension, pathHasExtension, takeQuoted, takeWord } from "./words.ts";
 
-const CLOSING_QUOTES: Record<string, string> = { '"': '"', "'": "'", "“": "”", "‘": "’", "„": "“", "<": ">" };
+/** What one line asks for. */
+export interface PlainLine {
+  job: ListJob;
+  /** The URLs as aria2 reads them, if the text after a space was taken for something else. */
+  withSpaces?: string[];
+  /** Whether the line has a title or a caption. */
+  hasProse?: boolean;
+}
 
-/** Reads a trimmed line of `URL`, `URL DEST` or tab-separated mirrors, each perhaps quoted, and a `# comment`. */
-export function parsePlain(line: string): ListJob {
-  if (!/[\s"'“‘„<]/.test(line)) return jobFrom([line]);
+/** A mark that stands alone, or brackets around all of the text. `-1.bin` and `(1).pdf` are names. */
+const TITLE = /^(?:\||(?:[-–—]|--|\/\/|;|::?|[·•])\s|\([^()]*\)$|\[[^[\]]*\]$)/;
+/** As sha256sum writes it. A hash that has lost some digits counts, so that its line fails. */
+const HASH_FIRST = /^((?:[a-z][\w-]{1,15}[:=-])?[0-9a-f]{24,}|sha\d+-[\w+/]{43,}=*)\s+\*?(?=\S)/i;
+const BSD_CHECKSUM = /^([a-z][\w-]{1,15}) ?\((.+)\) ?= ([0-9a-f]{24,})$/i;
+
+/** Whether a trimmed line starts with a URL, which may be quoted or come after its checksum. */
+export function startsWithSource(line: string): boolean {
+  return hasScheme(line.replace(HASH_FIRST, "").replace(/^["'“‘„<]\s*/, "")) || BSD_CHECKSUM.test(line);
+}
+
+/**
+ * Reads a trimmed line: a URL or tab-separated mirrors, each perhaps quoted, and then any of a destination or a title,
+ * a labelled checksum and a `# comment`. A checksum may also come first.
+ */
+export function parsePlain(line: string, context: Context): PlainLine {
+  const { base } = context.options;
+  if (!/[\s"'“‘„<]/.test(line)) return { job: jobFrom([line], base) };
+  const tagged = BSD_CHECKSUM.exec(line);
+  const first = HASH_FIRST.exec(line);
+  const entry = tagged
+    ? { job: jobFrom([tagged[2]], base) }
+    : parseSources(line.slice(first?.[0].length), context);
+  if (tagged || first) addChecksum(entry.job, tagged ? `${tagged[1]}:${tagged[3]}` : first![1]);
+  return entry;
+}
+
+function parseSources(line: string, context: Context): PlainLine {
+  const { base } = context.options;
+  const cells = line.split(/\t+/).map((cell) => cell.trim());
+  // No destination stands between two mirrors, so a space there is a part of the URL.
+  if (cells.length > 1 && cells.every(hasScheme) && cells.slice(0, -1).some((cell) => cell.includes(" "))) {
+    return { job: jobFrom(cells) };
+  }
   const sources: string[] = [];
-  let rest = line;
-  for (;;) {
-    const [source, after] = takeQuoted(rest) ?? takeWord(rest);
+  let after = line;
+  let isQuoted: boolean;
+  do {
+    const quoted = takeQuoted(after.trimStart());
+    const [source, rest] = quoted ?? takeWord(after.trimStart());
     sources.push(source.trim());
-    rest = after.trimStart();
-    const isTabbed = after.slice(0, after.length - rest.length).includes("\t");
-    if (!isTabbed || !hasScheme(rest[0] in CLOSING_QUOTES ? rest.slice(1) : rest)) break;
+    [after, isQuoted] = [rest, quoted !== undefined];
+  } while (/^[^\S\t]*\t\s*["'“‘„<]?[a-z][a-z0-9+.-]{1,15}:\/\//i.test(after));
+  const job = jobFrom(sources, base);
+  const quotedPath = takeQuoted(after.trimStart());
+  const [checksums, text] = takeChecksums(withoutComment(quotedPath?.[1] ?? after).trim());
+  for (const checksum of checksums) addChecksum(job, checksum);
+  if (quotedPath && text === "") {
+    setPath(job, "output", quotedPath[0]);
+    return { job };
   }
-  const job = jobFrom(sources);
-  setPath(job, "output", destination(rest));
-  return job;
-}
-
-/** `text` without the quotes around it, if it has any. */
-export function unquoted(text: string): string {
-  const quoted = takeQuoted(text);
-  return quoted?.[1] === "" ? quoted[0] : text;
-}
-
-function destination(text: string): string {
-  const quoted = takeQuoted(text);
-  if (quoted && /^(?:\s+#|$)/.test(quoted[1])) return quoted[0];
-  // `Track #1.mp3` is a name; a comment's mark stands alone or in the destination's place.
-  const path = text.replace(/^#.*|\s#(?:\s.*|$)/s, "").trimEnd();
-  if (path.includes("\t")) {
-    throw new UsageError("more than two columns; name them in a header row, or remove some");
+  const rest = quotedPath ? takeChecksums(withoutComment(after).trim())[1] : text;
+  const hasProse = TITLE.test(rest);
+  if (!hasProse && rest.includes("\t")) {
+    throw new UsageError("more than two columns; name them in a header row, or give --column 1");
   }
-  return path;
+  if (!hasProse) setDestination(job, rest, context);
+  const isWhole = isQuoted || rest === "" || after[0] !== " " || checksums.length > 0 ||
+    hasProse && (rest[0] === "|" || pathHasExtension(job.url) && !hasExtension(rest));
+  return { job, hasProse, withSpaces: isWhole ? undefined : sources.with(-1, sources.at(-1) + after) };
 }
 
-function takeQuoted(text: string): [value: string, rest: string] | undefined {
-  const closing = CLOSING_QUOTES[text[0]];
-  if (!closing) return undefined;
-  // A closing quote inside a word is an apostrophe.
-  let end = text.indexOf(closing, 1);
-  while (end >= 0 && /\S/.test(text[end + 1] ?? " ")) end = text.indexOf(closing, end + 1);
-  return end < 0 ? undefined : [text.slice(1, end), text.slice(end + 1)];
-}
-
-function takeWord(text: string): [value: string, rest: string] {
-  const end = text.search(/\s|$/);
-  return [text.slice(0, end), text.slice(end)];
+/** `Track #1.mp3` is a name; a comment's mark stands alone or in the destination's place. */
+function withoutComment(text: string): string {
+  return text.replace(/^\s*#.*|\s#(?:\s.*|$)/s, "");
 }

@@ -1,50 +1,42 @@
 import { UsageError } from "../../util/errors.ts";
-import { cellsOf } from "./cells.ts";
+import { takeChecksums } from "./beside_url.ts";
+import { cellsOf, delimitersIn } from "./cells.ts";
+import type { Context } from "./context.ts";
 import { type Field, fieldNamed, jobFromFields } from "./fields.ts";
-import { hasScheme, type ListJob, shownKey, type Warn } from "./job.ts";
+import { hasScheme, ListError, type ListJob } from "./job.ts";
+import { hasExtension, isFileName, pathHasExtension } from "./words.ts";
 
 /** The layout of a list that was saved from a spreadsheet. */
 export interface Table {
   delimiter: string;
   columns: (Field | undefined)[];
+  headings?: string[];
+  /** Set where the user chose one column by its number, so that a row may have any others. */
+  isOpenEnded?: boolean;
 }
 
-const DELIMITERS = ["\t", ";", ",", "|"];
-const URL_FIRST: Field[] = [{ role: "url" }, { role: "output" }];
+const URL_FIRST: Field[] = [{ role: "url" }, { role: "output", isUnsure: true }];
 const ADVICE = "a header row `url,output` or quotes around the URL settle it";
-const EXTENSION = /[^/.]\.(?:[a-z][a-z0-9]{0,11}|7z|\d{3})$/i;
-
-/** Reads a row as headings, if one of its cells names the URL column. */
-export async function tableFromHeadings(row: string, warn: Warn): Promise<Table | undefined> {
-  for (const delimiter of DELIMITERS.filter((each) => row.includes(each))) {
-    const headings = await cellsOf(row, delimiter).catch(() => []);
-    const columns = headings.map(fieldNamed);
-    if (headings.filter(Boolean).length < 2 || !columns.some((column) => column?.role === "url")) continue;
-    headings.forEach((heading, index) => {
-      if (heading === "" || columns[index]) return;
-      warn(`the column ${shownKey(heading)} is ignored; head it output, dir, checksum or mirror to use it`);
-    });
-    return { delimiter, columns };
-  }
-}
 
 /**
- * Decides whether a row without known headings is a URL and a destination. URLs may hold commas and semicolons
- * themselves, so it takes quotes, a `title` of as many cells, or two halves that both end like file names.
+ * Decides whether a row without headings is a URL and a destination. URLs may hold commas and semicolons themselves,
+ * so it takes quotes, a `title` of as many cells, or two halves that both end like file names.
  */
-export async function tableFromRow(row: string, title: string, warn: Warn): Promise<Table | undefined> {
-  for (const delimiter of DELIMITERS.filter((each) => row.includes(each))) {
-    const cells = await cellsOf(row, delimiter).catch(() => []);
+export async function guessTable(row: string, title: string, context: Context): Promise<Table | undefined> {
+  if (context.options.column !== undefined) return await numberedTable(row, context);
+  for (const delimiter of delimitersIn(row)) {
+    const cells = await cellsOf(row, delimiter).catch((): string[] => []);
     const start = cells.findIndex((cell) => cell !== "");
     const [left, right = ""] = cells.slice(start);
     if (start < 0 || hasScheme(left) === hasScheme(right)) continue;
     if (cells.length > start + 2) {
-      if (delimiter !== "\t" && !/\s/.test(left) && EXTENSION.test(right)) warn(keptWhole(delimiter));
+      const isOneUrl = delimiter !== "\t" && hasScheme(left) && !/\s/.test(left + row[left.length]);
+      if (isOneUrl && hasExtension(right)) context.warn(keptWhole(delimiter));
       continue;
     }
     const table = (columns: Field[]): Table => ({ delimiter, columns: [...Array(start), ...columns] });
     if (hasScheme(right)) {
-      if (EXTENSION.test(left) && !left.includes("://")) return table(URL_FIRST.toReversed());
+      if (isFileName(left)) return table(URL_FIRST.toReversed());
       continue;
     }
     const isQuoted = row.includes(`"${delimiter}`) || row.includes(`${delimiter}"`);
@@ -55,14 +47,14 @@ export async function tableFromRow(row: string, title: string, warn: Warn): Prom
     const isTitled = new RegExp(`^[^${delimiter}]+[${delimiter}][^\\s${delimiter}][^${delimiter}]*$`).test(
       title,
     );
-    if (isQuoted || isTitled || start > 0 || right === "") return table(URL_FIRST);
-    if (/[=&?]/.test(right) || !EXTENSION.test(right) && !right.endsWith("/")) continue;
+    if (isQuoted || isTitled || start > 0 || takeChecksums(right)[1] === "") return table(URL_FIRST);
+    if (/[=&?]/.test(right) || !hasExtension(right) && !right.endsWith("/")) continue;
     if (row.includes(`${delimiter} `)) return table(URL_FIRST);
-    if (EXTENSION.test(left.replace(/^[^/]*\/\/[^/]*|\?.*/gs, ""))) {
-      warn(`"${delimiter}" is read as the border between URL and destination; ${ADVICE}`);
+    if (pathHasExtension(left)) {
+      context.warn(`"${delimiter}" is read as the border between URL and destination; ${ADVICE}`);
       return table(URL_FIRST);
     }
-    if (!/\s/.test(right)) warn(keptWhole(delimiter));
+    if (!/\s/.test(right)) context.warn(keptWhole(delimiter));
   }
 }
 
@@ -70,19 +62,40 @@ function keptWhole(delimiter: string): string {
   return `"${delimiter}" is read as part of the URL; ${ADVICE}`;
 }
 
-/** Reads a row; undefined for one that repeats the headings, as joined files do. */
-export async function parseRow(row: string, { delimiter, columns }: Table): Promise<ListJob | undefined> {
+async function numberedTable(row: string, { options: { column, base } }: Context): Promise<Table> {
+  const index = Number(column) - 1;
+  for (const delimiter of [...delimitersIn(row), "\t"]) {
+    const cells = await cellsOf(row, delimiter).catch((): string[] => []);
+    if (!cells[index] || base === undefined && !hasScheme(cells[index])) continue;
+    return { delimiter, columns: [...Array(index), { role: "url" }], isOpenEnded: true };
+  }
+  throw new ListError("--column names no column of URLs; give its heading, or its number counted from 1");
+}
+
+/** Whether `line` is a row of the table. Tab managers write `URL | title`, and the first title may be a file's name. */
+export function isRowOf({ delimiter, headings, isOpenEnded }: Table, line: string): boolean {
+  if (!line.includes(delimiter)) return false;
+  if (delimiter !== "|" || headings || isOpenEnded) return true;
+  const title = /^\s*\w+:\/\/\S+\s+\|\s(.*)/.exec(line)?.[1].replace(/[\s|]$/, "").trim() ?? "";
+  return !/\s/.test(title) || !title.includes("|") && (isFileName(title) || title.endsWith("/"));
+}
+
+/** The job of a row; none for one that repeats the headings, as joined files do. */
+export async function parseRow(row: string, table: Table, context: Context): Promise<ListJob[]> {
+  const { delimiter, columns, headings, isOpenEnded } = table;
   const cells = await cellsOf(row, delimiter);
-  const urlCell = cells[columns.findIndex((column) => column?.role === "url")] ?? "";
-  if (!hasScheme(urlCell) && fieldNamed(urlCell)?.role === "url") return undefined;
-  if (cells.length > columns.length) {
+  const url = columns.findIndex((column) => column?.role === "url");
+  const urlCell = cells[url] ?? "";
+  if (urlCell === headings?.[url] || !hasScheme(urlCell) && fieldNamed(urlCell)?.role === "url") return [];
+  if (cells.length > columns.length && !isOpenEnded) {
     throw new UsageError(
       `more cells than columns; put quotes around a cell that holds ${JSON.stringify(delimiter)}`,
     );
   }
-  return jobFromFields(cells.flatMap((cell, index): [Field, string][] => {
+  const values = cells.flatMap((cell, index): [Field, string][] => {
     const column = columns[index];
     // Spreadsheets show sizes rounded, grouped or with units, and a download does not depend on one.
     return !column || column.role === "size" && !/^\d+$/.test(cell) ? [] : [[column, cell]];
-  }));
+  });
+  return [jobFromFields(values, context)];
 }

@@ -1,12 +1,14 @@
 import { StreamDecoder } from "../../text/decode.ts";
 import { later } from "../../util/timers.ts";
+import { uncompressed } from "./compressed.ts";
 
 /** Large chunks are taken in slices, so that the first job comes at once and few are in memory. */
 const SLICE_BYTES = 4 * 1024;
 
-/** The decoded text of a byte stream, piece by piece. */
+/** The decoded text of a byte stream, which may be compressed, piece by piece. */
 export class TextSource {
   readonly #reader: ReadableStreamDefaultReader<Uint8Array>;
+  readonly #chunks: AsyncIterator<Uint8Array>;
   readonly #decoder = new StreamDecoder();
   #unread: Uint8Array = new Uint8Array();
   #next?: Promise<string | undefined>;
@@ -15,6 +17,7 @@ export class TextSource {
 
   constructor(stream: ReadableStream<Uint8Array>) {
     this.#reader = stream.getReader();
+    this.#chunks = uncompressed(this.#reader);
   }
 
   /** How many bytes have been decoded. */
@@ -53,8 +56,8 @@ export class TextSource {
   async #pull(): Promise<string | undefined> {
     if (this.#isDone) return undefined;
     if (this.#unread.length === 0) {
-      const { done, value } = await this.#reader.read();
-      this.#isDone = done;
+      const { done, value } = await this.#chunks.next();
+      this.#isDone = done === true;
       if (done) return this.#decoder.end();
       this.#unread = value;
     }

@@ -129,7 +129,7 @@ Deno.test("formatted jobs read back as themselves", async () => {
     fc.string({ minLength: 1, maxLength: 1 }),
   );
   const url = fc.string({ unit, maxLength: 4 }).map((path) => new URL(`${A}${path}`).href);
-  const path = fc.string({ unit, minLength: 1, maxLength: 5 });
+  const path = fc.string({ unit, minLength: 1, maxLength: 5 }).filter((text) => text[0] !== "~");
   const simple = { url, output: path };
   const rich = {
     ...simple,

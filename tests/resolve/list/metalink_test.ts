@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
-import { MAX_METALINK_BYTES, MAX_METALINK_DEPTH } from "../../../src/resolve/list/metalink.ts";
+import { FORMATS } from "../../../src/resolve/list/markup.ts";
+import { MAX_XML_DEPTH } from "../../../src/resolve/list/xml.ts";
 import { sharedPath } from "../../support/folder.ts";
 import { A, itemsOf, jobsOf, outlineOf } from "./read.ts";
 
@@ -13,7 +14,7 @@ Deno.test("names stay inside the target folder", async () => {
   ) {
     assert.equal(await outlineOf(metalink(file(name), file("ok"))), "bad 2, job 3", name);
   }
-  assert.equal((await jobsOf(metalink(file("./.ssh//nul"))))[0].output, "ssh/_nul");
+  assert.equal((await jobsOf(metalink(file("./.ssh//a&#x202e;b"))))[0].output, ".ssh/ab");
 });
 
 Deno.test("a file needs an HTTP source and, if it has hashes of a known type, a sound one", async () => {
@@ -36,8 +37,8 @@ Deno.test("a damaged, empty, deep or huge Metalink is refused as a whole", async
   await refuses(metalink(file("a")).slice(0, -3), /cut short or malformed at line 2/);
   await refuses(`<!DOCTYPE metalink [<!ENTITY e "x">]>${metalink(file("&e;"))}`, /malformed/);
   await refuses(metalink(), /names no file/);
-  await refuses(metalink("<a>".repeat(MAX_METALINK_DEPTH)), /nests deeper than 32/);
-  await refuses(metalink(" ".repeat(MAX_METALINK_BYTES)), /over 32.0 MiB/);
+  await refuses(metalink("<a>".repeat(MAX_XML_DEPTH)), /nests deeper than 32/);
+  await refuses(metalink(" ".repeat(FORMATS.metalink.maxBytes)), /over 32.0 MiB/);
 });
 
 Deno.test("published Metalinks", { ignore: !samples }, async () => {

@@ -55,10 +55,11 @@ Deno.test("an overlong line or entry is bad, and the rest still runs", async () 
 
 Deno.test("what is no list is refused as a whole; an empty one is empty", async () => {
   const refuses = (list, message) => assert.rejects(itemsOf(list), { name: "UsageError", message });
-  await refuses(gzipSync(A), /not text/);
+  await refuses(gzipSync(A).subarray(0, -4), /gzip data is cut short/);
   await refuses(new Uint8Array(1 << 20), /not text/);
-  await refuses(`[\n {"url": "${A}"}\n]`, /JSON array/);
-  await refuses("<!DOCTYPE html>\n<html><p>Not found", /not a Metalink/);
+  await refuses(`[\n {"url": "${A}"},\n`, /JSON is cut short/);
+  await refuses("<!DOCTYPE html>\n<html><p>Not found", /no link to a file/);
+  await refuses('<?xml version="1.0"?><Error>AccessDenied</Error>', /not a Metalink or a sitemap/);
   assert.deepEqual(await itemsOf(""), []);
 });
 
