@@ -33,8 +33,3 @@ export function readAddress(word: string, expectsTls = false): Address | undefin
   const url = `${scheme}://${text.replace(/^\/\//, "")}`;
   return URL.canParse(url) ? { host, isUnmistakable, url } : undefined;
 }
-
-/** A URL may hold another in its query, so the scheme must come first. */
-export function hasScheme(word: string): boolean {
-  return /^\s*[a-z][a-z\d+.-]*:\/\//i.test(word);
-}

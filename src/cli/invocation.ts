@@ -1,5 +1,6 @@
+import { hasScheme } from "../http/url.ts";
 import { UsageError } from "../util/errors.ts";
-import { hasScheme, readAddress } from "./address.ts";
+import { readAddress } from "./address.ts";
 import { OPTIONS } from "./options.ts";
 import { commandNamed, type Invocation, parseArguments, takesUrl } from "./parse.ts";
 

@@ -1,7 +1,7 @@
-import { parseUrl } from "../http/url.ts";
+import { hasScheme, parseUrl } from "../http/url.ts";
 import { isSourceUrl } from "../resolve/source_url.ts";
 import { UsageError } from "../util/errors.ts";
-import { hasScheme, readAddress } from "./address.ts";
+import { readAddress } from "./address.ts";
 import { COMMANDS, type Flags } from "./options.ts";
 import { closest } from "./parse.ts";
 import { createReporter } from "./reporter.ts";

@@ -16,6 +16,11 @@ export function parseUrl(given: string | URL): URL {
   throw new UsageError(`"${shown}" is not a URL; give one like https://example.com/file`);
 }
 
+/** A URL may hold another in its query, so the scheme must come first. */
+export function hasScheme(word: string): boolean {
+  return /^\s*[a-z][a-z\d+.-]*:\/\//i.test(word);
+}
+
 export function isHttp(url: URL): boolean {
   return url.protocol === "http:" || url.protocol === "https:";
 }

@@ -1,6 +1,6 @@
-import { SECRET_NAME } from "../../http/url.ts";
+import { hasScheme, SECRET_NAME } from "../../http/url.ts";
 import { IS_WINDOWS } from "../../util/system.ts";
-import { hasScheme, readAddress } from "../address.ts";
+import { readAddress } from "../address.ts";
 import { optionSpelled } from "../parse.ts";
 
 /** haul commands as one line to paste into a shell. */

@@ -1,5 +1,6 @@
+import { hasScheme } from "../../http/url.ts";
 import { isSourceUrl } from "../../resolve/source_url.ts";
-import { hasScheme, readAddress } from "../address.ts";
+import { readAddress } from "../address.ts";
 import { optionSpelled, takesUrl } from "../parse.ts";
 import { flagsOf, type Habit, type Peer, PEERS, VALUES } from "./table.ts";
 

@@ -1,5 +1,5 @@
 // The flags of curl 7.88, Wget 1.21 and aria2 1.36 in haul's terms. Advice and docs/migrating.md are made from this.
-import { hasScheme } from "../address.ts";
+import { hasScheme } from "../../http/url.ts";
 
 export const PEERS = ["curl", "wget", "aria2"] as const;
 export type Peer = (typeof PEERS)[number];
