@@ -1,13 +1,22 @@
-import { writeAll } from "../util/files.ts";
+import { LocalError } from "../util/errors.ts";
+import { fileId, writeAll } from "../util/files.ts";
 import { localError } from "../util/local_error.ts";
 
 export { writeAll };
 
 /** Where a download's bytes go. Plain data, so that every thread can open it for itself. */
 export type Target =
-  | { kind: "file"; path: string; readOnly?: boolean }
+  | FileTarget
   /** Byte `n` of the file lies at `n % bytes.length`. */
   | { kind: "ring"; bytes: Uint8Array };
+
+interface FileTarget {
+  kind: "file";
+  path: string;
+  readOnly?: boolean;
+  /** The {@link fileId} that the file at `path` must have. */
+  readonly id?: string;
+}
 
 /** A target, open on this thread. Calls are synchronous, so a file's cursor is never shared across an await. */
 export interface Store {
@@ -20,12 +29,26 @@ export interface Store {
 export function openTarget(target: Target): Store {
   if (target.kind === "ring") return ringStore(target.bytes);
   const open = FileStore.open.get(target.path);
-  if (open) return open.share();
+  if (open?.serves(target)) return open.share();
+  const { path, id, readOnly } = target;
+  let file: Deno.FsFile | undefined;
   try {
-    return new FileStore(target.path, Deno.openSync(target.path, { read: true, write: !target.readOnly }));
+    file = Deno.openSync(path, { read: true, write: !readOnly });
+    if (id !== undefined && id !== fileId(file.statSync())) throw replacedError(path);
+    return new FileStore(target, file);
   } catch (error) {
-    throw localError(error, "open", target.path);
+    file?.close();
+    throw id !== undefined && error instanceof Deno.errors.NotFound
+      ? replacedError(path)
+      : localError(error, "open", path);
   }
+}
+
+export function replacedError(path: string): LocalError {
+  return new LocalError(
+    "io",
+    `${path} was removed or replaced during the download; run the same command again`,
+  );
 }
 
 /** A copy of the bytes from `start` to `end`; fewer if a file ends sooner. */
@@ -64,16 +87,23 @@ function ringStore(ring: Uint8Array): Store {
 /** One handle for each file and thread, however many connections write through it. */
 export class FileStore implements Store {
   static readonly open: Map<string, FileStore> = new Map();
-  readonly #path: string;
+  readonly #target: FileTarget;
   readonly #file: Deno.FsFile;
   #users = 1;
   #cursor = 0;
 
   /** Takes over `file`, which was just opened. */
-  constructor(path: string, file: Deno.FsFile) {
-    this.#path = path;
+  constructor(target: FileTarget, file: Deno.FsFile) {
+    this.#target = target;
     this.#file = file;
-    FileStore.open.set(path, this);
+    FileStore.open.set(target.path, this);
+  }
+
+  /** Whether this handle is the file that `target` means, and may do what it may. */
+  serves(target: FileTarget): boolean {
+    const own = this.#target;
+    if (target === own) return true;
+    return (target.id === undefined || target.id === own.id) && (!own.readOnly || target.readOnly === true);
   }
 
   share(): this {
@@ -87,7 +117,7 @@ export class FileStore implements Store {
       writeAll(this.#file, bytes);
       this.#cursor = position + bytes.length;
     } catch (error) {
-      throw localError(error, "write", this.#path);
+      throw localError(error, "write", this.#target.path);
     }
   }
 
@@ -98,13 +128,13 @@ export class FileStore implements Store {
       this.#cursor = position + count;
       return scratch.subarray(0, count);
     } catch (error) {
-      throw localError(error, "read", this.#path);
+      throw localError(error, "read", this.#target.path);
     }
   }
 
   close(): void {
     if (--this.#users > 0) return;
-    if (FileStore.open.get(this.#path) === this) FileStore.open.delete(this.#path);
+    if (FileStore.open.get(this.#target.path) === this) FileStore.open.delete(this.#target.path);
     this.#file.close();
   }
 

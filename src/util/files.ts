@@ -1,18 +1,25 @@
 import { hasCode } from "./error_code.ts";
 import { isDiskFailure, isUnsupported, localError } from "./local_error.ts";
 import { IS_WINDOWS, isGranted, sleep } from "./system.ts";
-import { folderOf } from "./paths.ts";
+import { descriptorOf, folderOf, isWindowsDevice } from "./paths.ts";
 
 function isAbsent(error: unknown): boolean {
   return error instanceof Deno.errors.NotFound;
 }
 
-/** What is at `path`, if anything. A link counts as what it leads to, or as itself if that is nothing. */
-export function inspectPath(path: string): Deno.FileInfo | undefined {
+/** `isLinked`: the path is a symbolic link, and the rest describes what it leads to. */
+export type PathInfo = Deno.FileInfo & { isLinked?: boolean };
+
+/**
+ * What is at `path`, if anything. A link counts as what it leads to, or as itself if that is nothing. Names such as
+ * /dev/stdout and NUL count as nothing: Deno and Windows may refuse to look at them.
+ */
+export function inspectPath(path: string): PathInfo | undefined {
+  if (descriptorOf(path) !== undefined || isWindowsDevice(path)) return undefined;
   let info: Deno.FileInfo | undefined;
   try {
     info = Deno.lstatSync(path);
-    return info.isSymlink ? Deno.statSync(path) : info;
+    return info.isSymlink ? { ...Deno.statSync(path), isLinked: true } : info;
   } catch (error) {
     if (isAbsent(error)) return info;
     throw localError(error, "use", path);
@@ -56,6 +63,28 @@ export async function despiteScanners(rename: () => void): Promise<void> {
 export function isRenameRefused(error: unknown): boolean {
   return isUnsupported(error) || hasCode(error, "EXDEV") ||
     (!IS_WINDOWS && hasCode(error, "EACCES", "EBUSY"));
+}
+
+/** Renames, and makes the folder of `to` if need be. False where only a copy can do it. */
+export async function tryRename(from: string, to: string): Promise<boolean> {
+  try {
+    await despiteScanners(() => inFolderOf(to, () => Deno.renameSync(from, to)));
+    return true;
+  } catch (error) {
+    if (isRenameRefused(error)) return false;
+    throw error;
+  }
+}
+
+/** Dates a file, to the millisecond. A file system that keeps no times, or not this one, is no reason to fail. */
+export function setModified(file: Deno.FsFile | string, modified: number | undefined): void {
+  if (modified === undefined) return;
+  try {
+    if (typeof file === "string") Deno.utimeSync(file, new Date(), new Date(modified));
+    else file.utimeSync(new Date(), new Date(modified));
+  } catch (error) {
+    if (isDiskFailure(error)) throw error;
+  }
 }
 
 /** Waits until the file's bytes, and with "all" its times too, are on the disk, if the file system can tell. */
@@ -176,9 +205,10 @@ export async function syncFolder(path: string): Promise<void> {
 export async function freeSpace(folder: string): Promise<number | undefined> {
   if (!isGranted({ name: "sys", kind: "statfs" })) return undefined;
   try {
-    const { bavail, bsize, blocks } = (await import("node:fs")).statfsSync(folder);
+    const stats: { bavail: number; blocks: number; bsize: number; frsize?: number } =
+      (await import("node:fs")).statfsSync(folder);
     // Some network and virtual file systems report no size at all.
-    return blocks > 0 ? bavail * bsize : undefined;
+    return stats.blocks > 0 ? stats.bavail * (stats.frsize || stats.bsize) : undefined;
   } catch {
     return undefined;
   }

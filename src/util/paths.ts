@@ -4,7 +4,9 @@ import { IS_WINDOWS } from "./system.ts";
 const SEPARATOR = IS_WINDOWS ? "\\" : "/";
 
 function lastSeparator(path: string): number {
-  return Math.max(path.lastIndexOf("/"), path.lastIndexOf(SEPARATOR));
+  // "C:name" lies in the current folder of drive C.
+  const drive = IS_WINDOWS && /^[a-z]:/i.test(path) ? 1 : -1;
+  return Math.max(path.lastIndexOf("/"), path.lastIndexOf(SEPARATOR), drive);
 }
 
 export function endsInSeparator(path: string): boolean {
@@ -19,6 +21,18 @@ export function isAbsolute(path: string): boolean {
 export function joinPath(folder: string | undefined, path: string): string {
   if (!folder || folder === "." || isAbsolute(path)) return path;
   return endsInSeparator(folder) ? folder + path : folder + SEPARATOR + path;
+}
+
+/** The file descriptor that a name such as /dev/stdout or /dev/fd/3 stands for. */
+export function descriptorOf(path: string): number | undefined {
+  const match = /^\/+(?:dev\/+std(in|out|err)|(?:dev|proc\/+self)\/+fd\/+(\d+))$/.exec(path);
+  if (!match) return undefined;
+  return match[1] ? ["in", "out", "err"].indexOf(match[1]) : Number(match[2]);
+}
+
+/** Whether `path` names a device or a named pipe of Windows, such as NUL. */
+export function isWindowsDevice(path: string): boolean {
+  return IS_WINDOWS && /^(?:(?:nul|con|prn|aux|(?:com|lpt)\d):?$|[\\/]{2}\.[\\/](?![a-z]:[\\/]))/i.test(path);
 }
 
 export function baseName(path: string): string {

@@ -14,6 +14,17 @@ export function environment(name: string): string | undefined {
   return isGranted({ name: "env", variable: name }) && Deno.env.get(name) || undefined;
 }
 
+/** A file of Linux's /proc/self; nothing on other systems, or where Deno was not given all permissions. */
+export function readProcessFile(name: string): string | undefined {
+  const path = `/proc/self/${name}`;
+  if (Deno.build.os !== "linux" || !isGranted({ name: "read", path })) return undefined;
+  try {
+    return Deno.readTextFileSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
 /** All of `stream`; nothing if that is more than `maxBytes`. */
 export async function readAtMost(
   stream: ReadableStream<Uint8Array<ArrayBuffer>>,

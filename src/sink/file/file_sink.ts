@@ -1,17 +1,20 @@
 import { LocalError } from "../../util/errors.ts";
 import { localError } from "../../util/local_error.ts";
-import { inspectPath, moveFile, removeIfThere, syncFolder } from "../../util/files.ts";
-import { type PartFile, partPath } from "./part_file.ts";
+import { flush, inspectPath, setModified, syncFolder, tryRename } from "../../util/files.ts";
+import type { PartFile } from "./part_file.ts";
 import { folderOf } from "../../util/paths.ts";
 import { type Backchannel, readSamples, type Sample, type Sink } from "../sink.ts";
 import { Spans } from "../../util/spans.ts";
 import { type Entry, type Origin, removeState, writeState } from "./state_file.ts";
-import type { Target } from "../../pool/target.ts";
+import { replacedError, type Target } from "../../pool/target.ts";
 
 const CHECKPOINT_INTERVAL = 2000;
-/** For this many milliseconds the name counts as still free: a look that finds nothing is slow in Deno. */
-const STILL_FREE = 20;
-/** What is given up on a full disk to make room for the state file. */
+/**
+ * A file that is finished within this many milliseconds is renamed without another look at either name. Nobody
+ * interferes so quickly, and in a batch of small files the looks would cost more than the rename.
+ */
+const RECHECK_AFTER = 20;
+/** On a full disk, this much of the partial file is cut off to make room for the state file. */
 const ROOM_FOR_STATE = 128 << 10;
 
 export interface FileOptions {
@@ -36,11 +39,11 @@ export class FileSink implements Sink {
   readonly window = Infinity;
   readonly consumed = 0;
   readonly isBound = false;
-  readonly prefersOrder: boolean = Deno.build.os === "windows";
+  /** The disk writes zeros up to a far write, so ranges near the front are cheaper. */
+  readonly prefersOrder: boolean;
   readonly #options: FileOptions;
-  readonly #openedAt = performance.now();
   #entries: Entry[];
-  #heldThen: number;
+  #sizeAtCheckpoint: number;
   #savedAt = performance.now();
   #saving: Promise<void> | undefined;
   #hasState: boolean;
@@ -50,21 +53,26 @@ export class FileSink implements Sink {
     this.#options = options;
     this.#entries = options.entries;
     this.#hasState = options.part.isOld;
-    this.target = { kind: "file", path: options.part.path };
+    this.target = options.part.target;
+    this.prefersOrder = !options.part.traits.hasHoles;
     this.done = new Spans(options.entries.map(([start, end]) => ({ start, end })));
-    this.#heldThen = this.done.size;
+    this.#sizeAtCheckpoint = this.done.size;
   }
 
   advance(): void {
     const elapsed = performance.now() - this.#savedAt;
     if (this.#saving || elapsed < CHECKPOINT_INTERVAL) return;
-    // A flush that is under way at the end holds up the rename and the exit, to save a second's work.
+    // With under a second to go the checkpoint is put off: its flush would delay the rename and the exit.
     const held = this.done.size;
-    const isNearlyDone = (this.#options.origin?.size ?? 0) - held < (held - this.#heldThen) / elapsed * 1000;
+    const isNearlyDone =
+      (this.#options.origin?.size ?? 0) - held < (held - this.#sizeAtCheckpoint) / elapsed * 1000;
     if (isNearlyDone && elapsed < 2 * CHECKPOINT_INTERVAL) return;
-    this.#heldThen = held;
+    this.#sizeAtCheckpoint = held;
     this.#saving = this.save()
-      .catch((error) => this.#ended || error.code === "descriptors" || this.#options.backchannel.fail(error))
+      .catch((error) => {
+        // A lack of descriptors passes, and the next checkpoint makes up for this one.
+        if (!this.#ended && error.code !== "descriptors") this.#options.backchannel.fail(error);
+      })
       .then(() => this.#saving = undefined);
   }
 
@@ -82,11 +90,11 @@ export class FileSink implements Sink {
     this.#hasState = true;
     try {
       // A handle of its own: the download may end, and close the other, while the disk is busy.
-      using file = Deno.openSync(part.path, { read: true, write: true });
+      using file = part.reopen();
       const { extendLedger } = await import("./ledger.ts");
       const entries = await extendLedger(file, this.#entries, spans, isStale);
-      if (!isStale()) await file.syncData();
-      await writeState(part.path, origin, entries, isStale);
+      if (!isStale()) await flush(file);
+      await writeState(part.path, origin, entries, () => isStale() || !part.isAtPath());
       this.#entries = entries;
     } catch (error) {
       throw localError(error, "save the progress of", part.path);
@@ -94,21 +102,32 @@ export class FileSink implements Sink {
   }
 
   async commit(): Promise<void> {
-    const { path, part, modified, force, fsync } = this.#options;
+    const { path, part, modified, fsync, signal } = this.#options;
     try {
-      if (modified !== undefined) setTime(part.file, modified);
-      if (fsync) await part.file.sync();
-      if (!force && performance.now() - this.#openedAt > STILL_FREE && inspectPath(path)) {
-        throw new LocalError("exists", `${path} appeared during the download; replace it with --force`);
+      setModified(part.file, modified);
+      if (fsync) await flush(part.file, "all");
+      if (performance.now() - part.claimedAt > RECHECK_AFTER) {
+        if (!part.isAtPath()) throw replacedError(part.path);
+        this.#checkName();
       }
-      await moveFile(part.path, path, partPath(path));
+      const isRenamed = await tryRename(part.path, path);
+      if (!isRenamed) {
+        const { copyIntoPlace } = await import("./copy_into_place.ts");
+        await copyIntoPlace(part, path, { modified, signal, checkName: () => this.#checkName() });
+      }
+      this.#ended = true;
+      try {
+        if (!isRenamed) part.remove();
+        else if (this.#hasState) removeState(part.path);
+      } finally {
+        part.release();
+      }
+      if (isRenamed && !part.traits.keepsTimeOnClose) setModified(path, modified);
+      if (fsync) await syncFolder(folderOf(path));
     } catch (error) {
+      signal?.throwIfAborted();
       throw localError(error, "finish", path);
     }
-    this.#ended = true;
-    if (this.#hasState) removeState(part.path);
-    if (fsync) await syncFolder(folderOf(path));
-    part.release();
   }
 
   async abort(keep: boolean): Promise<void> {
@@ -117,13 +136,17 @@ export class FileSink implements Sink {
     try {
       if (keep && origin && this.done.size > 0) await this.#saveLast();
       this.#ended = true;
-      if (!keep || this.#entries.length === 0) {
-        removeIfThere(part.path);
-        removeState(part.path);
-      }
+      if (!keep || this.#entries.length === 0 || !part.isAtPath()) part.remove();
     } finally {
+      this.#ended = true;
       part.release();
     }
+  }
+
+  #checkName(): void {
+    const { path, force } = this.#options;
+    if (force || !inspectPath(path)) return;
+    throw new LocalError("exists", `${path} appeared during the download; replace it with --force`);
   }
 
   /** If this fails, the checkpoint before it still stands. */
@@ -148,13 +171,5 @@ export class FileSink implements Sink {
     }
     this.#entries = this.#entries.filter(([, end]) => end <= cut);
     this.#options.part.file.truncateSync(cut);
-  }
-}
-
-function setTime(file: Deno.FsFile, modified: number): void {
-  try {
-    file.utimeSync(new Date(), new Date(modified));
-  } catch {
-    // A file system that keeps no times, or not this one, is no reason to lose the file.
   }
 }

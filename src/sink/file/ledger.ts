@@ -55,7 +55,7 @@ async function crcOf(
   let crc = 0;
   for (let position = start; position < end;) {
     const count = await file.read(buffer.subarray(0, Math.min(STEP, end - position)));
-    if (count === null || isStale()) return undefined;
+    if (!count || isStale()) return undefined;
     crc = crc32(buffer.subarray(0, count), crc);
     position += count;
   }
