@@ -1,14 +1,10 @@
-import { UsageError } from "../util/errors.ts";
-import { environment, IS_WINDOWS, readInputFile } from "../util/system.ts";
 import { VERSION } from "../util/version.ts";
 import type { Cookies } from "./cookies.ts";
 import { type HeadersInput, settleHeaders } from "./headers.ts";
-import type { NetrcLookup } from "./netrc.ts";
+import { Logins } from "./logins.ts";
 import { type RouteOptions, Routes } from "./routes.ts";
 import type { WireRequest } from "./transport.ts";
-import { authorizationIn, basicAuthorization, SECRET_NAME, wireUrl } from "./url.ts";
-
-const MAX_SETTINGS_FILE = 16 << 20;
+import { SECRET_NAME, wireUrl } from "./url.ts";
 
 /** What goes into every request. */
 export interface ClientOptions extends RouteOptions {
@@ -16,7 +12,7 @@ export interface ClientOptions extends RouteOptions {
   headers?: HeadersInput;
   userAgent?: string;
   referer?: string;
-  /** `USER:PASSWORD`, for Basic authentication. */
+  /** `USER:PASSWORD`, for Basic or Digest authentication. */
   user?: string;
   /** Look up each host in `$NETRC` or `~/.netrc`. */
   netrc?: boolean;
@@ -24,6 +20,10 @@ export interface ClientOptions extends RouteOptions {
   cookies?: string;
   /** The path of PEM certificates to trust beside the usual roots. */
   caCert?: string;
+  /** The path of a PEM client certificate. It is presented only to the origin of the download's own URL. */
+  cert?: string;
+  /** The path of its private key, if that is in another file. */
+  key?: string;
 }
 
 /** Whose request this is: the URL that the user gave, and the headers that came with it. */
@@ -36,49 +36,53 @@ export interface Access {
 export class Client {
   readonly routes: Routes;
   readonly #headers: Record<string, string>;
-  readonly #netrc: NetrcLookup | undefined;
+  readonly #logins: Logins;
   #cookies: Cookies | undefined;
 
   /** Reads the files that the options name. */
   static async create(options: ClientOptions): Promise<Client> {
-    const routes = new Routes(options, options.caCert ? await loadCertificates(options.caCert) : undefined);
-    const netrc = options.netrc ? await loadNetrc() : undefined;
-    return new Client(
-      options,
-      routes,
-      netrc,
-      options.cookies ? await loadCookies(options.cookies) : undefined,
-    );
+    const { caCert, cert, key, netrc, cookies } = options;
+    if (!(caCert || cert || key || netrc || cookies)) {
+      return new Client(options, new Routes(options), new Logins(options.user));
+    }
+    const files = await import("./settings_files.ts");
+    const routes = new Routes(options, {
+      caCerts: caCert ? await files.loadAuthorities(caCert) : undefined,
+      identity: cert || key ? await files.loadIdentity(cert, key) : undefined,
+    });
+    const logins = new Logins(options.user, netrc ? await files.loadNetrc() : undefined);
+    return new Client(options, routes, logins, cookies ? await files.loadCookies(cookies) : undefined);
   }
 
-  private constructor(options: ClientOptions, routes: Routes, netrc?: NetrcLookup, cookies?: Cookies) {
+  private constructor(options: ClientOptions, routes: Routes, logins: Logins, cookies?: Cookies) {
     this.routes = routes;
-    this.#netrc = netrc;
+    this.#logins = logins;
     this.#cookies = cookies;
     const own: Record<string, string> = { "user-agent": options.userAgent ?? `haul/${VERSION}` };
     if (options.referer) own.referer = options.referer;
-    if (options.user) own.authorization = basicAuthorization(options.user);
     this.#headers = { ...settleHeaders(own), ...settleHeaders(options.headers) };
   }
 
-  /** A GET of `url`, which is `access.home` or somewhere it led to. */
-  request(url: URL, access: Access, extra: Record<string, string>): WireRequest {
-    const headers: Record<string, string> = { ...this.#headers, ...access.headers, ...extra };
-    const atHome = url.origin === access.home.origin;
-    if (!atHome) {
-      for (const name in headers) if (name === "host" || SECRET_NAME.test(name)) delete headers[name];
-    }
-    const authorization = headers.authorization ?? authorizationIn(url) ??
-      (atHome ? authorizationIn(access.home) : undefined) ?? this.#fromNetrc(url, atHome);
+  /** A request of `url`, which is `access.home` or somewhere it led to. A Digest answer covers the `method`. */
+  request(
+    url: URL,
+    access: Access,
+    extra: Record<string, string>,
+    method: WireRequest["method"] = "GET",
+  ): WireRequest {
+    const headers = this.#givenHeaders(url, access, extra);
+    const authorization = headers.authorization ?? this.#logins.authorization(method, url, access.home);
     if (authorization) headers.authorization = authorization;
     const cookies = this.#cookies?.header(url.href);
     if (cookies) headers.cookie = headers.cookie ? `${headers.cookie}; ${cookies}` : cookies;
-    return { url: wireUrl(url), headers, route: this.routes.to(url) };
+    return { method, url: wireUrl(url), headers, route: this.routes.to(url, access.home) };
   }
 
   /** Takes in the challenge of a 401. Returns whether the request is worth sending again. */
-  answerChallenge(_url: URL, _access: Access, _headers: Headers): Promise<boolean> {
-    return Promise.resolve(false);
+  async answerChallenge(url: URL, access: Access, headers: Headers): Promise<boolean> {
+    const challenge = headers.get("www-authenticate");
+    if (!challenge || "authorization" in this.#givenHeaders(url, access)) return false;
+    return await this.#logins.takeChallenge(url, access.home, challenge);
   }
 
   /** Keeps the cookies that a reply sets. */
@@ -90,33 +94,11 @@ export class Client {
     this.#cookies.store(url.href, setCookies);
   }
 
-  #fromNetrc(url: URL, atHome: boolean): string | undefined {
-    // The `default` entry would match any host that a redirect names.
-    const entry = this.#netrc?.(url.hostname, atHome);
-    return entry && basicAuthorization(`${entry.login}:${entry.password}`);
+  #givenHeaders(url: URL, access: Access, extra?: Record<string, string>): Record<string, string> {
+    const headers: Record<string, string> = { ...this.#headers, ...access.headers, ...extra };
+    if (url.origin !== access.home.origin) {
+      for (const name in headers) if (name === "host" || SECRET_NAME.test(name)) delete headers[name];
+    }
+    return headers;
   }
-}
-
-async function readText(path: string, what: string): Promise<string> {
-  const { decodeText } = await import("../text/decode.ts");
-  return decodeText(await readInputFile(path, what, MAX_SETTINGS_FILE));
-}
-
-async function loadCertificates(path: string): Promise<string[]> {
-  const text = await readText(path, "certificate file");
-  const blocks = text.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
-  if (!blocks) throw new UsageError(`${path} holds no certificate; --cacert needs a file in PEM format`);
-  return blocks.map((block) => block.replace(/\s+/g, (gap) => /[\r\n]/.test(gap) ? "\n" : gap));
-}
-
-async function loadNetrc(): Promise<NetrcLookup> {
-  const profile = IS_WINDOWS ? environment("USERPROFILE") : undefined;
-  const path = environment("NETRC") ??
-    (profile ? `${profile}/_netrc` : `${environment("HOME") ?? "."}/.netrc`);
-  return (await import("./netrc.ts")).parseNetrc(await readText(path, "netrc file"));
-}
-
-async function loadCookies(path: string): Promise<Cookies> {
-  const bytes = await readInputFile(path, "cookie file", MAX_SETTINGS_FILE);
-  return (await import("./cookies.ts")).Cookies.load(bytes, path);
 }

@@ -1,5 +1,5 @@
 import { NetworkError } from "../util/errors.ts";
-import { abortable } from "../util/system.ts";
+import { abortable, onAbort } from "../util/system.ts";
 import { formatDuration } from "../text/units.ts";
 import type { Route } from "./transport.ts";
 import { bareHost, portOf } from "./url.ts";
@@ -46,9 +46,23 @@ export class ConnectWatch {
 
   /** Any outcome is an answer, also a refusal or a certificate that does not pass. */
   async #connect(hostname: string, peer: URL, signal: AbortSignal): Promise<void> {
-    const plain = await Deno.connect({ hostname, port: portOf(peer), signal });
+    const { firstToConnect } = await import("./addresses.ts");
+    const port = portOf(peer);
+    const plain = await firstToConnect(
+      hostname,
+      port,
+      (address, attempt) => dial(address, port, attempt),
+      signal,
+    );
     if (peer.protocol !== "https:") return plain.close();
     using secure = await Deno.startTls(plain, { hostname: bareHost(peer) });
     await abortable(secure.handshake(), signal);
   }
+}
+
+async function dial(hostname: string, port: number, signal: AbortSignal): Promise<Deno.TcpConn> {
+  const connection = await Deno.connect({ hostname, port, signal });
+  // Unlike `close`, this does not throw for a connection that is closed already or has gone over to TLS.
+  onAbort(signal, () => connection[Symbol.dispose]());
+  return connection;
 }

@@ -1,6 +1,9 @@
-/** The compression that a reply's `Content-Encoding` names, if any. */
+/** The compressions that a reply names, if any, parted by commas in the order in which they were applied. */
 export function contentEncoding(headers: Headers): string | undefined {
-  const encoding = headers.get("content-encoding")?.trim().toLowerCase().replace(/^x-/, "");
-  // Other values, such as `utf-8` or `aws-chunked`, are labels left by mistake: nothing was applied.
-  return encoding && /gzip|deflate|br|zstd|compress/.test(encoding) ? encoding : undefined;
+  // Both transports undo only the `chunked` of a transfer encoding.
+  const labels = `${headers.get("content-encoding") ?? ""},${headers.get("transfer-encoding") ?? ""}`;
+  // Other labels, such as `utf-8` or `aws-chunked`, were left by mistake: nothing was applied.
+  return labels.toLowerCase().split(/[\s,;"]+/).filter((label) => /gzip|deflate|br|zstd|compress/.test(label))
+    .filter((label) => label !== "uncompressed").map((label) => label.replace(/^x-/, "")).join(",") ||
+    undefined;
 }

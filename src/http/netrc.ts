@@ -1,4 +1,5 @@
 import { splitLines } from "../text/lines.ts";
+import { asHeaderBytes } from "./url.ts";
 
 /** A user name and its password. */
 export interface NetrcLogin {
@@ -6,8 +7,11 @@ export interface NetrcLogin {
   password: string;
 }
 
-/** Finds the login for a host name; the `default` entry counts only with `allowDefault`. */
-export type NetrcLookup = (host: string, allowDefault: boolean) => NetrcLogin | undefined;
+/**
+ * Finds the login for a host name; the `default` entry counts only with `allowDefault`. Given a `user`, one character
+ * per byte, it passes over the entries of other users.
+ */
+export type NetrcLookup = (host: string, allowDefault: boolean, user?: string) => NetrcLogin | undefined;
 
 const TAKES_VALUE = new Set(["machine", "login", "user", "password", "account", "macdef"]);
 const ESCAPES: Record<string, string> = { n: "\n", r: "\r", t: "\t" };
@@ -22,12 +26,13 @@ export function parseNetrc(text: string): NetrcLookup {
     else if (entry && (keyword === "login" || keyword === "user")) entry.login = value;
     else if (entry && keyword === "password") entry.password = value;
   }
-  const logins = new Map<string | undefined, NetrcLogin>();
-  for (const { host, login, password } of entries) {
-    if ((login || password) && !logins.has(host)) logins.set(host, { login, password });
-  }
-  return (host, allowDefault) =>
-    logins.get(hostKey(host)) ?? (allowDefault ? logins.get(undefined) : undefined);
+  const byHost = Map.groupBy(entries.filter(({ login, password }) => login || password), ({ host }) => host);
+  return (host, allowDefault, user) => {
+    const fits = ({ login }: NetrcLogin): boolean => !user || !login || asHeaderBytes(login) === user;
+    const entry = byHost.get(hostKey(host))?.find(fits) ??
+      (allowDefault ? byHost.get(undefined)?.find(fits) : undefined);
+    return entry && { login: entry.login, password: entry.password };
+  };
 }
 
 function* statements(text: string): Generator<[keyword: string, value: string]> {

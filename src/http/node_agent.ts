@@ -1,10 +1,12 @@
 import { Agent, type ClientRequest, request, type RequestOptions } from "node:http";
 import type { Duplex } from "node:stream";
 import { connectorFor, type Target } from "./node_connect.ts";
+import { MAX_HEAD_BYTES, mendNextHead } from "./sloppy_head.ts";
 import type { Route, WireRequest } from "./transport.ts";
 import { authorizationIn, bareHost, portOf } from "./url.ts";
 
-const MAX_HEADER_BYTES = 256 * 1024;
+/** What `fetch` adds to a request. Some firewalls refuse one without them. */
+const USUAL_HEADERS = { accept: "*/*", "accept-language": "*" };
 
 interface AgentOptions extends RequestOptions {
   target: Target;
@@ -24,7 +26,8 @@ export class NodeAgent {
       port: portOf(url),
       secure,
       // Many proxies allow CONNECT to port 443 only, so plain HTTP is handed to them as a whole URL.
-      forwarded: !secure && !wire.route.address && /^https?:/i.test(wire.route.proxy ?? ""),
+      forwarded: !secure && (wire.route.address ?? bareHost(url)) === bareHost(url) &&
+        /^https?:/i.test(wire.route.proxy ?? ""),
     };
     const proxyLogin = target.forwarded && authorizationIn(new URL(wire.route.proxy!));
     const options: AgentOptions = {
@@ -33,14 +36,22 @@ export class NodeAgent {
       host: target.host,
       port: target.port,
       path: (target.forwarded ? url.origin : "") + url.pathname + url.search,
-      headers: { host: url.host, ...wire.headers, ...(proxyLogin && { "proxy-authorization": proxyLogin }) },
-      maxHeaderSize: MAX_HEADER_BYTES,
-      // As lenient as fetch, which takes the bare line feeds of small devices.
+      headers: {
+        host: url.host,
+        ...USUAL_HEADERS,
+        ...wire.headers,
+        ...(proxyLogin && { "proxy-authorization": proxyLogin }),
+      },
+      maxHeaderSize: MAX_HEAD_BYTES,
+      // As lenient about a body's framing as fetch.
       insecureHTTPParser: true,
       target,
       abandoned: signal,
     };
-    return request(options);
+    const outgoing = request(options).on("socket", mendNextHead);
+    // `fetch` sends none: in HTTP/1.1 a connection stays open unless it is said otherwise.
+    if (!wire.headers.connection) outgoing.removeHeader("connection");
+    return outgoing;
   }
 
   /** Closes idle connections now, and busy ones when their reply has ended. */
@@ -52,9 +63,16 @@ export class NodeAgent {
     this.#agents.clear();
   }
 
-  /** An agent for each route, so that a connection made without a check never serves a request that wants one. */
+  /** An agent for each route, so that no request gets a connection with another check or client certificate. */
   #agentFor(route: Route, secure: boolean): Agent {
-    const key = JSON.stringify([secure, route.insecure, route.proxy, route.address, route.caCerts]);
+    const key = JSON.stringify([
+      secure,
+      route.insecure,
+      route.proxy,
+      route.address,
+      route.caCerts,
+      route.identity,
+    ]);
     let agent = this.#agents.get(key);
     if (!agent) this.#agents.set(key, agent = createAgent(route));
     return agent;

@@ -7,6 +7,7 @@ import { addAbortSignal } from "node:stream";
 import type { ConnectionOptions } from "node:tls";
 import { NetworkError } from "../util/errors.ts";
 import { messageOf, missingPermission } from "../util/local_error.ts";
+import { firstToConnect } from "./addresses.ts";
 import { forwardPauses } from "./node_tls_pause.ts";
 import type { Route } from "./transport.ts";
 import { bareHost, portOf } from "./url.ts";
@@ -40,7 +41,11 @@ export function connectorFor(route: Route): Connector {
       const socket = route.proxy
         ? await throughProxy(new URL(route.proxy), { ...target, host }, loadTrust, connecting.signal)
         : await direct(host, target.port, connecting.signal);
-      return target.secure ? await startTls(socket, target.host, loadTrust(), connecting.signal) : socket;
+      if (!target.secure) return socket;
+      // The client's certificate is for the server alone, never for a proxy.
+      const { cert, key } = route.identity ?? {};
+      const settings = loadTrust().then((trust) => ({ ...trust, cert, key }));
+      return await startTls(socket, target.host, settings, connecting.signal);
     } catch (error) {
       giveUp();
       throw error;
@@ -51,16 +56,14 @@ export function connectorFor(route: Route): Connector {
 }
 
 async function trustOf({ caCerts, insecure }: Route): Promise<ConnectionOptions> {
-  const tls = await import("node:tls");
-  if (insecure) return { rejectUnauthorized: false };
-  // `ca` replaces the usual roots, where a route adds to them.
-  return {
-    rejectUnauthorized: true,
-    ca: caCerts?.length ? [...tls.getCACertificates(), ...caCerts] : undefined,
-  };
+  return insecure ? { rejectUnauthorized: false } : (await import("./node_trust.ts")).trustWith(caCerts);
 }
 
-async function direct(host: string, port: number, signal: AbortSignal): Promise<Socket> {
+function direct(host: string, port: number, signal: AbortSignal): Promise<Socket> {
+  return firstToConnect(host, port, (address, attempt) => dial(address, port, attempt), signal);
+}
+
+async function dial(host: string, port: number, signal: AbortSignal): Promise<Socket> {
   const socket = connect({
     host,
     port,
@@ -69,6 +72,8 @@ async function direct(host: string, port: number, signal: AbortSignal): Promise<
     keepAlive: true,
     keepAliveInitialDelay: 60_000,
   });
+  // One that loses the race for a host's addresses is aborted with nobody listening.
+  socket.on("error", () => {});
   try {
     await once(socket, "connect");
   } catch (error) {

@@ -3,7 +3,7 @@ import { NodeAgent } from "./node_agent.ts";
 import { bodyOf } from "./node_body.ts";
 import type { Transport, WireReply, WireRequest } from "./transport.ts";
 
-/** A transport on node:http, for what `fetch` cannot do: skip the certificate check, or dial another address. */
+/** A transport on node:http, for the routes and servers that `fetch` cannot handle. */
 export function createNodeTransport(): Transport {
   const agent = new NodeAgent();
   return {

@@ -1,11 +1,13 @@
 import { UsageError } from "../util/errors.ts";
-import { environment } from "../util/system.ts";
+import { environment, isGranted } from "../util/system.ts";
+import { isExempt } from "./no_proxy.ts";
+import { noQuirks } from "./quirks.ts";
 import type { Route } from "./transport.ts";
 import { bareHost, portOf } from "./url.ts";
 
 /** The options that decide how a server is reached. */
 export interface RouteOptions {
-  /** An HTTP or SOCKS5 proxy for every request; `""` for none. By default the proxy variables decide. */
+  /** An HTTP or SOCKS5 proxy for all that `no_proxy` does not cover; `""` for none. By default the variables decide. */
   proxy?: string;
   /** Skip the check of servers' certificates. */
   insecure?: boolean;
@@ -13,66 +15,69 @@ export interface RouteOptions {
   resolve?: string[];
 }
 
-/** Chooses the proxy or address for each URL. */
+type Certificates = Pick<Route, "caCerts" | "identity">;
+
+/** Chooses the proxy, the address and the certificates for each URL. */
 export class Routes {
   readonly #options: RouteOptions;
-  readonly #caCerts: string[] | undefined;
+  readonly #certificates: Certificates;
   readonly #addresses: Map<string, string>;
   readonly #proxy: string | undefined;
   readonly #known = new Map<string, Route>();
 
-  constructor(options: RouteOptions, caCerts: string[] | undefined) {
+  constructor(options: RouteOptions, certificates: Certificates = {}) {
     this.#options = options;
-    this.#caCerts = caCerts;
+    this.#certificates = certificates;
     this.#addresses = new Map(options.resolve?.map(parseResolve));
     this.#proxy = options.proxy ? parseProxy(options.proxy, "--proxy") : undefined;
   }
 
-  to(url: URL): Route {
+  /** `home` is the URL that the user gave, if `url` is somewhere that it led to. */
+  to(url: URL, home: URL = url): Route {
     let route = this.#known.get(url.origin);
     if (!route) {
-      route = { caCerts: this.#caCerts, insecure: this.#options.insecure, ...this.#pathTo(url) };
+      const { caCerts } = this.#certificates;
+      route = { caCerts, insecure: this.#options.insecure, quirks: noQuirks(), ...this.#pathTo(url) };
       if (this.#known.size > 1000) this.#known.clear();
       this.#known.set(url.origin, route);
     }
-    return route;
+    const { identity } = this.#certificates;
+    return identity && isHome(url, home) ? { ...route, identity } : route;
   }
 
   #pathTo(url: URL): Pick<Route, "proxy" | "address"> {
     const port = portOf(url);
     const address = this.#addresses.get(`${url.hostname}:${port}`) ?? this.#addresses.get(`*:${port}`);
-    if (this.#proxy || address) return { proxy: this.#proxy, address };
     const name = [`${url.protocol.slice(0, -1)}_proxy`, "all_proxy"].find(variable);
-    if (!name) return {};
-    // `fetch` reads the proxy variables too. Naming the address keeps it from overruling what it cannot parse.
-    const forcedDirect = { address: bareHost(url) };
-    if (this.#options.proxy === "") return forcedDirect;
-    const exception = variable("no_proxy")?.split(",").find((entry) =>
-      covers(entry.trim().toLowerCase(), url)
-    );
-    if (exception === undefined) return { proxy: parseProxy(variable(name)!, name.toUpperCase()) };
-    return /^\s*[a-z\d./-]+\s*$/.test(exception) ? {} : forcedDirect;
+    if (!this.#proxy && (address || !name)) return { address };
+    const isDirect = this.#options.proxy === "" || isExempt(variable("no_proxy") ?? "", url);
+    const proxy = isDirect ? undefined : this.#proxy ?? parseProxy(variable(name!)!, name!.toUpperCase());
+    // `fetch` reads the variables too, by other rules. Naming an address keeps it from overruling this choice.
+    const agrees = isDirect ? !name || fetchSurelyExempts(url) : !isExempt(fetchExemptions(), url);
+    return { proxy, address: address ?? (agrees ? undefined : bareHost(url)) };
   }
 }
 
+/** A move from `http://HOST` to `https://HOST` stays at home. */
+function isHome(url: URL, home: URL): boolean {
+  return url.origin === home.origin || (!home.port && url.origin === `https://${home.hostname}`);
+}
+
+/** The lower-case name comes first, as in curl and wget. */
 function variable(name: string): string | undefined {
-  return environment(name.toUpperCase()) ?? environment(name);
+  return environment(name) ?? environment(name.toUpperCase());
 }
 
-/** Whether a `NO_PROXY` entry (`*`, a domain, an address or an IPv4 block, perhaps with a port) covers `url`. */
-function covers(entry: string, url: URL): boolean {
-  if (entry === "*" || entry === bareHost(url)) return true;
-  const block = /^([\d.]+)\/(\d+)$/.exec(entry);
-  if (block) {
-    const network = (address: string): number =>
-      Math.floor(
-        address.split(".").reduce((sum, part) => sum * 256 + Number(part), 0) / 2 ** (32 - +block[2]),
-      );
-    return network(block[1]) === network(url.hostname);
-  }
-  const [, domain, port] = /^(?:\*?\.)?(.*?)(?::(\d+))?$/s.exec(entry)!;
-  if (!domain || (port && Number(port) !== portOf(url))) return false;
-  return url.hostname === domain || url.hostname.endsWith(`.${domain}`);
+/** `fetch` prefers the upper-case name, even if its value is empty. */
+function fetchExemptions(): string {
+  const upper = isGranted({ name: "env", variable: "NO_PROXY" }) ? Deno.env.get("NO_PROXY") : undefined;
+  return upper ?? environment("no_proxy") ?? "";
+}
+
+/** Counts only the plain entries that `fetch` is known to read as we do. */
+function fetchSurelyExempts(url: URL): boolean {
+  const isPlain = (entry: string): boolean => /^\s*[a-z\d./-]*[a-z\d]\s*$/.test(entry);
+  return !url.hostname.endsWith(".") && isExempt(fetchExemptions().split(",").filter(isPlain).join(), url);
 }
 
 function parseProxy(text: string, origin: string): string {

@@ -1,13 +1,26 @@
+import type { Quirks } from "./quirks.ts";
+
+/** A client's certificate chain and private key, as PEM. */
+export interface ClientIdentity {
+  cert: string;
+  key: string;
+  /** The certificate is of X.509 version 1, which only the second transport can present. */
+  isVersion1?: boolean;
+}
+
 /** How to reach a server. Plain data, so that it can be sent to a worker. */
 export interface Route {
   /** PEM certificates to trust beside the usual roots. */
   caCerts?: string[];
+  /** Presented if the server asks for it. */
+  identity?: ClientIdentity;
   /** Skip the check of the server's certificate. */
   insecure?: boolean;
   /** An `http:`, `https:`, `socks5:` or `socks5h:` URL, with credentials if it needs them. */
   proxy?: string;
   /** Connect here instead of to the URL's host, which stays the name in `Host` and in the certificate check. */
   address?: string;
+  quirks?: Quirks;
 }
 
 /** One request, ready for the wire: credentials and cookies are already among its headers. Plain data. */

@@ -1,66 +1,42 @@
+import { FetchTransport, isBeyondFetch, suitsFetch } from "./fetch_transport.ts";
 import { networkError } from "./network_error.ts";
-import type { Route, Transport, WireReply, WireRequest } from "./transport.ts";
+import { addQuirk, hasQuirk } from "./quirks.ts";
+import { withoutRepeats } from "./repeated_headers.ts";
+import type { Transport, WireReply, WireRequest } from "./transport.ts";
 
-/** One thread's way to the network: `fetch` wherever it can serve the route, else the Node transport. */
+/** One thread's way to the network: `fetch` wherever it can serve the origin, else the Node transport. */
 export class Wire implements Transport {
-  readonly #clients = new Map<string, Deno.HttpClient>();
-  #fallback: Promise<Transport> | undefined;
+  readonly #fetch = new FetchTransport();
+  #second: Promise<Transport> | undefined;
 
   /** Failures are haul's own errors. */
   async send(request: WireRequest, signal: AbortSignal): Promise<WireReply> {
-    const { method, url, headers, route } = request;
     try {
-      if (!suitsFetch(request)) {
-        this.#fallback ??= import("./node_transport.ts").then((module) => module.createNodeTransport());
-        return await (await this.#fallback).send(request, signal);
-      }
-      return await fetch(url, {
-        method,
-        headers,
-        signal,
-        redirect: "manual",
-        client: this.#clientFor(route),
-      });
+      return withoutRepeats(await this.#sendEitherWay(request, signal));
     } catch (error) {
       throw networkError(error, request);
     }
   }
 
+  /** Requests under way go on, and later ones connect anew. */
   close(): void {
-    for (const client of this.#clients.values()) client.close();
-    this.#clients.clear();
-    this.#fallback?.then((transport) => transport.close(), () => {});
+    this.#fetch.close();
+    this.#second?.then((transport) => transport.close(), () => {});
   }
 
-  #clientFor({ proxy, caCerts }: Route): Deno.HttpClient {
-    let client = this.#clients.get(proxy ?? "");
-    if (!client) {
-      // HTTP/2 would put every range on one socket.
-      client = Deno.createHttpClient({ http2: false, allowHost: true, caCerts, proxy: proxyOption(proxy) });
-      this.#clients.set(proxy ?? "", client);
+  async #sendEitherWay(request: WireRequest, signal: AbortSignal): Promise<WireReply> {
+    const { quirks } = request.route;
+    if (suitsFetch(request) && !hasQuirk(quirks, "needs second transport")) {
+      try {
+        return await this.#fetch.send(request, signal);
+      } catch (error) {
+        if (signal.aborted || !isBeyondFetch(error)) throw error;
+      }
     }
-    return client;
+    this.#second ??= import("./node_transport.ts").then((module) => module.createNodeTransport());
+    const reply = await (await this.#second).send(request, signal);
+    // Only a success counts: a hotel's login page must not leave the origin on the slower transport.
+    addQuirk(quirks, "needs second transport");
+    return reply;
   }
-}
-
-function suitsFetch({ url, route }: WireRequest): boolean {
-  if (route.address) return false;
-  // `fetch` would send an HTTP proxy's password through the tunnel to the server as well.
-  const hasProxyLogin = /^https?:.*@/.test(route.proxy ?? "");
-  return !url.startsWith("https:") || !(route.insecure || hasProxyLogin);
-}
-
-function proxyOption(proxy: string | undefined): Deno.Proxy | undefined {
-  if (!proxy) return undefined;
-  const { protocol, host, username, password } = new URL(proxy);
-  const basicAuth = username ? { username: unescaped(username), password: unescaped(password) } : undefined;
-  return {
-    transport: protocol.startsWith("socks") ? "socks5" : "http",
-    url: `${protocol}//${host}`,
-    basicAuth,
-  };
-}
-
-function unescaped(text: string): string {
-  return decodeURIComponent(text.replace(/%(?![\da-f]{2})/gi, "%25"));
 }

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { createHash } from "node:crypto";
 import { type Case, testCases } from "../support/cases.ts";
 import {
   basic,
@@ -10,6 +11,7 @@ import {
   SIGNATURE,
   signLinks,
 } from "../support/origin/access.ts";
+import { errorPage, type Fault } from "../support/origin.ts";
 import { PATH, type Scene, SMALL } from "../support/scene.ts";
 
 const LOGIN = "ann:hunter2";
@@ -119,6 +121,21 @@ testCases("logins", [
     args: ["--netrc", "-u", "cy:pw"],
   },
   {
+    name: "--netrc has the password for the user in the URL",
+    file: SMALL,
+    origin: LOCKED,
+    url: urlWith("ann"),
+    ...netrc(`machine 127.0.0.1 login cy password pw\n${NETRC}`),
+  },
+  {
+    name: "--netrc keeps another user's password to itself",
+    origin: LOCKED,
+    url: urlWith("cy"),
+    ...netrc(NETRC),
+    code: 1,
+    check: ({ origin }) => assert.equal(origin.requests[0].headers.get("authorization"), basic("cy:")),
+  },
+  {
     name: "--netrc is looked up per hop",
     origin: ({ other }) => ({ faults: [requireLogin(LOGIN), redirectTo(other.url(PATH, "localhost"))] }),
     other: { faults: [requireLogin("cy:pw")] },
@@ -131,6 +148,62 @@ testCases("logins", [
     origin: ({ other }) => ({ faults: [redirectTo(other.url(PATH, "localhost"))] }),
     ...netrc(NETRC),
     check: ({ other }) => assert.equal(other.requests[0].headers.get("authorization"), null),
+  },
+]);
+
+/** Digest with SHA-256 for `LOGIN`. A nonce is good for `uses` requests, and each count for one. */
+function requireDigest(uses = Infinity, saysStale = true): Fault {
+  const hash = (...parts: string[]) => createHash("sha256").update(parts.join(":")).digest("hex");
+  const counts = new Map<string, Set<string>>();
+  return (request, next) => {
+    const pairs = (request.headers.get("authorization") ?? "").matchAll(/(\w+)="?([^",]*)/g);
+    const { nonce, nc, cnonce, response } = Object.fromEntries([...pairs].map((pair) => pair.slice(1)));
+    const used = counts.get(nonce);
+    const isRight = used &&
+      response ===
+        hash(hash("ann:files:hunter2"), nonce, nc, cnonce, "auth", hash(request.method, request.target));
+    if (isRight && used.size < uses && !used.has(nc)) return used.add(nc), next(request);
+    const fresh = crypto.randomUUID();
+    counts.set(fresh, new Set());
+    const offer = `realm="files", qop="auth", algorithm=SHA-256, nonce="${fresh}"`;
+    const stale = isRight && saysStale ? ", stale=true" : "";
+    return { ...errorPage(401), headers: { "www-authenticate": `Negotiate, Digest ${offer}${stale}` } };
+  };
+}
+
+testCases("Digest", [
+  {
+    name: "one challenge serves every range",
+    origin: { faults: [requireDigest()] },
+    url: `${PATH}?v=1`,
+    args: ["-u", LOGIN, "--dump"],
+    split: true,
+    secrets: [...SECRETS, "response="],
+    check: ({ origin }) => assert.equal(origin.requests.filter(({ status }) => status === 401).length, 1),
+  },
+  { name: "nonces that go stale", origin: { faults: [requireDigest(2)] }, url: urlWith(LOGIN), split: true },
+  {
+    name: "nonces that serve once, without a word",
+    origin: { faults: [requireDigest(1, false)] },
+    ...netrc(NETRC),
+    split: true,
+  },
+  {
+    name: "a wrong password is tried once",
+    origin: { faults: [requireDigest()] },
+    args: ["-u", "ann:wr0ng"],
+    code: 1,
+    says: /401/,
+    check: ({ origin }) => assert.equal(origin.requests.length, 2),
+  },
+  {
+    name: "a challenge from another origin is not answered",
+    origin: ({ other }) => ({ faults: [redirectTo(other.url(PATH))] }),
+    other: { faults: [requireDigest()] },
+    args: ["-u", LOGIN],
+    code: 1,
+    check: ({ other }) =>
+      assert.deepEqual(other.requests.map(({ headers }) => headers.get("authorization")), [null]),
   },
 ]);
 

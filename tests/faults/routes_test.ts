@@ -132,6 +132,34 @@ testCases("proxy settings", [
   ),
   withVariables("no_proxy=*", (proxy) => ({ ALL_PROXY: proxy, no_proxy: "*" }), wentDirect),
   withVariables(
+    "no_proxy comes before NO_PROXY",
+    (proxy) => ({ http_proxy: proxy, NO_PROXY: "elsewhere.test", no_proxy: "a.test 127.0.0.0/8" }),
+    wentDirect,
+  ),
+  withVariables(
+    "no_proxy overrules a NO_PROXY that covers the host",
+    (proxy) => ({ http_proxy: proxy, NO_PROXY: "127.0.0.1", no_proxy: "elsewhere.test" }),
+    sawNoRequest,
+  ),
+  withVariables(
+    "no_proxy beside an empty NO_PROXY",
+    (proxy) => ({ http_proxy: proxy, NO_PROXY: "", no_proxy: "127.0.0.1" }),
+    wentDirect,
+  ),
+  withVariables(
+    "http_proxy comes before HTTP_PROXY",
+    (proxy) => ({ http_proxy: proxy, HTTP_PROXY: "ftp://unusable" }),
+    sawNoRequest,
+  ),
+  {
+    name: "no_proxy holds for --proxy too",
+    file: SMALL,
+    other: PROXY,
+    env: { no_proxy: "*" },
+    args: ({ other }) => ["--proxy", other.url("")],
+    check: wentDirect,
+  },
+  withVariables(
     "NO_PROXY for other hosts",
     (proxy) => ({ HTTP_PROXY: proxy, NO_PROXY: ".elsewhere.test" }),
     sawNoRequest,

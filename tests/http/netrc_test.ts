@@ -28,3 +28,14 @@ Deno.test("quotes, comments and macros", () => {
   assert.equal(find("b", false)?.password, "#hash");
   assert.equal(find("c", true) ?? find("d", true), undefined);
 });
+
+Deno.test("a given user picks among a host's entries", () => {
+  const find = parseNetrc(
+    "machine a login ann password one machine a login bo password two machine b password any\n" +
+      "default login cy password three",
+  );
+  assert.equal(find("a", true, "bo")?.password, "two");
+  assert.equal(find("b", true, "bo")?.password, "any");
+  assert.equal(find("a", true, "cy")?.password, "three");
+  assert.equal(find("a", true, "di"), undefined);
+});

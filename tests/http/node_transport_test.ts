@@ -1,7 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { once } from "node:events";
-import { type AddressInfo, createServer, type Socket } from "node:net";
+import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import { createNodeTransport } from "../../src/http/node_transport.ts";
 import type { Route, WireReply } from "../../src/http/transport.ts";
@@ -12,6 +11,7 @@ import { tempFolder } from "../support/folder.ts";
 import { startOrigin } from "../support/origin.ts";
 import { reservePort } from "../support/ports.ts";
 import { sleep, until } from "../support/wait.ts";
+import { rawServer } from "./raw_server.ts";
 
 const bytes = sampleBytes(3 * MiB + 17);
 const files = { "/a": bytes, "/empty": new Uint8Array(), "/huge": virtualFile(GiB) };
@@ -27,29 +27,6 @@ function client() {
 }
 
 const bodyOf = (reply: WireReply) => new Response(reply.body).bytes();
-
-/** A server that does `answer` once a connection has said anything. */
-async function rawServer(
-  answer: (socket: Socket, head: string) => void,
-  takeOver?: (socket: Socket) => void,
-) {
-  const sockets = new Set<Socket>();
-  const server = createServer((socket) => {
-    sockets.add(socket);
-    socket.on("error", () => {}).on("close", () => sockets.delete(socket));
-    if (takeOver) takeOver(socket);
-    else socket.on("data", (data) => answer(socket, data.toString("latin1")));
-  });
-  await once(server.listen(0, address), "listening");
-  return {
-    host: `${address}:${(server.address() as AddressInfo).port}`,
-    sockets,
-    async [Symbol.asyncDispose]() {
-      for (const socket of sockets) socket.destroy();
-      await once(server.close(), "close");
-    },
-  };
-}
 
 Deno.test("an unknown certificate is refused, unless it is trusted or the check is off", async () => {
   await using origin = await startOrigin({ files, tls: true });

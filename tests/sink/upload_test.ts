@@ -218,3 +218,13 @@ Deno.test("the signal ends a write that is waiting", async () => {
   stop.abort(new Error("enough"));
   await assert.rejects(writing, /enough/);
 });
+
+for (const status of [411, 501]) {
+  Deno.test(`HTTP ${status} for a body without a length names the length`, async () => {
+    await using receiver = await startReceiver((_, response) => response.writeHead(status).end());
+    await assert.rejects(
+      sendAll(receiver.start(undefined)),
+      uploadError(/needs a length.*save the file first/),
+    );
+  });
+}

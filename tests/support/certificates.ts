@@ -1,3 +1,6 @@
+import assert from "node:assert/strict";
+import { tempFolder } from "./folder.ts";
+
 export interface Certificates {
   /** The authority that a client must trust, as PEM. */
   ca: string;
@@ -38,4 +41,33 @@ async function makeCertificates(): Promise<Certificates> {
     }],
   });
   return { ca: authority.cert, cert: server.cert, key: server.private };
+}
+
+/** A certificate and its key, as PEM. */
+export interface Issued {
+  cert: string;
+  key: string;
+}
+
+export const AS_AUTHORITY = "basicConstraints=critical,CA:TRUE";
+export const FOR_LOOPBACK = "subjectAltName=IP:127.0.0.1,DNS:localhost";
+
+/** Needs openssl. Without `extensions` the certificate is of X.509 version 1; without a `signer`, self-signed. */
+export function issue(name: string, extensions: string[], signer?: Issued, days = 2): Issued {
+  using folder = tempFolder();
+  const write = (file: string, text: string) => Deno.writeTextFileSync(`${folder.path}/${file}`, text);
+  const openssl = (line: string) => {
+    const run = new Deno.Command("openssl", { args: line.split(" "), cwd: folder.path }).outputSync();
+    assert.ok(run.success, new TextDecoder().decode(run.stderr));
+    return new TextDecoder().decode(run.stdout);
+  };
+  write("empty", "");
+  write("extensions", extensions.join("\n"));
+  if (signer) write("signer", signer.cert + signer.key);
+  const key = openssl("genpkey -algorithm EC -pkeyopt ec_paramgen_curve:P-256");
+  write("key", key);
+  write("request", openssl(`req -new -config empty -key key -subj /CN=${name}`));
+  const signing = signer ? "-CA signer -set_serial 7" : "-signkey key";
+  const extending = extensions.length > 0 ? " -extfile extensions" : "";
+  return { cert: openssl(`x509 -req -in request -days ${days} ${signing}${extending}`), key };
 }

@@ -154,8 +154,14 @@ class HttpUpload implements Upload {
       return "check the upload's credentials, or whether its link has expired";
     }
     if (status === 405) return "try another --upload-method";
-    if (status === 411) return "the receiver needs a length, which the source did not state";
+    // S3 answers a chunked body with 501.
+    if (status === 411 || (status === 501 && this.#options.size === undefined)) {
+      return "the receiver needs a length, which the source did not state; save the file first, then upload it";
+    }
     if (status === 413) return "the file is larger than the receiver allows";
+    if (status === 400 && this.#options.size === undefined) {
+      return "check the upload's URL and headers, and whether it needs a length, which the source did not state";
+    }
     return status >= 500 ? "try again later" : "check the upload's URL and headers";
   }
 
