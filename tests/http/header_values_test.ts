@@ -70,7 +70,11 @@ Deno.test("encodings are undone in order, and a cut one is an error", async () =
   await assert.rejects(decoded(bytes, { "content-encoding": "compress" }), /unknown encoding/);
 });
 
-Deno.test("labels that name no compression count for nothing", () => {
+Deno.test("labels that name no compression count for nothing, as does any on an empty file", () => {
+  assert.equal(
+    contentEncoding(new Headers({ "content-encoding": "gzip", "content-length": "0" })),
+    undefined,
+  );
   for (const label of ["", "identity", "UTF-8", "aws-chunked", "none", "uncompressed"]) {
     assert.equal(contentEncoding(new Headers({ "content-encoding": label })), undefined, label);
   }
