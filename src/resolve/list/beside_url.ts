@@ -1,11 +1,12 @@
 // Tells a checksum from a name, for text that stands beside a URL with no heading to say which it is.
 import { algorithmNamed, wellFormedDigest } from "../../checksum/digest.ts";
 import type { Context } from "./context.ts";
-import { addChecksum, type ListJob, setPath } from "./job.ts";
+import { addChecksum, isHttp, type ListJob, setPath } from "./job.ts";
+import { pathHasExtension } from "./words.ts";
 
 /** `ALGO:HEX`, `ALGO=HEX` or an SRI value, as a word of its own or in brackets. */
 const LABELLED =
-  /(?<=^|\s)[([]?(([a-z][\w-]{1,15})(?:[:=] ?([0-9a-f]{8,})|-([a-z0-9+/]{43,}={0,2})))[)\]]?(?=\s|$)/gi;
+  /(?<=^|\s)[([]?(([a-z][\w-]{1,15})(?:[:=] ?([0-9a-f]{8,}|[a-z0-9+/]{22,}=*)|-([a-z0-9+/]{43,}={0,2})))[)\]]?(?=\s|$)/gi;
 
 /** The labelled checksums in `text`, sound or not, and the text without them. */
 export function takeChecksums(text: string): [checksums: string[], rest: string] {
@@ -36,6 +37,9 @@ export function setDestination(job: ListJob, text: string, context: Context): vo
   if (isBareHash(path)) {
     const label = wellFormedDigest(path)!.algorithm;
     context.warn(`hex after a URL is the file's name; to check it as a hash, write ${label}:HEX`);
+  }
+  if (path.includes(" ") && !/\.\w+$|[/\\]$/.test(path) && isHttp(job.url) && pathHasExtension(job.url)) {
+    context.warn("the words after a URL are the file's name; put # or | before a title or a note");
   }
   setPath(job, "output", path);
 }

@@ -6,7 +6,7 @@ import { hasScheme, ListError } from "./job.ts";
 import type { NumberedLine } from "./row_joiner.ts";
 import type { Table } from "./table.ts";
 import { fieldsOf, shownNames } from "./url_column.ts";
-import { isFileName } from "./words.ts";
+import { isFileName, pathHasExtension } from "./words.ts";
 
 /** A row of headings. */
 export interface Header {
@@ -54,10 +54,13 @@ export async function unknownHeader(
       const headings = await cellsOf(text, delimiter).catch((): string[] => []);
       const heading = headings[cells.indexOf(urls[0])];
       if (!heading || headings.length < Math.max(cells.length, 2)) continue;
-      // "Maps, March" above a URL with a comma in it is a title.
+      // A title such as "Maps, March" must not cut a URL that has a comma in it.
+      const mayCut = urls.length === 1 && urls[0] === cells[0] && !row.includes('"');
       const isProse = text.includes(`${delimiter} `) && !row.includes(`${delimiter} `) && delimiter !== "\t";
-      const isCut = urls.length === 1 && urls[0] === cells[0] && !row.includes('"');
-      if (isChosen || !(isCut && (isProse || /\s/.test(cells[0])))) return { line, delimiter, headings };
+      const fits = headings.length === row.split(delimiter).length || pathHasExtension(urls[0]);
+      if (isChosen || !mayCut || fits && !isProse && !/\s/.test(urls[0])) {
+        return { line, delimiter, headings };
+      }
     }
   }
 }

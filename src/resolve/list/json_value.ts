@@ -86,7 +86,9 @@ function texts({ role }: Field, value: unknown): string[] {
   };
   if (role === "mirrors" && Array.isArray(value)) return value.map(scalar);
   if (role !== "headers" || typeof value !== "object") return [scalar(value)];
-  const headers: unknown[] = Array.isArray(value) ? value : Object.entries(value!);
+  const headers: unknown[] = Array.isArray(value)
+    ? value
+    : Object.entries(value!).filter(([, text]) => text !== null);
   return headers.map((header) =>
     Array.isArray(header) && header.length === 2 ? header.map(scalar).join(": ") : scalar(header)
   );

@@ -2,6 +2,7 @@ import { UsageError } from "../../util/errors.ts";
 import { applyOption, type Option, parseOption } from "./aria2.ts";
 import { parseCaptioned } from "./captioned.ts";
 import type { Context } from "./context.ts";
+import { fieldNamed } from "./fields.ts";
 import { type Header, knownHeader, namesUrlColumn, tableFromHeader, unknownHeader } from "./header.ts";
 import { badItem, jobFrom, type ListItem, type ListJob, NOT_A_URL } from "./job.ts";
 import { takeJson } from "./json_value.ts";
@@ -19,11 +20,13 @@ const MAX_TITLE_LINES = 5;
 const MAX_PROSE_LINES = 1000;
 
 /** Also empty rows, and Markdown's fences, rules and table borders. */
-const BLANK_OR_COMMENT = /^(?:"?#|\/\/ |```|(?:[\s,;|\cZ]|"")*$|(?=.*(?:---|===|\*\*\*|___))[\s|:=*_-]+$)/;
+const BLANK_OR_COMMENT = /^(?:"?#|\/\/ |```|(?:[\s,;|\cZ]|"")*$|(?=.*(?:--|===|\*\*\*|___))[\s|:=*_-]+$)/;
 const URL_ATTEMPT = /:\/|^["'<]?(?:https?:|www\.|magnet:|[\w-]+\.[\w.:-]+\/)/i;
 // deno-lint-ignore no-control-regex
 const BINARY = /[\0-\x08\x0e-\x19\x1c-\x1f]/;
 
+/** Fixed-width exports leave a NUL at the end of a text. */
+const PADDING = /(?<=\p{L}{2}[.)]?)\0(?=[\t,;"]|$)/u;
 // deno-lint-ignore no-control-regex
 const COLOUR_CODES = /\x1b\[[\d;]*[mK]/g;
 
@@ -65,7 +68,7 @@ export class LineList {
   async push(lines: string[], isGuessed: boolean): Promise<ListItem[]> {
     for (const given of lines) {
       const text = given.length > MAX_LINE_LENGTH ? given : given.replace(COLOUR_CODES, "");
-      if (!this.#last && BINARY.test(text)) {
+      if (!this.#last && BINARY.test(text.replace(PADDING, ""))) {
         throw new UsageError("the list is not text; unpack it, or save it as plain text or CSV");
       }
       const delimiter = this.#header?.delimiter ?? this.#titles.at(-1)?.text.match(/[\t;,]/)?.[0];
@@ -137,7 +140,9 @@ export class LineList {
       if (!this.#last && !isJson && await this.#takeHeading(line, text)) return;
       if (!isJson && !this.#table && this.#mayBeTable) await this.#findTable(line, text);
       const table = this.#table && isRowOf(this.#table, line) ? this.#table : undefined;
-      const isMarkdownLine = table ? table.delimiter === "|" && hasMarkdownLink(text) : isMarkdown(text);
+      const isMarkdownLine = table
+        ? table.delimiter === "|" && hasMarkdownLink(text)
+        : isMarkdown(text, context);
       this.#isMarkdown ||= isMarkdownLine;
       this.#flushTitles(MAX_TITLE_LINES);
       this.#last = { state: "closed", line: context.line };
@@ -164,8 +169,9 @@ export class LineList {
       this.#mayBeTable &&= this.#context.options.column === undefined;
       return true;
     }
-    // With a base, any word may be a path, so only several words that hold none are prose.
-    const isPath = this.#context.options.base !== undefined && (!/\s/.test(text) || /\S[./]\S/.test(text));
+    // With a base, any word may be a path, so it takes a heading, or several words that hold none.
+    const isPath = this.#context.options.base !== undefined && !fieldNamed(text) &&
+      (!/\s/.test(text) || /\S[./]\S/.test(text));
     if (isPath || this.#header || this.#titles.length === MAX_PROSE_LINES) return false;
     this.#titles.push({ line: this.#context.line, text: line });
     return true;

@@ -15,9 +15,10 @@ export function hasMarkdownLink(line: string): boolean {
 }
 
 /** Whether a trimmed line shows that its list is Markdown. In a row with tabs, a bullet is a part of a caption. */
-export function isMarkdown(line: string): boolean {
-  return !/\t\w+:\/\//.test(line) &&
-    (hasMarkdownLink(line) || line.includes("://") && (BULLET.test(line) || DEFINITION.test(line)));
+export function isMarkdown(line: string, context: Context): boolean {
+  if (/\t\w+:\/\//.test(line)) return false;
+  const mayHoldLink = line.includes("://") || context.options.base !== undefined;
+  return hasMarkdownLink(line) || mayHoldLink && (BULLET.test(line) || DEFINITION.test(line));
 }
 
 /** A job for each link and URL on a trimmed line. The text around them names nothing. */

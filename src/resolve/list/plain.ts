@@ -33,9 +33,11 @@ export function parsePlain(line: string, context: Context): PlainLine {
   if (!/[\s"'“‘„<]/.test(line)) return { job: jobFrom([line], base) };
   const tagged = BSD_CHECKSUM.exec(line);
   const first = HASH_FIRST.exec(line);
-  const entry = tagged
-    ? { job: jobFrom([tagged[2]], base) }
-    : parseSources(line.slice(first?.[0].length), context);
+  const rest = tagged?.[2] ?? line.slice(first?.[0].length);
+  // In a checksum file, all that follows the hash is one path.
+  const entry = tagged || first && !startsWithSource(rest)
+    ? { job: jobFrom([rest], base) }
+    : parseSources(rest, context);
   if (tagged || first) addChecksum(entry.job, tagged ? `${tagged[1]}:${tagged[3]}` : first![1]);
   return entry;
 }
@@ -44,7 +46,8 @@ function parseSources(line: string, context: Context): PlainLine {
   const { base } = context.options;
   const cells = line.split(/\t+/).map((cell) => cell.trim());
   // No destination stands between two mirrors, so a space there is a part of the URL.
-  if (cells.length > 1 && cells.every(hasScheme) && cells.slice(0, -1).some((cell) => cell.includes(" "))) {
+  const hasSpacedMirror = cells.slice(0, -1).some((cell) => cell.includes(" ")) && !line.includes(" #");
+  if (hasSpacedMirror && cells.every(hasScheme)) {
     return { job: jobFrom(cells) };
   }
   const sources: string[] = [];
@@ -66,6 +69,9 @@ function parseSources(line: string, context: Context): PlainLine {
   }
   const rest = quotedPath ? takeChecksums(withoutComment(after).trim())[1] : text;
   const hasProse = TITLE.test(rest);
+  // A tab without a title shows its own URL, but another URL may be a download that would be lost.
+  const other = hasProse ? rest.replace(/^\W+/, "") : "";
+  if (hasScheme(other) && other !== sources[0]) throw new UsageError("two URLs; put one on each line");
   if (!hasProse && rest.includes("\t")) {
     throw new UsageError("more than two columns; name them in a header row, or give --column 1");
   }

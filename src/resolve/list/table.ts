@@ -49,7 +49,7 @@ export async function guessTable(row: string, title: string, context: Context): 
     );
     if (isQuoted || isTitled || start > 0 || takeChecksums(right)[1] === "") return table(URL_FIRST);
     if (/[=&?]/.test(right) || !hasExtension(right) && !right.endsWith("/")) continue;
-    if (row.includes(`${delimiter} `)) return table(URL_FIRST);
+    if (row.includes(`${delimiter} `)) return isTabTitle(row) ? undefined : table(URL_FIRST);
     if (pathHasExtension(left)) {
       context.warn(`"${delimiter}" is read as the border between URL and destination; ${ADVICE}`);
       return table(URL_FIRST);
@@ -72,12 +72,16 @@ async function numberedTable(row: string, { options: { column, base } }: Context
   throw new ListError("--column names no column of URLs; give its heading, or its number counted from 1");
 }
 
-/** Whether `line` is a row of the table. Tab managers write `URL | title`, and the first title may be a file's name. */
+/** Whether `line` is a row of the table. */
 export function isRowOf({ delimiter, headings, isOpenEnded }: Table, line: string): boolean {
-  if (!line.includes(delimiter)) return false;
-  if (delimiter !== "|" || headings || isOpenEnded) return true;
+  return line.includes(delimiter) &&
+    (delimiter !== "|" || Boolean(headings || isOpenEnded) || !isTabTitle(line));
+}
+
+/** Tab managers write `URL | title`. With a file's name or a single word after the bar, it may be two columns. */
+function isTabTitle(line: string): boolean {
   const title = /^\s*\w+:\/\/\S+\s+\|\s(.*)/.exec(line)?.[1].replace(/[\s|]$/, "").trim() ?? "";
-  return !/\s/.test(title) || !title.includes("|") && (isFileName(title) || title.endsWith("/"));
+  return /\s/.test(title) && (title.includes("|") || !isFileName(title) && !title.endsWith("/"));
 }
 
 /** The job of a row; none for one that repeats the headings, as joined files do. */

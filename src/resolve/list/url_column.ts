@@ -14,9 +14,11 @@ const MAX_SHOWN_NAMES = 12;
  */
 export function fieldsOf(names: string[], values: unknown[], column?: string): (Field | undefined)[] {
   const fields = names.map(fieldNamed);
-  const chosen = column === undefined ? urlColumns(names, values, fields) : [columnNamed(names, column)];
+  const chosen = new Set(
+    column === undefined ? urlColumns(names, values, fields) : [columnNamed(names, column)],
+  );
   return fields.map((field, index) =>
-    chosen.includes(index) ? { role: "url" } : field?.role === "url" ? undefined : field
+    chosen.has(index) ? { role: "url" } : field?.role === "url" ? undefined : field
   );
 }
 
@@ -47,15 +49,13 @@ function urlColumns(names: string[], values: unknown[], fields: (Field | undefin
   );
   if (best.length > 0) return best;
   if (named.some(holdsUrl)) return named.filter(holdsUrl);
-  const found = all.filter((index) =>
-    holdsUrl(index) && !/^(?:mirrors|headers)$/.test(fields[index]?.role ?? "")
-  );
-  if (found.length === 0) return named;
+  const mayBeUrl = (index: number): boolean => !/^(?:mirrors|headers)$/.test(fields[index]?.role ?? "");
+  if (!all.filter(mayBeUrl).some(holdsUrl)) return named;
   // A column may be empty in this row and hold URLs in the next.
-  const rivals = all.filter((index) =>
-    found.includes(index) || values[index] === "" && isNamed(index, /url$|link$/)
+  const rivals = all.filter(mayBeUrl).filter((index) =>
+    holdsUrl(index) || values[index] === "" && isNamed(index, /url$|link$/)
   );
-  if (rivals.length === 1) return found;
+  if (rivals.length === 1) return rivals;
   const shown = shownNames(rivals.map((index) => names[index]));
   throw new UsageError(`several columns hold URLs (${shown}); choose one with --column NAME`);
 }

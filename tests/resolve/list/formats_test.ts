@@ -1,9 +1,11 @@
 import assert from "node:assert/strict";
+import { gzipSync } from "node:zlib";
 import * as fc from "fast-check";
 import { formatListLine } from "../../../src/resolve/list/mod.ts";
 import { fixture, SAVED_AS } from "../../text/saved.ts";
 import { A, B, C, DIGEST, itemsOf, jobsOf, MIRROR, outlineOf } from "./read.ts";
 
+const UNNAMED = [{ url: A }, { url: B }, { url: C }];
 const NAMED = [
   { url: A, output: "first.bin" },
   { url: B, output: "café/my archive.tar.gz" },
@@ -16,7 +18,14 @@ const RICH = [
 ];
 const METALINK = [{ url: A, output: "café/a.bin", mirrors: [MIRROR], digest: DIGEST, size: 1 }];
 const FIXTURES = {
-  "urls.txt": [{ url: A }, { url: B }, { url: C }],
+  "urls.txt": UNNAMED,
+  "tabs.txt": UNNAMED,
+  "captions.tsv": UNNAMED,
+  "images.csv": UNNAMED,
+  "notes.md": UNNAMED,
+  "page.html": UNNAMED,
+  "sitemap.xml": UNNAMED,
+  "jobs.json": NAMED,
   "manifest.txt": NAMED,
   "sheet.csv": NAMED,
   "aria2.txt": RICH,
@@ -27,9 +36,9 @@ const FIXTURES = {
 
 for (const [file, jobs] of Object.entries(FIXTURES)) {
   Deno.test(`${file} reads the same however it was saved or chunked`, async () => {
-    for (const [name, save] of Object.entries(SAVED_AS)) {
-      for (const size of [1, 4096]) {
-        assert.deepEqual(await jobsOf(save(fixture(`lists/${file}`)), size), jobs, name);
+    for (const [name, save] of Object.entries({ ...SAVED_AS, gzip: gzipSync })) {
+      for (const chunkSize of [1, 4096]) {
+        assert.deepEqual(await jobsOf(save(fixture(`lists/${file}`)), { chunkSize }), jobs, name);
       }
     }
   });

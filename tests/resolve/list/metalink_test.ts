@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { FORMATS } from "../../../src/resolve/list/markup.ts";
 import { MAX_XML_DEPTH } from "../../../src/resolve/list/xml.ts";
 import { sharedPath } from "../../support/folder.ts";
-import { A, itemsOf, jobsOf, outlineOf } from "./read.ts";
+import { A, assertRefused, jobsOf, outlineOf } from "./read.ts";
 
 const samples = sharedPath("data/metalink");
 const file = (name, inner = `<url>${A}</url>`) => `<file name="${name}">${inner}</file>`;
@@ -32,13 +32,34 @@ Deno.test("prefixes, entities and CDATA, on one long line", async () => {
   assert.deepEqual(jobs[1999], { url: `${A}?a&b&c`, output: "a&b" });
 });
 
+Deno.test("elements of another namespace change nothing", async () => {
+  const foreign = [
+    '<x:url xmlns:x="urn:x">https://other.example/</x:url><x:size xmlns:x="urn:x">7</x:size>',
+    '<url xmlns="urn:x">https://other.example/</url><hash xmlns="urn:x" type="md5">1</hash>',
+    "<undeclared:url>https://other.example/</undeclared:url>",
+    '<resources xmlns="urn:x"><url xmlns="urn:ietf:params:xml:ns:metalink">https://other.example/</url></resources>',
+  ];
+  for (const extra of foreign) {
+    const files = `${file("a", `${extra}<url>${A}<x:n>note</x:n></url>`)}<file xmlns="urn:x" name="b"/>`;
+    const list = `<metalink xmlns="urn:ietf:params:xml:ns:metalink">${files}</metalink>`;
+    assert.deepEqual(await jobsOf(list), [{ url: A, output: "a" }], extra);
+  }
+});
+
+Deno.test("a hidden name is refused only at the top of the home folder, and a long one is shortened", async () => {
+  const list = metalink(file(".profile"), file("./.ssh/config"), file("site/.htaccess"));
+  assert.equal(await outlineOf(list), "job 2, job 3, job 4");
+  assert.equal(await outlineOf(list, { isInHome: true }), "bad 2, bad 3, job 4");
+  const [{ output }] = await jobsOf(metalink(file(`${"a".repeat(300)}.iso`)));
+  assert.equal(output, `${"a".repeat(219)}.iso`);
+});
+
 Deno.test("a damaged, empty, deep or huge Metalink is refused as a whole", async () => {
-  const refuses = (list, message) => assert.rejects(itemsOf(list), { name: "UsageError", message });
-  await refuses(metalink(file("a")).slice(0, -3), /cut short or malformed at line 2/);
-  await refuses(`<!DOCTYPE metalink [<!ENTITY e "x">]>${metalink(file("&e;"))}`, /malformed/);
-  await refuses(metalink(), /names no file/);
-  await refuses(metalink("<a>".repeat(MAX_XML_DEPTH)), /nests deeper than 32/);
-  await refuses(metalink(" ".repeat(FORMATS.metalink.maxBytes)), /over 32.0 MiB/);
+  await assertRefused(metalink(file("a")).slice(0, -3), /cut short or malformed at line 2/);
+  await assertRefused(`<!DOCTYPE metalink [<!ENTITY e "x">]>${metalink(file("&e;"))}`, /malformed/);
+  await assertRefused(metalink(), /names no file/);
+  await assertRefused(metalink("<a>".repeat(MAX_XML_DEPTH)), /nests deeper than 32/);
+  await assertRefused(metalink(" ".repeat(FORMATS.metalink.maxBytes)), /over 32.0 MiB/);
 });
 
 Deno.test("published Metalinks", { ignore: !samples }, async () => {

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
 import { MAX_LINE_LENGTH } from "../../../src/resolve/list/line_list.ts";
 import { readList } from "../../../src/resolve/list/mod.ts";
-import { A, B, itemsOf, outlineOf } from "./read.ts";
+import { A, assertRefused, B, itemsOf, outlineOf } from "./read.ts";
 
 const encode = (text) => new TextEncoder().encode(text);
 
@@ -54,12 +54,11 @@ Deno.test("an overlong line or entry is bad, and the rest still runs", async () 
 });
 
 Deno.test("what is no list is refused as a whole; an empty one is empty", async () => {
-  const refuses = (list, message) => assert.rejects(itemsOf(list), { name: "UsageError", message });
-  await refuses(gzipSync(A).subarray(0, -4), /gzip data is cut short/);
-  await refuses(new Uint8Array(1 << 20), /not text/);
-  await refuses(`[\n {"url": "${A}"},\n`, /JSON is cut short/);
-  await refuses("<!DOCTYPE html>\n<html><p>Not found", /no link to a file/);
-  await refuses('<?xml version="1.0"?><Error>AccessDenied</Error>', /not a Metalink or a sitemap/);
+  await assertRefused(gzipSync(A).subarray(0, -4), /gzip data is cut short/);
+  await assertRefused(new Uint8Array(1 << 20), /not text/);
+  await assertRefused(`[\n {"url": "${A}"},\n`, /JSON is cut short/);
+  await assertRefused("<!DOCTYPE html>\n<html><p>Not found", /no link to a file/);
+  await assertRefused('<?xml version="1.0"?><Error>AccessDenied</Error>', /not a Metalink or a sitemap/);
   assert.deepEqual(await itemsOf(""), []);
 });
 
