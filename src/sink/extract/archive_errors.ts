@@ -24,3 +24,7 @@ export function refused(reason: string): ArchiveError {
 export function notAnArchive(): ArchiveError {
   return refused("it is not a tar or zip archive");
 }
+
+export function missingProgram(program: string): ArchiveError {
+  return new ArchiveError(`it needs the program ${program}, which is not on the PATH; install ${program}`);
+}

@@ -19,12 +19,16 @@ export class ByteReader {
 
   /** The next `length` bytes, or fewer at the end, without consuming them. */
   async peek(length: number): Promise<Uint8Array> {
-    while (this.#held.length < length) {
-      const start = this.#held.slice();
+    const pieces: Uint8Array[] = [];
+    let [last, count] = [this.#held, this.#held.length];
+    while (count < length) {
+      pieces.push(last.slice());
       const next = await this.#source.next();
-      if (next.done) return this.#held = start;
-      this.#held = start.length === 0 ? next.value : joined(start, next.value);
+      last = next.done ? new Uint8Array() : next.value;
+      if (next.done) break;
+      count += last.length;
     }
+    this.#held = count === last.length ? last : joined([...pieces, last], count);
     return this.#held.slice(0, length);
   }
 
@@ -74,9 +78,12 @@ export class ByteReader {
   }
 }
 
-function joined(first: Uint8Array, second: Uint8Array): Uint8Array {
-  const bytes = new Uint8Array(first.length + second.length);
-  bytes.set(first);
-  bytes.set(second, first.length);
+function joined(pieces: Uint8Array[], length: number): Uint8Array {
+  const bytes = new Uint8Array(length);
+  let filled = 0;
+  for (const piece of pieces) {
+    bytes.set(piece, filled);
+    filled += piece.length;
+  }
   return bytes;
 }

@@ -1,16 +1,15 @@
-import { ArchiveError } from "../../util/errors.ts";
 import { localError } from "../../util/local_error.ts";
 import { printable } from "../../text/printable.ts";
 import type { Chunks } from "./byte_reader.ts";
 import { attempt } from "./disk.ts";
-import { damaged, refused } from "./archive_errors.ts";
+import { damaged, missingProgram, refused } from "./archive_errors.ts";
 
 /** An xz stream may ask for gigabytes; `xz -9` needs 65 MiB. */
 const XZ_MEMORY = "512MiB";
 
 /** Decodes through the system's `program -dc`. The pipes bound the memory. */
-export async function* decodeWithProgram(program: string, input: Chunks): Chunks {
-  const child = start(program);
+export async function* decodeWithProgram(program: string, input: Chunks, flags: string[] = []): Chunks {
+  const child = start(program, flags);
   const errorLine = firstLine(child.stderr);
   const writing = writeInput(child.stdin, input);
   // A failure here closes the program's input, and is raised below once its output has ended.
@@ -27,14 +26,20 @@ export async function* decodeWithProgram(program: string, input: Chunks): Chunks
   }
 }
 
-function start(program: string): Deno.ChildProcess {
+function start(program: string, flags: string[]): Deno.ChildProcess {
   const env = { LC_ALL: "C", XZ_DEFAULTS: `--memlimit-decompress=${XZ_MEMORY}` };
   try {
-    return new Deno.Command(program, { args: ["-dc"], env, stdin: "piped", stdout: "piped", stderr: "piped" })
+    return new Deno.Command(program, {
+      args: ["-dc", ...flags],
+      env,
+      stdin: "piped",
+      stdout: "piped",
+      stderr: "piped",
+    })
       .spawn();
   } catch (error) {
     if (!(error instanceof Deno.errors.NotFound)) throw localError(error, "run", program);
-    throw new ArchiveError(`it needs the program ${program}, which is not on the PATH; install ${program}`);
+    throw missingProgram(program);
   }
 }
 

@@ -13,14 +13,19 @@ const INDEX_BYTES_PER_ENTRY = 128;
 export class Limits {
   readonly #maxEntries: number;
   readonly #maxSize: number;
+  readonly #maxSkipped: number;
   #entries = 0;
+  #skipped = 0;
   #size = 0;
   #indexBytes = 0;
 
   constructor({ maxEntries, maxExtractedSize, size }: ExtractionOptions) {
     this.#maxEntries = maxEntries ?? DEFAULT_ENTRIES;
-    this.#maxSize = maxExtractedSize ??
-      (size === undefined ? DEFAULT_SIZE_WHEN_UNKNOWN : Math.max(LEAST_DEFAULT_SIZE, size * DEFAULT_RATIO));
+    const defaultSize = size === undefined
+      ? DEFAULT_SIZE_WHEN_UNKNOWN
+      : Math.max(LEAST_DEFAULT_SIZE, size * DEFAULT_RATIO);
+    this.#maxSize = maxExtractedSize ?? defaultSize;
+    this.#maxSkipped = Math.max(this.#maxSize, defaultSize);
   }
 
   countEntry(): void {
@@ -35,6 +40,12 @@ export class Limits {
     if (this.#size > this.#maxSize) throw this.#tooLarge();
   }
 
+  /** Counts a tar's entries that the globs leave out. They fill no disk, but they take time to decompress. */
+  countSkipped(bytes: number): void {
+    this.#skipped += bytes;
+    if (this.#skipped > this.#maxSkipped) throw this.#tooLarge(this.#maxSkipped);
+  }
+
   /** Counts what stays in memory to the end: the names of folders and links, and a zip's directory. */
   countIndex(bytes: number): void {
     const most = Math.max(this.#maxEntries, DEFAULT_ENTRIES) * INDEX_BYTES_PER_ENTRY;
@@ -47,11 +58,11 @@ export class Limits {
 
   /** Headers and padding expand too, though they fill no file. */
   checkTarLength(bytes: number): void {
-    if (bytes > this.#maxSize + 16 * MiB + this.#entries * 16_384) throw this.#tooLarge();
+    if (bytes > this.#maxSize + this.#skipped + 16 * MiB + this.#entries * 16_384) throw this.#tooLarge();
   }
 
-  #tooLarge(): ArchiveError {
-    const limit = formatSize(this.#maxSize);
+  #tooLarge(most = this.#maxSize): ArchiveError {
+    const limit = formatSize(most);
     return new ArchiveError(`it expands to more than ${limit}; raise --max-extracted-size if you trust it`);
   }
 }

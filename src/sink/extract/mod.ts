@@ -2,19 +2,15 @@ import { ArchiveError } from "../../util/errors.ts";
 import { localError } from "../../util/local_error.ts";
 import { printable } from "../../text/printable.ts";
 import { ByteReader } from "./byte_reader.ts";
-import { decompress } from "./decompress.ts";
-import { notAnArchive, refused } from "./archive_errors.ts";
 import { ChunkChannel } from "./chunk_channel.ts";
 import { formatOf } from "./format.ts";
-import { Limits } from "./limits.ts";
-import type { ExtractionOptions } from "./options.ts";
+import type { ExtractionOptions, RangeExtractionOptions } from "./options.ts";
 import { publish } from "./publish.ts";
 import { StagedTree } from "./staged_tree.ts";
 import { Staging } from "./staging.ts";
-import { unpackTar } from "./tar.ts";
-import { BLOCK } from "./tar_header.ts";
+import { unpack } from "./unpack.ts";
 
-export type { ExtractionOptions };
+export type { ExtractionOptions, RangeExtractionOptions };
 
 /** An archive being unpacked. Nothing shows in the folder before `commit`. */
 export interface Extraction {
@@ -36,11 +32,10 @@ export async function startExtraction(options: ExtractionOptions): Promise<Extra
   let failure: unknown;
 
   const fail = (error: unknown): undefined => {
-    const prefix = `cannot unpack ${printable(options.name)}: `;
-    failure ??= error instanceof ArchiveError ? new ArchiveError(prefix + error.message) : error;
+    failure ??= withArchiveName(error, options);
   };
   const unpacking = (async (): Promise<StagedTree> => {
-    const tree = new StagedTree(options, staging, new Limits(options), stop.signal);
+    const tree = new StagedTree(options, staging, stop.signal);
     await unpack(new ByteReader(channel.chunks(), stop.signal), tree);
     return tree;
   })().catch(fail).finally(() => channel.close());
@@ -70,38 +65,33 @@ export async function startExtraction(options: ExtractionOptions): Promise<Extra
   };
 }
 
-async function unpack(reader: ByteReader, tree: StagedTree): Promise<void> {
-  const head = await reader.peek(BLOCK);
-  const format = formatOf(head);
-  if (!format) throw head.length === 0 ? refused("it is empty") : notAnArchive();
-  if (format === "tar") await unpackTar(reader, tree);
-  else if (format === "zip" || format === "program") {
-    await (await import("./zip.ts")).unpackZip(reader, tree, format === "program");
-  } else {
-    const decoded = decompress(format, reader.rest());
-    try {
-      const inner = new ByteReader(decoded, tree.signal);
-      if (formatOf(await inner.peek(BLOCK)) !== "tar") {
-        throw refused(`its ${format} data is damaged or is not a tar archive`);
-      }
-      await unpackTar(inner, tree);
-    } finally {
-      await decoded.return();
-    }
-  }
-  if (tree.totals.entries === 0 && tree.options.stripComponents > 0) {
-    tree.warnOnce("stripped", "--strip-components left nothing to unpack");
+/**
+ * Unpacks and publishes the chosen members of a zip, fetching only them and its directory. Returns false, having
+ * made nothing, if the file is no zip or if so much of it is chosen that it is better downloaded whole.
+ */
+export async function extractByRanges(options: RangeExtractionOptions): Promise<boolean> {
+  const format = formatOf(options.head);
+  if (format && format !== "zip" && format !== "program") return false;
+  const { planRanges, unpackRanges } = await import("./zip_ranges.ts");
+  let staging: Staging | undefined;
+  let succeeded = false;
+  try {
+    const plan = await planRanges(options, format);
+    if (!plan) return false;
+    staging = await Staging.open(options.dir);
+    const tree = new StagedTree(options, staging, options.signal);
+    await unpackRanges(plan, tree, options);
+    await publish(tree).catch((error) => Promise.reject(localError(error, "fill", options.dir)));
+    return succeeded = true;
+  } catch (error) {
+    options.signal.throwIfAborted();
+    throw withArchiveName(error, options);
+  } finally {
+    await staging?.close(succeeded);
   }
 }
 
-/** What {@link extractByRanges} needs besides: the file's first bytes, and a way to stream any part of it. */
-export interface RangeExtractionOptions extends ExtractionOptions {
-  head: Uint8Array;
-  signal: AbortSignal;
-  openRange(start: number, end: number): ReadableStream<Uint8Array>;
-}
-
-/** Unpacks the chosen members of a zip from their own ranges. False, with nothing made, if the whole file is needed. */
-export function extractByRanges(_options: RangeExtractionOptions): Promise<boolean> {
-  return Promise.resolve(false);
+function withArchiveName(error: unknown, { name }: ExtractionOptions): unknown {
+  if (!(error instanceof ArchiveError)) return error;
+  return new ArchiveError(`cannot unpack ${printable(name)}: ${error.message}`);
 }

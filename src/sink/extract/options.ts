@@ -21,3 +21,12 @@ export interface ExtractionOptions {
   readRange?: (start: number, end: number) => Promise<Uint8Array>;
   onWarning(message: string): void;
 }
+
+/** What it takes besides to unpack part of a zip from ranges alone. */
+export interface RangeExtractionOptions extends ExtractionOptions {
+  /** The first bytes of the file: at least 512, unless it is shorter. */
+  head: Uint8Array;
+  signal: AbortSignal;
+  /** Streams part of the archive; `end` is exclusive. A few ranges may be open at once. */
+  openRange(start: number, end: number): ReadableStream<Uint8Array>;
+}

@@ -1,9 +1,12 @@
+import { printable } from "../../text/printable.ts";
+import { localError } from "../../util/local_error.ts";
 import { IS_WINDOWS } from "../../util/system.ts";
 import { syncFolder } from "../../util/files.ts";
 import { yieldToEventLoop } from "./event_loop.ts";
 import { placementAt } from "./conflict.ts";
-import { attempt, lookAt, onDisk } from "./disk.ts";
+import { attempt, ifSupported, isSettableTime, lookAt, onDisk } from "./disk.ts";
 import { below, parentOf } from "./entry_path.ts";
+import { moveEntry } from "./move.ts";
 import type { StagedTree } from "./staged_tree.ts";
 
 /** One step of the move: a file, a link, or a new folder with all it holds. */
@@ -11,6 +14,11 @@ interface Move {
   path: string;
   isFolder: boolean;
 }
+
+type Undo = () => Promise<void>;
+
+/** Once files are being put back, or are all in place, it is too late for an abort. */
+const UNSTOPPABLE = new AbortController().signal;
 
 /** The extractions of a batch take turns, so that each sees what the others have placed. */
 let lastTurn: Promise<unknown> = Promise.resolve();
@@ -44,48 +52,50 @@ async function plan(tree: StagedTree, folder: string, moves: Move[]): Promise<Mo
 /** Returns the folders that were moved whole. */
 async function carryOut(tree: StagedTree, moves: Move[]): Promise<Set<string>> {
   const movedFolders = new Set<string>();
-  const undo: (() => void)[] = [];
+  const undo: Undo[] = [];
   try {
     for (const move of moves) {
       await yieldToEventLoop(tree.signal);
       // Another process has made the same folder since the plan: merge into it.
-      if (!place(tree, move, undo)) await plan(tree, move.path, moves);
+      if (!await place(tree, move, undo)) await plan(tree, move.path, moves);
       else if (move.isFolder) movedFolders.add(move.path);
     }
     return movedFolders;
   } catch (error) {
-    undo.reverse().forEach(attempt);
+    for (const step of undo.reverse()) await step().catch(() => {});
     throw error;
   }
 }
 
 /** Makes one move and notes how to take it back. False when the folder has to be merged after all. */
-function place(tree: StagedTree, move: Move, undo: (() => void)[]): boolean {
-  const { dir, force } = tree.options;
+async function place(tree: StagedTree, move: Move, undo: Undo[]): Promise<boolean> {
+  const { dir, force, fsync } = tree.options;
   const [from, to] = [below(tree.root, move.path), below(dir, move.path)];
-  return onDisk("create", to, () => {
-    // Unlike a rename, a hard link never overwrites a file that has only just appeared.
-    if (!move.isFolder && !force && attempt(() => Deno.linkSync(from, to))) {
-      undo.push(() => Deno.removeSync(to));
-      return true;
-    }
-    const placement = placementAt(to, move.isFolder, force);
-    if (placement === "merge") return false;
+  const removeNew: Undo = () => Deno.remove(to);
+  // Unlike a rename, a hard link never overwrites a file that has only just appeared.
+  if (!move.isFolder && !force && attempt(() => Deno.linkSync(from, to))) {
+    undo.push(removeNew);
+    return true;
+  }
+  const placement = placementAt(to, move.isFolder, force);
+  if (placement === "merge") return false;
+  const options = { replace: placement === "replace", fsync, signal: tree.signal };
+  try {
     if (placement === "replace") {
       const backup = `${tree.staging.path}/replaced-${undo.length}`;
       // With a second name as the backup, a kill at any moment leaves the old file or the new one.
-      if (move.isFolder || !attempt(() => Deno.linkSync(to, backup))) Deno.renameSync(to, backup);
-      undo.push(() => Deno.renameSync(backup, to));
+      if (move.isFolder || !attempt(() => Deno.linkSync(to, backup))) await moveEntry(to, backup, options);
+      undo.push(() => moveEntry(backup, to, { ...options, signal: UNSTOPPABLE }));
     }
-    try {
-      Deno.renameSync(from, to);
-    } catch (error) {
-      if (move.isFolder && lookAt(to)?.isDirectory) return false;
-      throw error;
-    }
-    if (move.isFolder || placement === "new") undo.push(() => Deno.renameSync(to, from));
-    return true;
-  });
+    await moveEntry(from, to, options);
+  } catch (error) {
+    if (move.isFolder && !tree.signal.aborted && lookAt(to)?.isDirectory) return false;
+    throw localError(error, "create", printable(to));
+  }
+  if (move.isFolder) {
+    undo.push(() => moveEntry(to, from, { replace: false, fsync: false, signal: UNSTOPPABLE }));
+  } else if (placement === "new") undo.push(removeNew);
+  return true;
 }
 
 /** Gives new folders their modes and times: last, because a read-only folder cannot be filled or moved. */
@@ -95,15 +105,15 @@ async function applyFolderAttributes(tree: StagedTree, movedFolders: Set<string>
   for (const path of tree.folders.keys()) if (fresh.has(parentOf(path))) fresh.add(path);
   // The root was made with every bit set, so it shows the umask, which Deno tells only with --allow-sys.
   const allowed = (lookAt(tree.root)?.mode ?? 0o777) & 0o777;
-  // The files are in place: it is too late for an abort.
-  const unstoppable = new AbortController().signal;
   for (const [path, { attributes }] of [...tree.folders].reverse()) {
-    await yieldToEventLoop(unstoppable);
+    await yieldToEventLoop(UNSTOPPABLE);
     const folder = below(dir, path);
     if (fsync && !fresh.has(path)) await syncFolder(folder);
     if (!attributes || !fresh.has(path)) continue;
-    const timed = attempt(() => Deno.utimeSync(folder, attributes.mtime, attributes.mtime));
-    const restricted = IS_WINDOWS || attempt(() => Deno.chmodSync(folder, attributes.mode & allowed));
+    const set = (operation: () => void): boolean => onDisk("write", folder, () => ifSupported(operation));
+    const timed = isSettableTime(attributes.mtime) &&
+      set(() => Deno.utimeSync(folder, attributes.mtime, attributes.mtime));
+    const restricted = IS_WINDOWS || set(() => Deno.chmodSync(folder, attributes.mode & allowed));
     if (!timed || !restricted) tree.warnOnce("folders", "some folders' modes or times could not be set");
   }
 }

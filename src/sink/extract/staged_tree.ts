@@ -1,24 +1,24 @@
+import { ArchiveError } from "../../util/errors.ts";
+import { flush } from "../../util/files.ts";
 import { localError } from "../../util/local_error.ts";
 import { printable } from "../../text/printable.ts";
 import { isAbsolute } from "../../util/paths.ts";
-import { writeAll } from "../../pool/target.ts";
 import { placementAt } from "./conflict.ts";
-import { attempt, lookAt, onDisk } from "./disk.ts";
+import { attempt, ifSupported, isSettableTime, lookAt, onDisk } from "./disk.ts";
 import { below, entryPath, parentOf } from "./entry_path.ts";
 import { quoted, refused } from "./archive_errors.ts";
-import type { Limits } from "./limits.ts";
+import { type Content, readContent, writeContent } from "./file_content.ts";
+import { Limits } from "./limits.ts";
 import type { ExtractionOptions } from "./options.ts";
+import { Selection } from "./selection.ts";
 import type { Staging } from "./staging.ts";
-import { checkTarget, createSymlinks, probeSymlinks } from "./symlinks.ts";
+import { Symlinks } from "./symlinks.ts";
 
 /** What is kept of an entry's metadata. `mtime` is in seconds. */
 export interface Attributes {
   mode: number;
   mtime: number;
 }
-
-/** A file's bytes in order; a number is a hole of that length. */
-export type Content = AsyncIterable<Uint8Array | number>;
 
 export interface Folder {
   /** The destination has this folder already, so what goes into it may conflict. */
@@ -35,15 +35,18 @@ export class StagedTree {
   /** Parents come before their children. */
   readonly folders = new Map<string, Folder>([["", { merges: true }]]);
   readonly totals = { entries: 0, bytes: 0 };
-  readonly #symlinks = new Map<string, string>();
+  readonly limits: Limits;
+  readonly selection: Selection;
+  readonly #symlinks = new Symlinks(this);
   readonly #warned = new Set<string>();
 
   constructor(
     readonly options: ExtractionOptions,
     readonly staging: Staging,
-    readonly limits: Limits,
     readonly signal: AbortSignal,
   ) {
+    this.limits = new Limits(options);
+    this.selection = new Selection(options);
     this.root = staging.folder("tree");
   }
 
@@ -75,47 +78,50 @@ export class StagedTree {
     const shown = this.#destination(path);
     const open = { write: true, createNew: true, mode: mode & 0o777 };
     using file = this.#create(path, (staged) => Deno.openSync(staged, open));
-    let size = 0;
-    for await (const piece of content) {
-      size += typeof piece === "number" ? piece : piece.length;
-      onDisk("write", shown, () => {
-        if (typeof piece !== "number") return writeAll(file, piece);
-        file.truncateSync(size);
-        file.seekSync(size, Deno.SeekMode.Start);
-      });
-    }
-    if (!attempt(() => file.utimeSync(mtime, mtime))) this.warnOnce("times", "some times could not be set");
+    this.totals.bytes += await writeContent(file, content, shown, this.signal);
+    const isTimed = isSettableTime(mtime) &&
+      onDisk("write", shown, () => ifSupported(() => file.utimeSync(mtime, mtime)));
+    if (!isTimed) this.warnOnce("times", "some times could not be set");
     if (this.options.fsync) {
-      await file.sync().catch((error) => Promise.reject(localError(error, "write", printable(shown))));
+      await flush(file, "all").catch((error) => Promise.reject(localError(error, "write", printable(shown))));
     }
-    this.totals.bytes += size;
+  }
+
+  /** Adds a copy of the staged file `original`, where the file system cannot link to it. */
+  async addCopy(path: string, original: string): Promise<void> {
+    const source = below(this.root, original);
+    const { size, mode, mtime } = onDisk("read", source, () => Deno.statSync(source));
+    this.limits.countContent(size);
+    const attributes = { mode: mode ?? 0o666, mtime: (mtime?.getTime() ?? Date.now()) / 1000 };
+    await this.addFile(path, attributes, readContent(source, this.signal));
+    // The link that this stands for was counted already.
+    this.totals.entries--;
   }
 
   addSymlink(path: string, target: string): void {
-    checkTarget(path, target);
     this.limits.countIndex(path.length + target.length);
-    if (this.#symlinks.size === 0) probeSymlinks(this.staging.path, this.#destination(path));
     this.#create(path, (staged) => this.#clear(path, staged));
-    this.#symlinks.set(path, target);
+    this.#symlinks.add(path, target);
   }
 
-  addHardLink(path: string, targetName: string): void {
+  async addHardLink(path: string, targetName: string): Promise<void> {
     const target = this.pathOf(targetName);
-    const symlink = this.#symlinks.get(target);
+    const symlink = this.#symlinks.targets.get(target);
     if (symlink !== undefined) return this.addSymlink(path, symlink);
     const source = `${this.root}/${target}`;
-    const info = lookAt(source);
-    if (!info?.isFile) {
-      throw refused(`${quoted(path)} is a hard link to ${quoted(targetName)}, which it has not unpacked`);
+    if (!lookAt(source)?.isFile) {
+      const link = `${quoted(path)} is a hard link to ${quoted(targetName)}`;
+      if (this.selection.matches(targetName)) throw refused(`${link}, which it has not unpacked`);
+      throw new ArchiveError(`${link}, which holds the data; choose that entry too`);
     }
     // GNU tar stores a file that was named twice as a link to itself.
     if (target === path) return;
-    this.#create(path, (staged) => {
+    const isLinked = this.#create(path, (staged) => {
       this.#clear(path, staged);
-      if (attempt(() => Deno.linkSync(source, staged))) return;
-      this.limits.countContent(info.size);
-      Deno.copyFileSync(source, staged);
+      // Besides a file system without links, a file can have too many. A disk that is failing fails the copy too.
+      return attempt(() => Deno.linkSync(source, staged));
     });
+    if (!isLinked) await this.addCopy(path, target);
   }
 
   leaveOutDevice(name: string): void {
@@ -123,13 +129,18 @@ export class StagedTree {
   }
 
   /** Call this after the last entry. */
-  finish(): Promise<void> {
-    return createSymlinks(this.#symlinks, this.root, this.options.dir, this.signal);
+  async finish(): Promise<void> {
+    const unmatched = this.selection.check().map(quoted).join(", ");
+    if (unmatched) this.warnOnce("unmatched", `no entry matches --include ${unmatched}`);
+    if (this.totals.entries === 0 && this.options.stripComponents > 0) {
+      this.warnOnce("stripped", "--strip-components left nothing to unpack");
+    }
+    await this.#symlinks.create();
   }
 
   #create<T>(path: string, create: (staged: string) => T): T {
     this.prepare(path);
-    this.#symlinks.delete(path);
+    this.#symlinks.targets.delete(path);
     this.totals.entries++;
     const staged = `${this.root}/${path}`;
     return onDisk("create", this.#destination(path), () => {
@@ -147,7 +158,10 @@ export class StagedTree {
     const earlier = lookAt(staged);
     if (!earlier) return false;
     if (earlier.isDirectory) throw refused(`${quoted(path)} is both a folder and a file or link`);
-    if (!Deno.realPathSync(staged).endsWith(path.slice(path.lastIndexOf("/") + 1))) {
+    // Some drives on Windows cannot tell a real path.
+    let realPath = staged;
+    attempt(() => realPath = Deno.realPathSync(staged));
+    if (!realPath.endsWith(path.slice(path.lastIndexOf("/") + 1))) {
       this.warnOnce("case", `${quoted(path)} replaces an entry whose name is the same to this disk`);
     }
     Deno.removeSync(staged);
@@ -158,7 +172,7 @@ export class StagedTree {
     const known = this.folders.get(path);
     if (known) return known;
     const parent = this.#folder(parentOf(path));
-    if (this.#symlinks.has(path)) throw refused(`it has entries below the link ${quoted(path)}`);
+    if (this.#symlinks.targets.has(path)) throw refused(`it has entries below the link ${quoted(path)}`);
     this.limits.countIndex(path.length);
     const destination = this.#destination(path);
     const folder = {

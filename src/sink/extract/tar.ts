@@ -1,5 +1,5 @@
 import type { ByteReader } from "./byte_reader.ts";
-import { damaged, refused } from "./archive_errors.ts";
+import { cutShort, damaged, notAnArchive, refused } from "./archive_errors.ts";
 import type { StagedTree } from "./staged_tree.ts";
 import { BLOCK, countOf, isZero, parseHeader, parsePax, type TarHeader, textAt } from "./tar_header.ts";
 import { readGnuMap, readPaxMap, sparseContent, type SparseMap } from "./tar_sparse.ts";
@@ -10,12 +10,16 @@ const EXTENSIONS = "xXgLK";
 /** Links, devices, folders and pipes have no data, whatever their size field says. */
 const WITHOUT_DATA = "123456";
 
-/** Unpacks a tar stream and reads it to its end. */
-export async function unpackTar(reader: ByteReader, tree: StagedTree): Promise<void> {
+/**
+ * Unpacks a tar stream and reads it to its end. `isWhole` says that a stated length or a compressor's own check
+ * vouches for the end of the stream, so that the tar's end blocks can be done without.
+ */
+export async function unpackTar(reader: ByteReader, tree: StagedTree, isWhole: boolean): Promise<void> {
   let records: [string, string][] = [];
   let extensionBytes = 0;
   let globalTime: string | undefined;
-  for (let block; !isZero(block = await reader.read(BLOCK));) {
+  while (!isZero(await reader.peek(BLOCK))) {
+    const block = await reader.read(BLOCK);
     const header = parseHeader(block);
     tree.limits.checkTarLength(reader.position);
     if (!EXTENSIONS.includes(header.type)) {
@@ -37,7 +41,12 @@ export async function unpackTar(reader: ByteReader, tree: StagedTree): Promise<v
     await reader.skip((BLOCK - reader.position % BLOCK) % BLOCK);
   }
   if (records.length > 0) throw damaged("its last entry is missing");
-  await readTrailer(reader, tree);
+  if ((await reader.peek(BLOCK)).length === BLOCK) return await readTrailer(reader, tree);
+  if (!isWhole) throw cutShort();
+  tree.warnOnce(
+    "end",
+    "the tar has no end blocks; if it was cut short before it was published, later entries are missing",
+  );
 }
 
 function extended(header: TarHeader, fields: Map<string, string>, globalTime?: string): TarHeader {
@@ -60,14 +69,19 @@ async function unpackEntry(
   if (type === "M") throw refused("it is one part of a multi-volume archive");
   const stored = WITHOUT_DATA.includes(type) ? 0 : countOf(size - (sparse?.mapBytes ?? 0));
   tree.limits.countEntry();
-  tree.limits.countContent(Math.max(stored, sparse?.size ?? 0));
+  const isFolder = type === "5" || type === "D" || name.endsWith("/");
   // "V" is a volume's label.
-  const path = type === "V" ? "" : tree.pathOf(name);
+  if (type === "V" || !tree.selection.choose(name, isFolder)) {
+    tree.limits.countSkipped(stored);
+    return reader.skip(stored);
+  }
+  tree.limits.countContent(Math.max(stored, sparse?.size ?? 0));
+  const path = tree.pathOf(name);
   if (path === "") return reader.skip(stored);
-  if (type === "1") tree.addHardLink(path, target);
+  if (type === "1") await tree.addHardLink(path, target);
   else if (type === "2") tree.addSymlink(path, target);
   else if ("346".includes(type)) tree.leaveOutDevice(name);
-  else if (type === "5" || type === "D" || name.endsWith("/")) tree.addFolder(path, { mode, mtime });
+  else if (isFolder) tree.addFolder(path, { mode, mtime });
   else {
     const content = sparse ? sparseContent(sparse, stored, reader) : reader.stream(stored);
     return tree.addFile(path, { mode, mtime }, content);
@@ -75,11 +89,16 @@ async function unpackEntry(
   await reader.skip(stored);
 }
 
-/** Reads on after the first block of zeros, so that a compressor's own check at the very end is made. */
+/** Reads on from the first block of zeros, so that a compressor's own check at the very end is made. */
 async function readTrailer(reader: ByteReader, tree: StagedTree): Promise<void> {
+  const isEmpty = reader.position === 0;
+  await reader.skip(BLOCK);
   if (!isZero(await reader.peek(BLOCK))) throw damaged("a tar header is blank");
   for await (const piece of reader.rest()) {
     tree.limits.checkTarLength(reader.position);
-    if (!isZero(piece)) tree.warnOnce("trailer", "data after the end of the archive is ignored");
+    if (isZero(piece)) continue;
+    // Disk images start with zeros too.
+    if (isEmpty) throw notAnArchive();
+    tree.warnOnce("trailer", "data after the end of the archive is ignored");
   }
 }

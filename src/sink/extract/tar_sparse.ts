@@ -1,6 +1,6 @@
 import type { ByteReader } from "./byte_reader.ts";
 import { damaged, refused } from "./archive_errors.ts";
-import type { Content } from "./staged_tree.ts";
+import type { Content } from "./file_content.ts";
 import { BLOCK, countOf, numberAt, textAt } from "./tar_header.ts";
 
 const MAX_REGIONS = 1_000_000;

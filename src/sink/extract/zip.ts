@@ -1,44 +1,59 @@
 import { crc32 } from "node:zlib";
 import { decodeUtf8OrLegacy } from "../../text/decode.ts";
-import { yieldToEventLoop } from "./event_loop.ts";
+import { damaged, notAnArchive, quoted, refused } from "./archive_errors.ts";
 import { ByteReader, type Chunks } from "./byte_reader.ts";
-import { decompress } from "./decompress.ts";
 import { MAX_PATH_LENGTH } from "./entry_path.ts";
-import { damaged, notAnArchive, quoted } from "./archive_errors.ts";
+import { yieldToEventLoop } from "./event_loop.ts";
 import type { StagedTree } from "./staged_tree.ts";
-import { readDirectory, type ZipEntry } from "./zip_directory.ts";
+import { readDirectory, type ZipDirectory, type ZipEntry } from "./zip_directory.ts";
+import { decoderOf } from "./zip_methods.ts";
+import { checkPrefix, LOCAL_HEADER_BYTES, LOCAL_SIGNATURE, type ZipStart } from "./zip_prefix.ts";
 import { openZipSource } from "./zip_source.ts";
-import { decodeWithZlib } from "./zlib.ts";
 
-const LOCAL_HEADER_BYTES = 30;
-const LOCAL_SIGNATURE = 0x04034b50;
-/** The length of the marker that some zips start with. */
-const MARKER_BYTES = 4;
-
-/** Unpacks a zip by its central directory. `afterProgram` says that a self-extractor comes before it. */
-export async function unpackZip(input: ByteReader, tree: StagedTree, afterProgram: boolean): Promise<void> {
+/** Unpacks a zip by its central directory, reading `input` to its end. */
+export async function unpackZip(input: ByteReader, tree: StagedTree, start: ZipStart): Promise<void> {
   using source = await openZipSource(input, tree);
-  const entries = await readDirectory(source, tree);
-  if (!entries) throw afterProgram ? notAnArchive() : damaged("its central directory is missing");
+  const directory = await readDirectory(source, tree.limits, tree.signal);
+  if (!directory) throw start === "zip" ? damaged("its central directory is missing") : notAnArchive();
+  await checkPrefix(source, directory, start);
   const reader = new ByteReader(source.chunks(), tree.signal);
-  // A zip that is cut short can end in the directory of another zip that it stores.
-  const first = entries[0]?.offset ?? ((await reader.peek(3))[2] === 5 ? 0 : Infinity);
-  if (!afterProgram && first > MARKER_BYTES) throw damaged("its central directory is not its own");
+  for (const entry of await prepareEntries(directory, start, tree)) await unpackEntry(entry, reader, tree);
+  await reader.skip(source.size - reader.position);
+}
 
-  // Bad names and conflicts show before the data has arrived.
-  for (const { name, kind, mode, mtime } of entries) {
+/** Returns the chosen entries, after all that needs no data: bad names and conflicts show before the download. */
+export async function prepareEntries(
+  { entries, guessedEncoding }: ZipDirectory,
+  start: ZipStart,
+  tree: StagedTree,
+): Promise<ZipEntry[]> {
+  if (!start) tree.warnOnce("prefix", `the ${entries[0].offset} bytes before the zip are ignored`);
+  if (guessedEncoding) {
+    tree.warnOnce("encoding", `its names are not UTF-8, and are read as ${guessedEncoding}`);
+  }
+  const chosen: ZipEntry[] = [];
+  for (const entry of entries) {
     await yieldToEventLoop(tree.signal);
+    const { name, kind, mode, mtime } = entry;
+    if (!tree.selection.choose(name, kind === "folder")) continue;
+    chosen.push(entry);
+    tree.limits.countContent(entry.size);
     const path = tree.pathOf(name);
     if (path === "") continue;
     if (kind === "device") tree.leaveOutDevice(name);
     else if (kind === "folder") tree.addFolder(path, { mode, mtime });
-    else tree.prepare(path);
+    else {
+      if (entry.isEncrypted) throw refused(`${quoted(name)} is encrypted`);
+      decoderOf(entry);
+      tree.prepare(path);
+    }
   }
-  for (const entry of entries) await unpackEntry(entry, reader, tree);
-  await reader.skip(source.size - reader.position);
+  tree.selection.check();
+  return chosen;
 }
 
-async function unpackEntry(entry: ZipEntry, reader: ByteReader, tree: StagedTree): Promise<void> {
+/** Reads on to the entry and unpacks it. `reader.position` counts from the start of the archive. */
+export async function unpackEntry(entry: ZipEntry, reader: ByteReader, tree: StagedTree): Promise<void> {
   if (entry.offset < reader.position) throw damaged(`${quoted(entry.name)} overlaps another entry`);
   await reader.skip(entry.offset - reader.position);
   const header = new DataView((await reader.read(LOCAL_HEADER_BYTES)).buffer);
@@ -62,16 +77,11 @@ async function unpackEntry(entry: ZipEntry, reader: ByteReader, tree: StagedTree
 async function* contentOf(entry: ZipEntry, reader: ByteReader): Chunks {
   let size = 0;
   let crc = 0;
-  for await (const piece of decoded(entry, reader.stream(entry.storedSize))) {
+  for await (const piece of decoderOf(entry)(reader.stream(entry.storedSize), entry)) {
     size += piece.length;
     if (size > entry.size) throw damaged(`${quoted(entry.name)} is larger than its stated size`);
     crc = crc32(piece, crc);
     yield piece;
   }
   if (size !== entry.size || crc !== entry.crc) throw damaged(`${quoted(entry.name)} fails its CRC`);
-}
-
-function decoded({ method }: ZipEntry, stored: Chunks): Chunks {
-  if (method === "stored") return stored;
-  return method === "deflate" ? decodeWithZlib(method, stored) : decompress(method, stored);
 }

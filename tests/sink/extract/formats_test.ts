@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
+import { gzipSync } from "node:zlib";
 import { namesIn, tempFolder } from "../../support/folder.ts";
-import { extract, makeSampleTree, needs, shell, tarOf, treeOf, zipOf } from "./support.ts";
+import { extract, makeSampleTree, needs, shell, tarOf, textsOf, treeOf, zipOf } from "./support.ts";
 
 const pythonTar = (format: string) =>
   `python3 -c 'import sys, tarfile
@@ -28,6 +29,15 @@ const MAKERS: [title: string, programs: string[], line: string][] = [
   ["zip with data descriptors", ["zip"], "zip -qry - top | cat"],
   ["zip64", ["zip"], "zip -qry -fz a.zip top && cat a.zip"],
   ["zip with bzip2", ["zip", "bzip2"], "zip -qry -Z bzip2 a.zip top && cat a.zip"],
+  [
+    "zip with LZMA",
+    ["zip", "python3"],
+    `zip -qry a.zip top && python3 -c 'import zipfile
+with zipfile.ZipFile("a.zip") as a, zipfile.ZipFile("b.zip", "w") as b:
+  for i in a.infolist():
+    data = a.read(i); i.filename = i.filename if i.flag_bits & 2048 else i.filename.encode("cp437").decode()
+    b.writestr(i, data, zipfile.ZIP_LZMA)' && cat b.zip`,
+  ],
   ["zip by bsdtar", ["bsdtar"], "bsdtar --format zip -cf - top"],
   ["zip after a script", ["zip"], "zip -qry a.zip top && echo '#!/bin/sh' && cat a.zip"],
 ];
@@ -98,6 +108,16 @@ Deno.test("an empty archive makes an empty folder", needs("python3"), async () =
   await extract(tarOf(), `${out.path}/tar`);
   await extract(zipOf("pass"), `${out.path}/zip`);
   assert.deepEqual(Object.keys(treeOf(out.path)), ["tar", "zip"]);
+});
+
+Deno.test("a whole tar needs no end blocks", async () => {
+  const bytes = tarOf({ name: "a", data: "one" }, { name: "b", data: "two" }).subarray(0, -1024);
+  for (const [archive, options] of [[bytes, {}], [gzipSync(bytes), { size: undefined }]] as const) {
+    using out = tempFolder();
+    const { warnings } = await extract(archive, out.path, options);
+    assert.deepEqual(textsOf(out.path), { a: "one", b: "two" });
+    assert.match(warnings.join(), /no end blocks/);
+  }
 });
 
 Deno.test("a tar whose first name looks like a signature is a tar", async () => {

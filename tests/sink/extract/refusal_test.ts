@@ -1,7 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { gzipSync } from "node:zlib";
-import * as fc from "fast-check";
 import { ArchiveError } from "../../../src/util/errors.ts";
 import { entryPath } from "../../../src/sink/extract/entry_path.ts";
 import { sampleBytes } from "../../support/bytes.ts";
@@ -10,6 +9,7 @@ import {
   assertRefused,
   begin,
   extract,
+  link,
   needs,
   shell,
   type TarEntry,
@@ -17,8 +17,6 @@ import {
   treeOf,
   zipOf,
 } from "./support.ts";
-
-const link = (name: string, target: string): TarEntry => ({ name, type: "2", target });
 
 const UNSAFE: [string, TarEntry[], RegExp][] = [
   ["a name that climbs", [{ name: "ok" }, { name: "a/../../evil" }], /outside the folder/],
@@ -32,19 +30,11 @@ const UNSAFE: [string, TarEntry[], RegExp][] = [
     [{ name: "x", type: "x", data: "16 path=../evil\n" }, { name: "ok" }],
     /outside/,
   ],
-  ["an absolute link", [link("a", "/nowhere")], /leads outside/],
-  ["a link that climbs", [link("a/b", "../../evil")], /leads outside/],
-  ["links that climb together", [link("out", "a/b/up/../.."), link("a/b/up", "..")], /"out".*leads outside/],
   ["an entry below a link", [link("a", "b"), { name: "a/file" }], /below the link/],
   ["a link in a folder's place", [{ name: "a/file" }, link("a", "b")], /both a folder/],
   ["a folder in a file's place", [{ name: "a" }, { name: "a/file" }], /both a folder/],
   ["a hard link that climbs", [{ name: "a", type: "1", target: "../lock" }], /outside the folder/],
   ["a hard link to nothing", [{ name: "a", type: "1", target: "/nowhere" }], /hard link/],
-  [
-    "a hard link that moves a link up",
-    [link("a/b", ".."), { name: "c", type: "1", target: "a/b" }],
-    /outside/,
-  ],
   ["the staging folder's name", [{ name: ".haul-extract-0123456789ab/x" }], /keeps for itself/],
   ["an endless name", [{ name: "L", type: "L", data: "a/".repeat(3000) }, { name: "a" }], /longer than 4096/],
   ["an endless header", [{ name: "x", type: "x", size: 2 ** 30 }], /8 MiB of headers/],
@@ -54,25 +44,6 @@ const UNSAFE: [string, TarEntry[], RegExp][] = [
 for (const [title, entries, message] of UNSAFE) {
   Deno.test(`refuses ${title}`, needs(), () => assertRefused(tarOf(...entries), message));
 }
-
-Deno.test("whatever links an archive holds, none that is unpacked leads out", needs(), async () => {
-  const path = (...parts: string[]) =>
-    fc.array(fc.constantFrom(...parts), { minLength: 1, maxLength: 3 }).map((list) => list.join("/"));
-  const links = fc.array(fc.tuple(path("a", "b", "c"), path("a", "b", "c", "..", ".")), { maxLength: 4 });
-  let resolved = 0;
-  const property = fc.asyncProperty(links, async (pairs) => {
-    using folder = tempFolder();
-    const out = `${folder.path}/out`;
-    await extract(tarOf(...pairs.map((pair) => link(...pair))), out)
-      .catch((error) => assert.ok(error instanceof ArchiveError, error));
-    for (const [name] of pairs) {
-      const real = await Deno.realPath(`${out}/${name}`).catch(() => undefined);
-      if (real) assert.ok(++resolved && `${real}/`.startsWith(`${out}/`), real);
-    }
-  });
-  await fc.assert(property, { seed: 1, numRuns: 300 });
-  assert.ok(resolved > 10);
-});
 
 Deno.test("drops devices, setuid bits and leading slashes", needs(), async () => {
   using out = tempFolder();
@@ -104,13 +75,16 @@ Deno.test("says what is not an archive", async () => {
   await assertRefused(new Uint8Array(), /is empty/);
   await assertRefused(Buffer.from("<html>"), /not a tar or zip/);
   await assertRefused(Buffer.from("#!/bin/sh\n".repeat(9)), /not a tar or zip/);
-  await assertRefused(gzipSync("text"), /gzip data .*not a tar/);
+  await assertRefused(new Uint8Array(40_000).fill(1, 32_768), /not a tar or zip/);
 });
 
 Deno.test("refuses a tar that is cut short or has a damaged header", async () => {
   const bytes = tarOf({ name: "a", data: sampleBytes(1000) }, { name: "b" });
-  for (const end of [600, 1520, 1536, 1600, 2048]) {
+  for (const end of [600, 1024, 1520, 1600]) {
     await assertRefused(bytes.subarray(0, end), /ends too soon/);
+  }
+  for (const end of [1536, 2048]) {
+    await assertRefused(bytes.subarray(0, end), /ends too soon/, { size: undefined });
   }
   await assertRefused(bytes.with(1540, 1), /fails its checksum/);
   await assertRefused(bytes.slice().fill(0, 0, 512), /header is blank/);
@@ -151,7 +125,6 @@ Deno.test("refuses unsafe and unreadable zips", needs("python3"), async () => {
   const cases: [string, RegExp][] = [
     [`add("../evil")`, /outside the folder/],
     [`add("..\\\\evil", system=0)`, /outside the folder/],
-    [`add("a", "../evil", 0o120777)`, /leads outside/],
     [`add("a", "b", 0o120777); add("a/file")`, /both a folder/],
     [`add("a", "x"); z.filelist.append(z.filelist[0])`, /overlaps/],
     [`add("a", "x"); z.filelist[0].filename = "b"`, /another name/],
@@ -159,7 +132,9 @@ Deno.test("refuses unsafe and unreadable zips", needs("python3"), async () => {
     [`add("a", "x"); z.filelist[0].file_size = 2 ** 40`, /--max-extracted-size/],
     [`add("a", "x"); z.filelist[0].CRC ^= 1`, /fails its CRC/],
     [`add("a", "x"); z.filelist[0].flag_bits |= 1`, /encrypted/],
-    [`add("a", "x"); z.filelist[0].compress_type = 9`, /Deflate64/],
+    [`add("a", "x"); z.filelist[0].compress_type = 98`, /PPMd/],
+    [`add("a", "x"); z.filelist[0].compress_type = 9`, /damaged/],
+    [`add("a", "x" * 20); z.filelist[0].compress_type = 14`, /damaged/],
   ];
   for (const [statements, message] of cases) await assertRefused(zipOf(statements), message);
 });
@@ -183,6 +158,12 @@ Deno.test("a zip cut after a zip that it stores is not taken for that one", need
   const outer = zipOf(`add("a.zip", bytes([${inner}]))`);
   await assertRefused(outer.subarray(0, 35 + inner.length), /damaged/);
   await assertRefused(outer.subarray(0, 60), /damaged/);
+  for (const prefix of ["#!/bin/sh\n", "JM\x01\0"]) {
+    await assertRefused(
+      Buffer.concat([Buffer.from(prefix), outer.subarray(0, 35 + inner.length)]),
+      /not its own/,
+    );
+  }
 });
 
 Deno.test("a zip's directory costs one request and must recur in the stream", needs("python3"), async () => {

@@ -101,7 +101,10 @@ Deno.test("never writes through, or links through, an existing link that leads o
   shell("mkdir out away && echo mine > away/a && ln -s ../away out/d && ln -s ../away/a out/f", folder.path);
   const away = treeOf(`${folder.path}/away`);
   await assert.rejects(extract(TWO_FILES, out), EXISTS);
-  await assert.rejects(extract(tarOf({ name: "l", type: "2", target: "d/a" }), out), /leads outside/);
+  await assert.rejects(
+    extract(tarOf({ name: "l", type: "2", target: "d/a" }), out, { safeLinks: true }),
+    /leads outside/,
+  );
   await extract(tarOf({ name: "d/a" }, { name: "f", data: "new" }), out, { force: true });
   assert.deepEqual(treeOf(`${folder.path}/away`), away);
   assert.deepEqual(Object.keys(treeOf(out)), ["d", "d/a", "f"]);
@@ -126,7 +129,7 @@ Deno.test("extractions share a folder, and only one gets a contested name", asyn
   assert.deepEqual(Object.keys(treeOf(`${out.path}/new`)), ["d", "d/a", "d/b", "d/c"]);
 });
 
-Deno.test("sweeps the staging of a killed run, not of a living one", async () => {
+Deno.test("removes the staging of a killed run, not of a living one", async () => {
   using folder = tempFolder();
   const out = `${folder.path}/out`;
   Deno.writeFileSync(`${folder.path}/a`, TWO_FILES);
@@ -147,11 +150,11 @@ Deno.test("sweeps the staging of a killed run, not of a living one", async () =>
 
 Deno.test(
   "needs only the right to write the folder, and names what else is missing",
-  needs("zip", "xz"),
+  needs("zip", "xz", "lz4"),
   async () => {
     using folder = tempFolder();
     shell(
-      "mkdir d && echo a > d/a && ln d/a d/b && tar czf gz d && tar cJf xz d && zip -qr - d > zip && ln -s a d/l && tar cf link d",
+      "mkdir d && echo a > d/a && ln d/a d/b && tar czf gz d && tar cJf xz d && tar c d | lz4 > lz4 && zip -qr - d > zip && ln -s a d/l && tar cf link d",
       folder.path,
     );
     const outcome = async (name: string, flags: string[] = [], env = {}) => {
@@ -170,7 +173,7 @@ Deno.test(
     assert.equal(await outcome("zip"), "d,d/a,d/b");
     assert.match(await outcome("link"), /^permission .*--allow-write.*\n$/);
     assert.match(await outcome("xz"), /^permission .*--allow-run\n$/);
-    assert.match(await outcome("xz", ["--allow-run"], { PATH: folder.path }), /^archive .*install xz\n$/);
+    assert.match(await outcome("lz4", ["--allow-run"], { PATH: folder.path }), /^archive .*install lz4\n$/);
     assert.equal(await outcome("xz", ["--allow-run=xz"]), "d,d/a,d/b");
   },
 );

@@ -15,6 +15,10 @@ export function needs(...programs: string[]) {
   return { ignore: Deno.build.os === "windows" || !programs.every(isInstalled) };
 }
 
+export function defaultsFor(bytes: Uint8Array, dir: string) {
+  return { dir, name: "sample", size: bytes.length, force: false, stripComponents: 0, fsync: false };
+}
+
 /** Feeds an extraction as the engine does: through one shared buffer that is spoiled after each write. */
 export async function begin(
   bytes: Uint8Array,
@@ -23,12 +27,7 @@ export async function begin(
 ) {
   const warnings: string[] = [];
   const extraction = await startExtraction({
-    dir,
-    name: "sample",
-    size: bytes.length,
-    force: false,
-    stripComponents: 0,
-    fsync: false,
+    ...defaultsFor(bytes, dir),
     readRange: ranges === false ? undefined : (start, end) => Promise.resolve(bytes.slice(start, end)),
     onWarning: (message) => warnings.push(message),
     ...rest,
@@ -62,7 +61,7 @@ export async function extract(bytes: Uint8Array, dir: string, options: Options =
 export async function assertRefused(bytes: Uint8Array, message: RegExp, options: Options = {}) {
   using folder = tempFolder();
   await assert.rejects(extract(bytes, `${folder.path}/new/out`, options), (error: Error) => {
-    assert.match(`${error.name}: ${error.message}`, /^ArchiveError: cannot unpack sample: [^\n]+$/);
+    assert.match(`${error.name}: ${error.message}`, /^ArchiveError: cannot unpack sample[.\w]*: [^\n]+$/);
     assert.match(error.message, message);
     return true;
   });
@@ -113,6 +112,20 @@ export function makeSampleTree(root: string, { longNames = true } = {}) {
     root,
   );
 }
+
+/** Every file below `root` as its text, and every link as its target. */
+export function textsOf(root: string): Record<string, string> {
+  const entries = Object.entries(treeOf(root)).filter(([path]) =>
+    !Deno.lstatSync(`${root}/${path}`).isDirectory
+  );
+  return Object.fromEntries(
+    entries.map((
+      [path, facts],
+    ) => [path, facts.startsWith("->") ? facts : Deno.readTextFileSync(`${root}/${path}`)]),
+  );
+}
+
+export const link = (name: string, target: string): TarEntry => ({ name, type: "2", target });
 
 export interface TarEntry {
   name: string;
