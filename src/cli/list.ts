@@ -153,10 +153,13 @@ class ListedJobs {
   /** The item with its job where it belongs, or as a bad line if the list may not put it there. */
   #checked(item: ListItem, { origin }: List): ListItem {
     if (item.kind !== "job") return item;
-    const { cookies, header = [] } = this.#flags;
+    const { cookies, header = [], cert, recursive } = this.#flags;
+    const bindingOption = cert !== undefined ? "--cert" : recursive ? "-R" : undefined;
     const hasCookies = cookies !== undefined || header.some(([name]) => /^cookie$/i.test(name.trim()));
     try {
-      const job = origin ? confined(item.job, { origin, hasCookies, isInHome: this.#isInHome }) : item.job;
+      const job = origin
+        ? confined(item.job, { origin, hasCookies, bindingOption, isInHome: this.#isInHome })
+        : item.job;
       return { ...item, job: this.#placed(job) };
     } catch (error) {
       return badItem(item.line, error);

@@ -11,6 +11,7 @@ import type { ListJob } from "./job.ts";
 
 /** A list from a server is held in memory, so that its connection need not outlast the batch. */
 const MAX_LIST_BYTES = 256 * 1024 * 1024;
+const WAY_OUT = "save the list, read it, then give the file to -i";
 
 /** How far a list from a server is trusted. */
 export interface Confinement {
@@ -19,6 +20,8 @@ export interface Confinement {
   isInHome: boolean;
   /** Whether the user gave cookies. Otherwise a request has only those that its own server has set. */
   hasCookies: boolean;
+  /** An option under which the credentials cannot be withheld from a job, so that other origins are refused. */
+  bindingOption: string | undefined;
 }
 
 /** The list at `url`, and its address after redirects. */
@@ -33,10 +36,11 @@ export async function fetchList(
 }
 
 /** A stranger's job, with its paths inside the target folder and no use of the user's credentials elsewhere. */
-export function confined(given: ListJob, { origin, isInHome, hasCookies }: Confinement): ListJob {
+export function confined(given: ListJob, confinement: Confinement): ListJob {
+  const { origin, isInHome, hasCookies, bindingOption } = confinement;
   if (isSourceUrl(given.url)) {
     throw new UsageError(
-      "a list from a server may not use your hf://, s3:// or gs:// accounts; save it, read it, then give the file",
+      `a list from a server may not use your hf://, s3:// or gs:// accounts; ${WAY_OUT}`,
     );
   }
   const job = { ...given };
@@ -49,8 +53,11 @@ export function confined(given: ListJob, { origin, isInHome, hasCookies }: Confi
       isAtTop = false;
     }
   }
-  if (new URL(job.url).origin !== origin) job.signer = withoutCredentials(given, hasCookies);
-  return job;
+  if (new URL(job.url).origin === origin) return job;
+  if (bindingOption === undefined) return { ...job, signer: withoutCredentials(given, hasCookies) };
+  throw new UsageError(
+    `with ${bindingOption}, a list from a server may name only its own origin; ${WAY_OUT}`,
+  );
 }
 
 /** Takes the user's secrets out of each request, and leaves those that the list itself gave. */

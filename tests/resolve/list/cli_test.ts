@@ -66,6 +66,10 @@ Deno.test("a list from a server cannot send the user's credentials to another or
   assert.deepEqual(sent(origin, "/own"), [`Basic ${btoa("me:hunter2")}`, "hunter2", "id=hunter2"]);
   assert.deepEqual(sent(other, "/plain"), [null, null, null]);
   assert.deepEqual(sent(other, "/keyed"), [null, "listed", null]);
+  const before = other.requests.length;
+  const recursive = await haul(["-R", "-i", origin.url("/pub/list"), ...secrets], { cwd: folder.path });
+  assert.match(recursive.stderr, /line 2: with -R, .* only its own origin/);
+  assert.equal(other.requests.length, before);
 });
 
 Deno.test("a page on a server is the base of its links, and a missing list names its status", async () => {
