@@ -26,10 +26,20 @@ export function load(html: string, options?: CheerioOptions): CheerioAPI {
 /** A page's links in order, but for those to a place in the page itself, and the `href` of its `base` element. */
 export function anchorsIn(html: string): { anchors: Anchor[]; base: string | undefined } {
   const $ = load(html, { xml: { xmlMode: false, withStartIndices: true } });
-  const anchors = $("a[href], area[href]").toArray()
-    .map(({ attribs, startIndex }) => ({ href: attribs.href.trim(), offset: startIndex ?? 0 }))
-    .filter(({ href }) => href !== "" && !href.startsWith("#"));
-  return { anchors, base: $("base[href]").attr("href")?.trim() };
+  const anchors: Anchor[] = [];
+  let base: string | undefined;
+  // A selector takes time in the square of the top-level elements, and a bare list of links may have 100,000.
+  const pending = $.root()[0].children.toReversed();
+  for (let node = pending.pop(); node; node = pending.pop()) {
+    if (!("attribs" in node)) continue;
+    for (const child of node.children.toReversed()) pending.push(child);
+    const href = node.attribs.href?.trim();
+    if (node.name === "base") base ??= href;
+    if ((node.name === "a" || node.name === "area") && href && !href.startsWith("#")) {
+      anchors.push({ href, offset: node.startIndex ?? 0 });
+    }
+  }
+  return { anchors, base };
 }
 
 /** The HTTP URLs that the page at `base` links to: in order, each once, and without fragments. */
