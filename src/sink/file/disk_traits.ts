@@ -31,7 +31,7 @@ export const ORDINARY_DISK: DiskTraits = {
   canRemove: true,
 };
 const ONE_BYTE = new Uint8Array(1);
-const FAR_OFFSET = 64 << 10;
+const FAR_OFFSET = 256 << 10;
 /** After this many milliseconds another disk may be mounted at the same place. */
 const REMEMBER_FOR = 60_000;
 /** A scratch file older than this many milliseconds is no longer in use by another process. */
@@ -124,7 +124,9 @@ function probeOpenFile(opened: Deno.FsFile, name: string, date: Date, traits: Di
   }
   const info = Deno.lstatSync(name);
   traits.hasStableIds = fileId(info) === id;
-  traits.hasHoles &&= (info.blocks ?? 0) * 512 < FAR_OFFSET;
+  // A disk with very large blocks takes up far more than the gap, and APFS fills a gap this small but no large one.
+  const isFilled = Math.floor((info.blocks ?? 0) * 512 / FAR_OFFSET) === 1;
+  traits.hasHoles &&= Deno.build.os === "darwin" ? traits.hasStableIds : !isFilled;
   succeeds(() => file.utimeSync(date, date));
 }
 

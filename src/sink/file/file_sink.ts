@@ -4,6 +4,7 @@ import { flush, inspectPath, setModified, syncFolder, tryRename } from "../../ut
 import type { PartFile } from "./part_file.ts";
 import { folderOf } from "../../util/paths.ts";
 import { type Backchannel, readSamples, type Sample, type Sink } from "../sink.ts";
+import { abortable } from "../../util/system.ts";
 import { Spans } from "../../util/spans.ts";
 import { type Entry, type Origin, removeState, writeState } from "./state_file.ts";
 import { replacedError, type Target } from "../../pool/target.ts";
@@ -28,7 +29,7 @@ export interface FileOptions {
   force: boolean;
   fsync: boolean;
   backchannel: Backchannel;
-  /** Ends the copy that stands in for a rename between file systems. */
+  /** Ends `commit`'s waits: the flush, and the copy that stands in for a refused rename. */
   signal?: AbortSignal;
 }
 
@@ -105,7 +106,7 @@ export class FileSink implements Sink {
     const { path, part, modified, fsync, signal } = this.#options;
     try {
       setModified(part.file, modified);
-      if (fsync) await flush(part.file, "all");
+      if (fsync) await abortable(flush(part.file, "all"), signal);
       if (performance.now() - part.claimedAt > RECHECK_AFTER) {
         if (!part.isAtPath()) throw replacedError(part.path);
         this.#checkName();
