@@ -1,8 +1,18 @@
 import { UsageError } from "../util/errors.ts";
 import { latin1Bytes } from "../text/percent.ts";
 
-/** A hash that haul can verify. */
-export type Algorithm = "md5" | "sha1" | "sha224" | "sha256" | "sha384" | "sha512" | "crc32c";
+/** A hash that haul can verify. `git-sha1` is the id that git gives a file. */
+export type Algorithm =
+  | "md5"
+  | "sha1"
+  | "sha224"
+  | "sha256"
+  | "sha384"
+  | "sha512"
+  | "crc32"
+  | "crc32c"
+  | "crc64nvme"
+  | "git-sha1";
 
 /** The hash that a file must have. */
 export interface Digest {
@@ -13,22 +23,26 @@ export interface Digest {
 
 /** Weakest first. */
 const HEX_LENGTHS: Record<Algorithm, number> = {
+  crc32: 8,
   crc32c: 8,
+  crc64nvme: 16,
   md5: 32,
+  "git-sha1": 40,
   sha1: 40,
   sha224: 56,
   sha256: 64,
   sha384: 96,
   sha512: 128,
 };
-const ALGORITHMS = Object.keys(HEX_LENGTHS) as Algorithm[];
+/** Those that a user can name. Git's hash needs the file's size beforehand, which only a listing gives. */
+const ALGORITHMS = (Object.keys(HEX_LENGTHS) as Algorithm[]).filter((each) => each !== "git-sha1");
 const HEX = /^[0-9a-f]+$/i;
 /** Hex this long is taken for a hash with digits missing, not for a file name. */
 const LONG_HEX = /^[0-9a-f]{24,}$/i;
 
 /** The algorithm behind a spelling such as `sha256`, `SHA-256` or `SHA2-256`. */
 export function algorithmNamed(name: string): Algorithm | undefined {
-  const plain = name.trim().toLowerCase().replace(/^sha2[-_](?=\d{3})/, "sha").replace(/[-_ ]/, "");
+  const plain = name.trim().toLowerCase().replace(/^sha2[-_](?=\d{3})/, "sha").replace(/[-_ ]/g, "");
   return ALGORITHMS.find((algorithm) => algorithm === plain);
 }
 
@@ -74,10 +88,12 @@ export function parseDigest(text: string): Digest | undefined {
 /** One digest in any spelling of `parseDigest`, or undefined. Never throws. */
 export function wellFormedDigest(text: string): Digest | undefined {
   if (HEX.test(text)) {
-    const algorithm = ALGORITHMS.find((each) => each !== "crc32c" && HEX_LENGTHS[each] === text.length);
+    const algorithm = ALGORITHMS.find((each) => !each.startsWith("crc") && HEX_LENGTHS[each] === text.length);
     return algorithm && { algorithm, hex: text.toLowerCase() };
   }
-  const match = /^(sha(?:2?[-_])?\d{1,3}|md-?5|crc-?32c) ?[-:=] ?([\w+/=-]+)(?:\?\S*)?$/i.exec(text);
+  const match = /^(sha(?:2?[-_])?\d{1,3}|md-?5|crc-?32c?|crc-?64-?nvme) ?[-:=] ?([\w+/=-]+)(?:\?\S*)?$/i.exec(
+    text,
+  );
   const algorithm = match && algorithmNamed(match[1]);
   if (!algorithm) return undefined;
   // Hex of the wrong length can happen to be base64 of the right one.

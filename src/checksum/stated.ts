@@ -11,7 +11,17 @@ export interface StatingReply {
 type Candidates = (Digest | undefined)[];
 
 /** Strong before weak, and among the strong the fastest first. */
-const PREFERENCE: Algorithm[] = ["sha256", "sha512", "sha384", "sha224", "sha1", "md5", "crc32c"];
+const PREFERENCE: Algorithm[] = [
+  "sha256",
+  "sha512",
+  "sha384",
+  "sha224",
+  "sha1",
+  "md5",
+  "crc64nvme",
+  "crc32c",
+  "crc32",
+];
 /** Marks of a CDN that rewrote the body and passed the origin's headers on. */
 const REWRITE_HEADERS = ["cf-polished", "cf-resized", "fastly-io-info"];
 
@@ -40,7 +50,7 @@ function listed(value: string | null): Candidates {
     if (!name) return undefined;
     const algorithm = name.toLowerCase() === "sha" ? "sha1" : algorithmNamed(name);
     // In the old `Digest` header a CRC is hex, which can pass for base64 only without padding.
-    if (!algorithm || (algorithm === "crc32c" && !encoded.endsWith("=="))) return undefined;
+    if (!algorithm || (algorithm.startsWith("crc") && !encoded.endsWith("="))) return undefined;
     return fromBase64(algorithm, encoded);
   });
 }
@@ -73,10 +83,21 @@ function storedDigests({ headers, whole }: StatingReply): Candidates {
   const digests = [read("md5", "x-ms-blob-content-md5")];
   if (!whole) return digests;
   digests.push(read("md5", "content-md5"));
-  if (isFullObjectChecksum(headers)) {
-    digests.push(...PREFERENCE.map((algorithm) => read(algorithm, `x-amz-checksum-${algorithm}`)));
+  const stored = s3Checksum(headers);
+  return stored?.isOfParts ? digests : [...digests, stored?.digest];
+}
+
+/** The checksum that S3 stores for an object. One of a multipart upload may be the hash of its parts' hashes. */
+export function s3Checksum(headers: Headers): { digest: Digest; isOfParts: boolean } | undefined {
+  for (const algorithm of PREFERENCE) {
+    const value = headers.get(`x-amz-checksum-${algorithm}`);
+    const digest = value && fromBase64(algorithm, value.replace(/-\d+$/, ""));
+    if (!digest) continue;
+    // A CRC64NVME is always of the whole object.
+    const isOfParts = /-\d+$/.test(value) || (algorithm !== "crc64nvme" && !isFullObjectChecksum(headers));
+    return { digest, isOfParts };
   }
-  return digests;
+  return undefined;
 }
 
 /** S3 can send a hash of part hashes without its `-N` mark, so it takes the type or a single-part ETag to be sure. */
