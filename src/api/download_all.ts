@@ -4,17 +4,24 @@ import { Engine } from "../transfer/engine.ts";
 import { resolveSharedOptions } from "./options.ts";
 import { Batch } from "../batch/batch.ts";
 import type { BatchOptions, Job, JobResult } from "../batch/job.ts";
+import { currentFolder } from "../batch/names.ts";
+import { Expansion, type Jobs } from "../resolve/expansion.ts";
 
 /**
  * Downloads many files over one pool of connections, and yields a result for each as it ends. A failed job is a
  * result, not an exception. `jobs` is read as the batch goes, so it may be endless. Leaving the loop stops the batch.
  */
-export async function* downloadAll(
+export function downloadAll(
   jobs: Iterable<Job | string> | AsyncIterable<Job | string>,
   options: BatchOptions = {},
   /** For haul's own commands, which fetch pages over the same connections. */
   sharedEngine?: Engine,
 ): AsyncGenerator<JobResult> {
+  // A generator's body runs only when the first result is asked for, and the current folder may be another by then.
+  return run(jobs, { ...options, cwd: options.cwd ?? currentFolder() }, sharedEngine);
+}
+
+async function* run(jobs: Jobs, options: BatchOptions, sharedEngine?: Engine): AsyncGenerator<JobResult> {
   const { shard, signal } = options;
   if (typeof jobs === "string") {
     throw new UsageError("the jobs are one string; give an array of URLs or jobs");
@@ -27,14 +34,20 @@ export async function* downloadAll(
   }
   const shared = resolveSharedOptions({ ...options, onProgress: undefined });
   const engine = sharedEngine ?? new Engine(options);
+  const expansion = new Expansion(engine.network, options);
   let stopListening = (): void => {};
   try {
     await engine.network.client;
     const batch = new Batch(engine, options, shared);
     stopListening = onAbort(signal, () => batch.stop(signal!.reason));
-    yield* batch.run(jobs);
+    for await (const result of batch.run(expansion.expand(jobs))) {
+      expansion.note(result);
+      yield result;
+    }
+    expansion.finish();
   } finally {
     stopListening();
+    expansion.close();
     if (!sharedEngine) engine.close();
   }
 }

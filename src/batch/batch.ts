@@ -1,32 +1,32 @@
 import type { Sums } from "../checksum/sums.ts";
-import { HaulError } from "../util/errors.ts";
-import { isDeniedAccess, messageOf } from "../util/local_error.ts";
+import { isDeniedAccess } from "../util/local_error.ts";
 import { sleep } from "../util/system.ts";
 import { every } from "../util/timers.ts";
 import { loadSums } from "../transfer/checks.ts";
-import type { ResolvedOptions } from "../transfer/options.ts";
 import type { Engine } from "../transfer/engine.ts";
 import { Transfer } from "../transfer/transfer.ts";
-import { Deferred, type Entry, Registry } from "./entry.ts";
+import { Deferred, type Entry, PathRegistry } from "./entry.ts";
+import { createYielder } from "./event_loop.ts";
+import { asHaulError } from "./failure.ts";
 import { HostQueue } from "./host_queue.ts";
-import type { BatchOptions, Job, JobResult } from "./job.ts";
-import { Turnstile } from "./turnstile.ts";
+import type { BatchOptions, FailedJob, Job, JobResult } from "./job.ts";
+import { optionsOfJob, type SharedOptions } from "./job_options.ts";
 
 /** How many jobs are read ahead, to find work for other hosts than a slow one. */
 const LOOKAHEAD = 5000;
-/** After this long without a finished file, the places count as held by a slow host. */
-const STUCK = 500;
-/** A list that has given nothing for this long is not waited for. */
-const PAUSE = 50;
-/** Nor is one that keeps trickling in, for longer than this. */
-const TRICKLE = 3000;
+/** After this long without a finished file, a slow host is taken to hold all the slots. */
+const STALL_TIME = 500;
+/** Names from servers wait while the list is read ahead, but not once it has given nothing for this long. */
+const TICK = 50;
+/** Nor do they wait for longer than this in all, where the list keeps coming slowly. */
+const READ_AHEAD_TIME = 3000;
 
 /** Runs jobs as they are read, a number at a time. */
 export class Batch {
   readonly #engine: Engine;
   readonly #options: BatchOptions;
-  readonly #shared: Omit<ResolvedOptions, "urls">;
-  readonly #registry: Registry;
+  readonly #shared: SharedOptions;
+  readonly #registry: PathRegistry;
   readonly #queue: HostQueue<Entry>;
   readonly #limit: number;
   readonly #running = new Set<Transfer>();
@@ -43,18 +43,17 @@ export class Batch {
   #wakeReader: (() => void) | undefined;
   readonly #stopping = new AbortController();
 
-  constructor(engine: Engine, options: BatchOptions, shared: Omit<ResolvedOptions, "urls">) {
+  constructor(engine: Engine, options: BatchOptions, shared: SharedOptions) {
     const { network } = this.#engine = engine;
     this.#options = options;
-    const turnstile = new Turnstile();
-    this.#shared = { ...shared, pace: () => turnstile.pass() };
-    this.#registry = new Registry(options, (message) => network.notice("warn", message));
+    this.#shared = { ...shared, pace: createYielder() };
+    this.#registry = new PathRegistry(options, (message) => network.notice("warn", message));
     this.#queue = new HostQueue((origin) => network.host({ origin }));
     this.#limit = options.maxConcurrentFiles ?? 40;
   }
 
-  async *run(jobs: Iterable<Job | string> | AsyncIterable<Job | string>): AsyncGenerator<JobResult> {
-    const stopTicking = every(PAUSE, () => this.#tick());
+  async *run(jobs: AsyncIterable<Job | FailedJob>): AsyncGenerator<JobResult> {
+    const stopTicking = every(TICK, () => this.#tick());
     this.#read(jobs).catch((error) => this.#fatal ??= { error }).finally(() => {
       this.#isReading = false;
       this.#tick();
@@ -62,7 +61,7 @@ export class Batch {
     try {
       for (;;) {
         while (this.#results.length > 0) yield this.#results.shift()!;
-        this.#deal();
+        this.#startJobs();
         const isOver = this.#isStopped || (!this.#isReading && this.#queue.waiting + this.#deferred === 0);
         if (isOver && this.#queue.active === 0) break;
         await new Promise<void>((resolve) => this.#wakeConsumer = resolve);
@@ -85,31 +84,53 @@ export class Batch {
   }
 
   /** If the list breaks off, what was read still runs. */
-  async #read(jobs: Iterable<Job | string> | AsyncIterable<Job | string>): Promise<void> {
+  async #read(jobs: AsyncIterable<Job | FailedJob>): Promise<void> {
     for await (const item of jobs) {
       if (this.#isStopped) return;
-      const job = typeof item === "string" ? { url: item } : item;
-      try {
-        const entry = this.#registry.enter(job);
-        if (entry) {
-          this.#queue.add(entry.url.origin, entry);
-          this.#options.onQueued?.(job);
-        }
-      } catch (error) {
-        this.#options.onQueued?.(job);
-        this.#report({ job, ok: false, error: asHaulError(error) });
-      }
+      this.#admit(item);
       this.#sinceRead = 0;
       this.#sinceFirstRead ??= 0;
       // A name in the list goes before one from a server, so those wait until the list has been read ahead.
-      this.#registry.turns.hold(this.#isReadingAhead(TRICKLE));
-      this.#deal();
+      this.#registry.claims.setPaused(this.#isReadingAhead(READ_AHEAD_TIME));
+      this.#startJobs();
       // A list in memory would keep the first requests from going out until all of it is read.
       if (this.#queue.waiting % 256 === 1) await sleep(0);
       while (this.#isFull() && !this.#isStopped) {
         await new Promise<void>((resolve) => this.#wakeReader = resolve);
       }
     }
+    if (!this.#isStopped) this.#options.onAllQueued?.();
+  }
+
+  #admit(item: Job | FailedJob): void {
+    if ("failed" in item) {
+      // Every shard meets a listed name that cannot be saved, and one of them reports it.
+      const { id } = item.failed;
+      if (id === undefined || this.#registry.isOurs(id)) this.#reject(item.failed, item.error);
+      return;
+    }
+    let entry: Entry | undefined;
+    try {
+      entry = this.#registry.enter(item);
+    } catch (error) {
+      return this.#reject(item, error);
+    }
+    if (!entry) return;
+    this.#options.onQueued?.(item);
+    if (!this.#options.dryRun) return this.#queue.add(entry.url.origin, entry);
+    if (entry.claim) this.#registry.claims.withdraw(entry.claim);
+    this.#report({
+      job: item,
+      ok: true,
+      path: this.#registry.pathOf(entry),
+      size: item.size ?? 0,
+      skipped: true,
+    });
+  }
+
+  #reject(job: Job, error: unknown): void {
+    this.#options.onQueued?.(job);
+    this.#report({ job, ok: false, error: asHaulError(error) });
   }
 
   get #isStopped(): boolean {
@@ -120,27 +141,29 @@ export class Batch {
     return this.#queue.waiting + this.#deferred + this.#results.length >= LOOKAHEAD;
   }
 
-  /** Whether more jobs may be about to come, within the list's first `patience` milliseconds. */
-  #isReadingAhead(patience: number): boolean {
-    return this.#isReading && !this.#isFull() && (this.#sinceFirstRead ?? 0) < patience;
+  /** Whether more jobs may be about to come, within the list's first `milliseconds`. */
+  #isReadingAhead(milliseconds: number): boolean {
+    return this.#isReading && !this.#isFull() && (this.#sinceFirstRead ?? 0) < milliseconds;
   }
 
   #tick(): void {
-    this.#sinceRead += PAUSE;
-    if (this.#sinceFirstRead !== undefined) this.#sinceFirstRead += PAUSE;
-    if (!this.#isReading || this.#sinceRead > PAUSE) this.#registry.turns.hold(false);
-    this.#deal();
+    this.#sinceRead += TICK;
+    if (this.#sinceFirstRead !== undefined) this.#sinceFirstRead += TICK;
+    if (!this.#isReading || this.#sinceRead > TICK) this.#registry.claims.setPaused(false);
+    this.#startJobs();
     this.#wakeConsumer?.();
   }
 
-  #deal(): void {
+  #startJobs(): void {
     const queue = this.#queue;
     const limit = Math.min(this.#limit, this.#engine.network.sockets.limit);
     // Unless the caller set the limit, a host that slow ones have shut out may go past it, up to its fair share.
     const mayExceed = this.#options.maxConcurrentFiles === undefined && limit === this.#limit &&
-      performance.now() - this.#finishedAt > STUCK;
-    // The caller's limit is never passed, so the list's first host must not take every place before others are seen.
-    const most = this.#options.maxConcurrentFiles !== undefined && this.#isReadingAhead(STUCK) ? 1 : Infinity;
+      performance.now() - this.#finishedAt > STALL_TIME;
+    // The caller's limit is never passed, so the list's first host must not take every slot before others are seen.
+    const most = this.#options.maxConcurrentFiles !== undefined && this.#isReadingAhead(STALL_TIME)
+      ? 1
+      : Infinity;
     while (
       !this.#isStopped && this.#results.length < limit && queue.active < (mayExceed ? 2 * limit : limit)
     ) {
@@ -152,19 +175,17 @@ export class Batch {
   }
 
   async #start(entry: Entry): Promise<void> {
-    const { job, url, turn } = entry;
+    const { job, url, claim } = entry;
     const { onProgress } = this.#options;
     let transfer: Transfer | undefined;
     let result: JobResult | undefined;
     try {
       const sums = this.#shared.sums === undefined ? undefined : await this.#sumsFor(url);
+      const options = await optionsOfJob(job, url, this.#shared, this.#stopping.signal);
       this.#stopping.signal.throwIfAborted();
-      const plan = this.#registry.plan(
-        entry,
-        this.#shared,
-        onProgress && ((progress) => onProgress(progress, job)),
-      );
-      this.#running.add(transfer = new Transfer(this.#engine, plan, sums));
+      Object.assign(options, this.#registry.destinationOf(entry));
+      options.onProgress = onProgress && ((progress) => onProgress(progress, job));
+      this.#running.add(transfer = new Transfer(this.#engine, options, sums));
       const { path = "", size, skipped } = await transfer.run();
       result = { job, ok: true, path, size, skipped };
     } catch (error) {
@@ -183,9 +204,9 @@ export class Batch {
     this.#running.delete(transfer!);
     this.#queue.finish(url.origin);
     this.#finishedAt = performance.now();
-    if (result && turn) this.#registry.turns.pass(turn);
+    if (result && claim) this.#registry.claims.withdraw(claim);
     if (result) this.#report(result);
-    this.#deal();
+    this.#startJobs();
     this.#wakeConsumer?.();
   }
 
@@ -204,7 +225,7 @@ export class Batch {
     until.then(() => {
       this.#deferred--;
       this.#queue.add(entry.url.origin, entry);
-      this.#deal();
+      this.#startJobs();
     });
   }
 
@@ -213,8 +234,4 @@ export class Batch {
     if (!result.ok && this.#options.failFast) this.stop();
     this.#wakeConsumer?.();
   }
-}
-
-function asHaulError(error: unknown): HaulError {
-  return error instanceof HaulError ? error : new HaulError("failed", messageOf(error), { cause: error });
 }

@@ -1,18 +1,16 @@
-import { parseDigest } from "../checksum/digest.ts";
-import { LocalError, UsageError } from "../util/errors.ts";
-import { settleHeaders } from "../http/headers.ts";
+import { LocalError } from "../util/errors.ts";
 import { parseUrl } from "../http/url.ts";
-import { endsInSeparator, joinPath } from "../util/paths.ts";
+import { endsInSeparator, folderOf, joinPath } from "../util/paths.ts";
 import { later } from "../util/timers.ts";
 import { placeOf } from "../transfer/destination.ts";
 import { urlName } from "../transfer/opening.ts";
 import type { ResolvedOptions } from "../transfer/options.ts";
+import { ClaimOrder, type PendingClaim } from "./claim_order.ts";
 import type { BatchOptions, Job } from "./job.ts";
 import { Names, shardOf } from "./names.ts";
-import { type Turn, Turns } from "./turns.ts";
 
 /** How long a job holds its connection while it waits for earlier jobs to learn their names. */
-const PATIENCE = 1000;
+const NAME_WAIT = 1000;
 
 /** A job on its way through the queue. */
 export interface Entry {
@@ -22,7 +20,8 @@ export interface Entry {
   output: string | undefined;
   /** Where the server's name goes, if the job has none of its own. */
   folder: string | undefined;
-  turn: Turn | undefined;
+  /** Present if the name comes from the server. */
+  claim: PendingClaim | undefined;
   /** The name that its server gave, once that is claimed. */
   granted?: Promise<string>;
   renamed?: string;
@@ -30,7 +29,7 @@ export interface Entry {
   defaultName?: string;
 }
 
-/** A job has stepped back until its name is settled. */
+/** Thrown by a job that gives up its connection until its name is settled. */
 export class Deferred {
   readonly until: Promise<unknown>;
 
@@ -43,62 +42,65 @@ export class Deferred {
  * Gives each job a path of its own, the same on every run. Names in the list are claimed as it is read, those of
  * other shards too. Names that only a server knows are claimed in the list's order, whichever reply comes first.
  */
-export class Registry {
-  readonly turns: Turns = new Turns();
-  readonly #names = new Names();
+export class PathRegistry {
+  readonly claims: ClaimOrder = new ClaimOrder();
+  readonly #names: Names;
   readonly #options: BatchOptions;
   readonly #warn: (message: string) => void;
 
   constructor(options: BatchOptions, warn: (message: string) => void) {
     this.#options = options;
     this.#warn = warn;
+    this.#names = new Names(options.cwd);
   }
 
   /** Nothing if the job repeats an earlier one or is another shard's. */
   enter(job: Job): Entry | undefined {
-    const { shard, extract, discard } = this.#options;
+    const { extract, discard } = this.#options;
     const url = parseUrl(job.url);
-    const isOurs = !shard || shardOf(url.href, shard.count) === shard.index;
-    const entry: Entry = { job, url, output: job.output, folder: undefined, turn: undefined };
+    const isOurs = this.isOurs(job.id ?? url.href);
+    const entry: Entry = { job, url, output: job.output, folder: undefined, claim: undefined };
     if (extract || discard) return isOurs ? entry : undefined;
     const dir = this.#dirOf(job);
-    const { folder, path } = placeOf({ output: job.output, dir });
-    const wanted = path === undefined ? job.defaultName ?? urlName(url) ?? "download" : job.output!;
-    const { output, isRepeat } = this.#names.claim(path === undefined ? folder : dir, wanted, url.href);
+    const isNamed = job.output !== undefined &&
+      (job.listedAs !== undefined || !this.#isFolder(dir, job.output));
+    const folder = isNamed || job.output === undefined ? dir : joinPath(dir, job.output);
+    const wanted = isNamed ? job.output! : job.defaultName ?? urlName(url) ?? "download";
+    const { output, isRepeat } = this.#names.claim(folder, wanted, url.href);
     if (isRepeat || !isOurs) return undefined;
     entry.output = output;
-    if (path === undefined) Object.assign(entry, { folder, turn: this.turns.take() });
+    if (!isNamed) Object.assign(entry, { folder, claim: this.claims.add() });
     else if (output !== wanted) this.#rename(entry, wanted, output);
-    if (path === undefined && output !== wanted) entry.defaultName = output;
+    if (!isNamed && output !== wanted) entry.defaultName = output;
     return entry;
   }
 
-  /** The plan for an entry, from what all jobs share. */
-  plan(
-    entry: Entry,
-    shared: Omit<ResolvedOptions, "urls">,
-    onProgress: ResolvedOptions["onProgress"],
-  ): ResolvedOptions {
-    const { job, url, turn } = entry;
-    const given = job.checksum === undefined ? undefined : parseDigest(job.checksum);
-    if (job.checksum !== undefined && !given) {
-      throw new UsageError("a job's checksum is not a hash; write ALGO:HEX");
-    }
+  /** Whether the job with this URL or id is in this run's shard. */
+  isOurs(id: string): boolean {
+    const { shard } = this.#options;
+    return !shard || shardOf(id, shard.count) === shard.index;
+  }
+
+  /** Where the job ends, unless its server gives another name. For an archive, the folder that it is unpacked in. */
+  pathOf({ job, claim, folder, output }: Entry): string {
+    return joinPath(claim ? folder : this.#dirOf(job), output ?? "") || ".";
+  }
+
+  destinationOf(entry: Entry): Pick<ResolvedOptions, "output" | "dir" | "partsDir" | "claimName"> {
+    const { job, claim, output } = entry;
+    const dir = claim ? entry.folder : this.#dirOf(job);
+    // In a `partsDir` the partial files of a batch have a hash in their names, which keeps them off another job's file.
+    const isTaken = output !== undefined && this.#names.isPartialNameTaken(dir, output);
     return {
-      ...shared,
-      urls: [url, ...job.mirrors?.map(parseUrl) ?? []],
-      output: turn ? undefined : entry.output,
-      dir: turn ? entry.folder : this.#dirOf(job),
-      headers: job.headers && settleHeaders(job.headers),
-      id: job.id,
-      size: job.size,
-      modified: job.modified,
-      signer: job.signer,
-      digests: [...shared.digests, ...[job.digest, given].filter((digest) => digest !== undefined)],
-      accept: job.accept && ((preview) => job.accept!(preview)),
+      output: claim ? undefined : output,
+      dir,
+      partsDir: this.#options.partsDir ?? (isTaken ? folderOf(this.pathOf(entry)) : undefined),
       claimName: (name) => this.#claimName(entry, name),
-      onProgress,
     };
+  }
+
+  #isFolder(dir: string | undefined, output: string): boolean {
+    return placeOf({ output, dir: joinPath(this.#options.cwd, dir ?? "") }).path === undefined;
   }
 
   #dirOf(job: Job): string | undefined {
@@ -106,16 +108,12 @@ export class Registry {
   }
 
   #claimName(entry: Entry, name: string): Promise<string> | string {
-    const { url, turn, folder } = entry;
-    if (!turn) {
-      const path = joinPath(this.#dirOf(entry.job), entry.output!);
-      throw new LocalError(
-        "exists",
-        `${path} became a folder during the batch; give the job another destination`,
-      );
+    const { url, claim, folder } = entry;
+    if (!claim) {
+      throw new LocalError("exists", `${this.pathOf(entry)} is a folder; give the job another destination`);
     }
     if (name === urlName(url) && !entry.granted) {
-      this.turns.pass(turn);
+      this.claims.withdraw(claim);
       if (entry.defaultName) this.#rename(entry, name, entry.defaultName);
       return entry.output!;
     }
@@ -123,21 +121,22 @@ export class Registry {
     const isSharded = (this.#options.shard?.count ?? 1) > 1;
     const granted = entry.granted ??= new Promise((resolve) => {
       const grant = (): void => {
-        const { output } = this.#names.claim(folder, name, url.href, isSharded);
+        const rules = { alwaysSuffix: isSharded, needsPartialNames: true };
+        const { output } = this.#names.claim(folder, name, url.href, rules);
         if (output !== name) this.#rename(entry, name, output, isSharded);
         resolve(output);
       };
       if (isSharded) grant();
-      else this.turns.whenDue(turn, grant);
+      else this.claims.whenDue(claim, grant);
     });
     return new Promise((resolve, reject) => {
-      granted.then(resolve).finally(later(PATIENCE, () => reject(new Deferred(granted))));
+      granted.then(resolve).finally(later(NAME_WAIT, () => reject(new Deferred(granted))));
     });
   }
 
   #rename(entry: Entry, wanted: string, output: string, quietly = false): void {
     const own = entry.job.output;
-    const renamed = entry.turn && own ? own + (endsInSeparator(own) ? "" : "/") + output : output;
+    const renamed = entry.claim && own ? own + (endsInSeparator(own) ? "" : "/") + output : output;
     if (!quietly && entry.renamed !== renamed) {
       this.#warn(`another job has the name ${wanted}; using ${output}`);
     }

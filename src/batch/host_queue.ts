@@ -1,17 +1,17 @@
 import type { Host } from "../net/budget.ts";
 
-interface Line<T> {
+interface HostJobs<T> {
   /** A queue without the cost of `shift`. */
   waiting: T[];
   next: number;
   active: number;
 }
 
-/** Jobs that wait their turn, in a line for each host, so that a slow host holds up only its own. */
+/** Waiting jobs, kept apart by host, so that a slow host holds up only its own. */
 export class HostQueue<T> {
   waiting = 0;
   active = 0;
-  readonly #lines = new Map<string, Line<T>>();
+  readonly #byOrigin = new Map<string, HostJobs<T>>();
   readonly #hostAt: (origin: string) => Host;
 
   constructor(hostAt: (origin: string) => Host) {
@@ -19,20 +19,20 @@ export class HostQueue<T> {
   }
 
   add(origin: string, item: T): void {
-    const line = this.#lines.get(origin) ?? { waiting: [], next: 0, active: 0 };
-    this.#lines.set(origin, line);
-    line.waiting.push(item);
+    const jobs = this.#byOrigin.get(origin) ?? { waiting: [], next: 0, active: 0 };
+    this.#byOrigin.set(origin, jobs);
+    jobs.waiting.push(item);
     this.waiting++;
   }
 
   /** The next job of the host with the fewest under way, if that is fewer than `most` and its budget allows. */
   take(most: number): T | undefined {
-    let best: Line<T> | undefined;
-    for (const [origin, line] of this.#lines) {
-      if (line.next === line.waiting.length || line.active >= (best?.active ?? most)) continue;
-      if (line.active > 0 && !hasRoom(this.#hostAt(origin), line.active)) continue;
-      best = line;
-      if (line.active === 0) break;
+    let best: HostJobs<T> | undefined;
+    for (const [origin, jobs] of this.#byOrigin) {
+      if (jobs.next === jobs.waiting.length || jobs.active >= (best?.active ?? most)) continue;
+      if (jobs.active > 0 && !hasRoom(this.#hostAt(origin), jobs.active)) continue;
+      best = jobs;
+      if (jobs.active === 0) break;
     }
     if (!best) return undefined;
     const item = best.waiting[best.next++];
@@ -45,14 +45,14 @@ export class HostQueue<T> {
 
   /** A job that was taken has ended. */
   finish(origin: string): void {
-    const line = this.#lines.get(origin)!;
+    const jobs = this.#byOrigin.get(origin)!;
     this.active--;
-    if (--line.active === 0 && line.next === line.waiting.length) this.#lines.delete(origin);
+    if (--jobs.active === 0 && jobs.next === jobs.waiting.length) this.#byOrigin.delete(origin);
   }
 
   /** How many hosts have work. */
   get hosts(): number {
-    return this.#lines.size;
+    return this.#byOrigin.size;
   }
 }
 

@@ -2,12 +2,15 @@ import type { Digest } from "../checksum/digest.ts";
 import type { HaulError } from "../util/errors.ts";
 import type { HeadersInput } from "../http/headers.ts";
 import type { Signer } from "../net/signer.ts";
-import type { DownloadOptions, Preview } from "../transfer/options.ts";
+import type { CustomHash, DownloadOptions, Preview } from "../transfer/options.ts";
 import type { Progress } from "../transfer/progress.ts";
 
 /** One download of a batch. */
 export interface Job {
+  /** An HTTP URL, or an `hf://`, `s3://` or `gs://` one, which becomes a job for each of its files. */
   url: string;
+  /** Set on a file that a listing gave: the URL that names it alone, such as `s3://BUCKET/KEY`. */
+  listedAs?: string;
   /** A file, or a folder (it exists, or ends in `/`). By default the name comes from the server. */
   output?: string;
   /** Stands in for the name at the end of the URL. A name that the server gives still goes first. */
@@ -25,11 +28,29 @@ export interface Job {
   modified?: number;
   /** The file's exact size. */
   size?: number;
+  /** The size that a listing shows, which may be rounded. Only progress uses it. */
+  estimatedSize?: number;
+  /** Save a web page even where the name promises a binary file. */
+  allowHtml?: boolean;
   /** `ALGO:HEX` or an SRI value. */
   checksum?: string;
   digest?: Digest;
+  /** Called as the job starts, for a checksum that costs a request of its own. */
+  lookUpChecksum?(signal?: AbortSignal): Promise<StoredChecksum>;
   /** Sees the reply before anything is written. It may refuse it by throwing, or return another `output`. */
   accept?(preview: Preview): string | void;
+}
+
+/** What a service has stored to check a file by, if anything. */
+export interface StoredChecksum {
+  digest?: Digest;
+  hash?: CustomHash;
+}
+
+/** A job that failed before it could be queued. */
+export interface FailedJob {
+  failed: Job;
+  error: HaulError;
 }
 
 /** How a job ended. */
@@ -54,7 +75,15 @@ export interface BatchOptions
   failFast?: boolean;
   /** Take only the share `index` (from 0) of `count`. */
   shard?: { index: number; count: number };
+  /** Take the HTTP URL of a folder for all the files below it. */
+  recursive?: boolean;
+  /** Save `hf://` files in the cache of the Hub's own library. */
+  hfCache?: boolean;
+  /** Fetch no file and write nothing. Each job ends as skipped, with the path that it would get. */
+  dryRun?: boolean;
   onProgress?: (progress: Progress, job: Job) => void;
   /** Called for each job that is taken into the queue: not for a repeated one, nor for another shard's. */
   onQueued?: (job: Job) => void;
+  /** Called once the last job has been read, and the last source listed. */
+  onAllQueued?: () => void;
 }

@@ -1,18 +1,20 @@
 import { downloadAll } from "../api/download_all.ts";
-import type { Job, JobResult } from "../batch/job.ts";
+import type { FailedJob, Job, JobResult } from "../batch/job.ts";
 import { HaulError } from "../util/errors.ts";
-import { shownUrl } from "../http/url.ts";
-import { joinPath } from "../util/paths.ts";
+import { printable } from "../text/printable.ts";
+import { formatSize } from "../text/units.ts";
 import type { Engine } from "../transfer/engine.ts";
 import { BatchView } from "./batch_view.ts";
 import { Events } from "./events.ts";
 import { EXIT_CODES } from "./exit_codes.ts";
+import { FailureLog } from "./failure_log.ts";
 import type { Flags } from "./options.ts";
 import type { Reporter } from "./reporter.ts";
+import { write } from "./screen.ts";
 import { batchOptions } from "./settings.ts";
 
 /** A job, one that failed before it could be queued, or a line of a list that is no job. */
-export type BatchItem = Job | { failed: Job; error: HaulError } | { line: number; error: HaulError };
+export type BatchItem = Job | FailedJob | { line: number; error: HaulError };
 
 export interface BatchContext {
   signal: AbortSignal;
@@ -34,19 +36,28 @@ export async function runBatch(
     total: context.total,
     isShown: !flags.json,
     isVerbose: flags.verbose,
+    isDryRun: flags.dryRun,
   });
+  const failures = new FailureLog(reporter, flags.dir);
   const events = new Map<Job, Events>();
-  const eventsOf = (job: Job): Events => events.get(job) ?? events.set(job, new Events(job.url)).get(job)!;
+  const eventsOf = (job: Job): Events =>
+    events.get(job) ?? events.set(job, new Events(job.listedAs ?? job.url)).get(job)!;
   const stop = new AbortController();
 
   function report(result: JobResult): void {
     view.finish(result);
+    const { job } = result;
     if (!result.ok) {
-      reporter.notice({ level: "error", message: describeFailure(result.job, result.error, flags) });
-    }
-    if (flags.json && result.ok) eventsOf(result.job).end(result.skipped);
-    if (flags.json && !result.ok) eventsOf(result.job).error(result.error);
-    events.delete(result.job);
+      failures.failure(job, result.error);
+      if (flags.json) eventsOf(job).error(result.error);
+    } else if (flags.dryRun) {
+      const size = job.size ?? job.estimatedSize;
+      const line = `${(size === undefined ? "" : formatSize(size)).padStart(9)}  ${printable(result.path)}\n`;
+      const isRead = flags.json ? eventsOf(job).plan(result.path, job.size) : write(Deno.stdout, line);
+      // With `| head`, the rest of a long listing is not wanted.
+      if (!isRead) stop.abort();
+    } else if (flags.json) eventsOf(job).end(result.skipped);
+    events.delete(job);
     onResult(result);
   }
 
@@ -57,23 +68,23 @@ export async function runBatch(
         continue;
       }
       if ("failed" in item) {
-        view.queue();
+        view.queue(item.failed);
         report({ job: item.failed, ok: false, error: item.error });
       } else {
         view.noteBadLine();
-        reporter.notice({ level: "error", message: item.error.message });
+        failures.badLine(item.error);
         if (flags.json) new Events().error(item.error, { line: item.line });
       }
       if (flags.failFast) return stop.abort();
     }
-    view.noteEndOfList();
   }
 
   try {
     const results = downloadAll(jobs(), {
       ...batchOptions(flags),
       signal: AbortSignal.any([signal, stop.signal]),
-      onQueued: () => view.queue(),
+      onQueued: (job) => view.queue(job),
+      onAllQueued: () => view.noteEndOfList(),
       onProgress: flags.json ? (progress, job) => eventsOf(job).progress(progress) : view.listener,
     }, engine);
     for await (const result of results) report(result);
@@ -81,14 +92,8 @@ export async function runBatch(
     if (!stop.signal.aborted) throw error;
   } finally {
     for (const unfinished of events.values()) unfinished.error(new HaulError("interrupted", "interrupted"));
+    failures.close();
     view.close();
   }
   return view.hasFailures ? EXIT_CODES.failed.code : EXIT_CODES.ok.code;
-}
-
-/** The error's line, with the job named first where the line does not name it. */
-function describeFailure(job: Job, { message }: HaulError, flags: Flags): string {
-  const url = URL.parse(job.url);
-  const name = job.output ? joinPath(flags.dir, joinPath(job.dir, job.output)) : url && shownUrl(url);
-  return !name || message.includes(name) ? message : `${name}: ${message}`;
 }

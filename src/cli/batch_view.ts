@@ -1,9 +1,11 @@
 import type { Job, JobResult } from "../batch/job.ts";
 import { count, formatDuration, formatSize } from "../text/units.ts";
+import { baseName } from "../util/paths.ts";
 import { every } from "../util/timers.ts";
 import { Meter } from "../util/meter.ts";
 import type { Progress } from "../transfer/progress.ts";
-import { fitted, percent, plainLine, speed, statusRow } from "./drawing.ts";
+import { ByteTotals } from "./byte_totals.ts";
+import { fitted, percent, plainLine, speed, statusRow, timeLeft } from "./drawing.ts";
 import type { Reporter } from "./reporter.ts";
 import { screen } from "./screen.ts";
 import { labelOf } from "./single_view.ts";
@@ -23,15 +25,21 @@ export class BatchView {
   readonly #meter = new Meter(this.#startedAt, 0);
   readonly #stopShowing: (() => void) | undefined;
   readonly #counts = { queued: 0, saved: 0, skipped: 0, failed: 0, badLines: 0 };
+  readonly #totals = new ByteTotals();
+  readonly #isDryRun: boolean;
   #bytes = 0;
   #isListRead = false;
   #lineDueAt = FIRST_LINE;
 
-  constructor(reporter: Reporter, options: { total?: number; isShown: boolean; isVerbose?: boolean }) {
+  constructor(
+    reporter: Reporter,
+    options: { total?: number; isShown: boolean; isVerbose?: boolean; isDryRun?: boolean },
+  ) {
     this.#reporter = reporter;
     this.#total = options.total;
     this.#rowCount = options.isVerbose ? Infinity : FILE_ROWS;
-    if (!options.isShown || !reporter.shows("info")) return;
+    this.#isDryRun = options.isDryRun ?? false;
+    if (!options.isShown || this.#isDryRun || !reporter.shows("info")) return;
     this.listener = (progress, job) => void this.#active.set(job, progress);
     this.#stopShowing = every(screen.isLive ? 100 : 1000, () => this.#show());
   }
@@ -40,7 +48,8 @@ export class BatchView {
     return this.#counts.failed + this.#counts.badLines > 0;
   }
 
-  queue(): void {
+  queue(job: Job): void {
+    this.#totals.queue(job);
     this.#counts.queued++;
   }
 
@@ -55,7 +64,8 @@ export class BatchView {
   finish(result: JobResult): void {
     this.#active.delete(result.job);
     this.#counts[!result.ok ? "failed" : result.skipped ? "skipped" : "saved"]++;
-    if (!result.ok) return;
+    this.#totals.end(result.job, result.ok && !this.#isDryRun ? result.size : undefined);
+    if (!result.ok || this.#isDryRun) return;
     if (!result.skipped) this.#bytes += result.size;
     if (this.#reporter.shows("debug")) {
       this.#reporter.notice({
@@ -76,12 +86,16 @@ export class BatchView {
       speed(this.#bytes / elapsed * 1000)
     }`;
     const rest = [
-      [skipped, "already here"],
+      [this.#isDryRun ? 0 : skipped, "already here"],
       [failed, "failed"],
       [Math.max(queued, this.#total ?? 0) - saved - skipped - failed, "not finished"],
       [badLines, badLines === 1 ? "bad line" : "bad lines"],
     ].filter(([amount]) => amount).map((part) => part.join(" "));
-    const first = `${count(saved, "file")} downloaded${saved > 0 ? ` (${figures})` : ""}`;
+    const first = this.#isDryRun
+      ? `${count(skipped, "file")} listed${
+        this.#totals.isKnown ? ` (${formatSize(this.#totals.total)})` : ""
+      }`
+      : `${count(saved, "file")} downloaded${saved > 0 ? ` (${figures})` : ""}`;
     this.#reporter.notice({ level: "info", message: [first, ...rest].join(", ") });
   }
 
@@ -95,19 +109,29 @@ export class BatchView {
     const ended = saved + skipped + failed;
     const isKnown = this.#total !== undefined || this.#isListRead;
     const total = Math.max(queued, this.#total ?? 0);
-    const fraction = active.reduce((sum, file) => sum + (fractionOf(file) ?? 0), ended) / (total || 1);
-    const tally = `${ended}/${total}${isKnown ? "" : "+"}`;
+    const rate = Math.max(0, this.#meter.rate * 1000);
+    const bytes = this.#totals;
+    const countsBytes = bytes.isKnown && total === queued;
+    const done = countsBytes ? Math.min(bytes.total, bytes.ended + received - this.#bytes) : received;
+    const fraction = countsBytes
+      ? done / bytes.total
+      : active.reduce((sum, file) => sum + (fractionOf(file) ?? 0), ended) / (total || 1);
+    const more = isKnown ? "" : "+";
+    const tally = `${ended}/${total}${more}`;
+    const left = countsBytes
+      ? timeLeft(bytes.total - done, rate)
+      : fraction > 0 && `${formatDuration(elapsed * (1 - fraction) / fraction)} left`;
     const figures = [
-      formatSize(received).padStart(8),
-      speed(Math.max(0, this.#meter.rate * 1000)).padStart(10),
+      formatSize(done).padStart(8) + (countsBytes ? ` of ${formatSize(bytes.total)}${more}` : ""),
+      speed(rate).padStart(10),
       failed > 0 ? `${failed} failed` : "",
-      isKnown && fraction > 0
-        ? `${formatDuration(elapsed * (1 - fraction) / fraction)} left`.padStart(9)
-        : "",
+      isKnown && left ? left.padStart(9) : "",
     ];
     if (screen.isLive) {
       const { columns } = screen.size;
-      const rows = active.slice(0, this.#rowCount).map((file) => fileRow(file, columns));
+      const rows = [...this.#active].slice(0, this.#rowCount).map(([job, file]) =>
+        fileRow(job, file, columns)
+      );
       if (active.length > rows.length) rows.push(`  and ${active.length - rows.length} more`);
       // The count stands apart, since a row's own label may be shortened.
       const label = columns >= 60 ? `${tally} files` : tally;
@@ -124,12 +148,14 @@ function fractionOf({ size, received }: Progress): number | undefined {
   return size ? received / size : undefined;
 }
 
-function fileRow(file: Progress, columns: number): string {
+function fileRow(job: Job, file: Progress, columns: number): string {
+  // In the Hub's cache a file is saved under its hash.
+  const label = job.listedAs?.startsWith("hf:") ? baseName(job.listedAs) : labelOf(file);
   const fraction = fractionOf(file);
   const amount = fraction === undefined
     ? formatSize(file.received)
     : `${percent(fraction)} of ${formatSize(file.size!)}`;
   const state = file.phase === "downloading" ? speed(file.bandwidth) : file.phase;
   const figures = columns >= 50 ? `${amount.padEnd(16)} ${state.padStart(10)}` : percent(fraction ?? 0);
-  return `  ${fitted(labelOf(file), Math.max(1, Math.min(60, columns - 5 - figures.length)))}  ${figures}`;
+  return `  ${fitted(label, Math.max(1, Math.min(60, columns - 5 - figures.length)))}  ${figures}`;
 }

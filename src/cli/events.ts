@@ -1,5 +1,6 @@
 import { HaulError } from "../util/errors.ts";
 import { maskedUrl } from "../http/url.ts";
+import { isSourceUrl } from "../resolve/source_url.ts";
 import { messageOf } from "../util/local_error.ts";
 import type { Progress } from "../transfer/progress.ts";
 import type { Flags } from "./options.ts";
@@ -11,6 +12,8 @@ const INTERVAL = 0.5;
 export class Events {
   static #latestMessage: string | undefined;
   readonly #stream: typeof Deno.stdout;
+  /** An `hf://`, `s3://` or `gs://` URL, which is shown in place of the HTTP one. */
+  readonly #sourceUrl: string | undefined;
   #latest: Partial<Progress>;
   #printed: Partial<Progress> | undefined;
 
@@ -22,6 +25,7 @@ export class Events {
   /** `url` is the download's as it was given; an error that belongs to no download has none. */
   constructor(url?: string, { output }: Flags = {}) {
     const parsed = URL.parse(url ?? "");
+    this.#sourceUrl = isSourceUrl(url ?? "") ? url : undefined;
     this.#latest = parsed ? { url: maskedUrl(parsed) } : {};
     this.#stream = output === "-" ? Deno.stderr : Deno.stdout;
   }
@@ -42,6 +46,11 @@ export class Events {
     this.#print("end", { skipped });
   }
 
+  /** The one event of a file in a dry run. Returns false if nobody reads any more. */
+  plan(path: string, size: number | undefined): boolean {
+    return this.#write({ event: "plan", url: this.#sourceUrl ?? this.#latest.url, path, size: size ?? null });
+  }
+
   error(error: unknown, extra: object = {}): void {
     if (!this.#printed && this.#latest.phase) this.#print("start");
     const message = Events.#latestMessage = messageOf(error);
@@ -52,9 +61,9 @@ export class Events {
     const { url, path, phase, size, received = 0, concurrency = 0, bandwidth = 0, elapsed = 0 } =
       this.#latest;
     this.#printed = this.#latest;
-    const line = JSON.stringify({
+    this.#write({
       event,
-      url: url ?? null,
+      url: this.#sourceUrl ?? url ?? null,
       path: path ?? null,
       phase: phase ?? "connecting",
       size: size ?? null,
@@ -65,9 +74,13 @@ export class Events {
       progress: size === undefined ? null : size === 0 ? 100 : Math.floor(received / size * 10_000) / 100,
       ...extra,
     });
+  }
+
+  #write(event: object): boolean {
+    const line = JSON.stringify(event);
     // JSON leaves these as they are, yet a terminal would obey them.
     const escape = (character: string): string =>
       `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-    write(this.#stream, line.replace(/[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g, escape) + "\n");
+    return write(this.#stream, line.replace(/[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g, escape) + "\n");
   }
 }

@@ -1,4 +1,5 @@
-import type { JobResult } from "../batch/job.ts";
+import type { Job, JobResult } from "../batch/job.ts";
+import { wellFormedDigest } from "../checksum/digest.ts";
 import { formatListLine, type ListJob } from "../resolve/list/mod.ts";
 import { localError } from "../util/local_error.ts";
 import { inFolderOf, inspectPath } from "../util/files.ts";
@@ -39,7 +40,7 @@ export class FailedList {
     if (result.ok) return;
     this.#hasFailures = true;
     const { renamed: output = result.job.output, defaultName = result.job.defaultName } = result;
-    const job = { ...result.job, output, defaultName } as ListJob;
+    const job = { ...asGiven(result.job), output, defaultName } as ListJob;
     if (!write(this.#file, `${formatListLine(job)}\n`)) this.#isWhole = false;
   }
 
@@ -60,6 +61,13 @@ export class FailedList {
     }
     if (!this.#isWhole) throw localError(new Error("No space left"), "write", this.#path);
   }
+}
+
+/** A listed file goes under its own URL, without what the listing said: a retry asks the service again. */
+function asGiven(job: Job): Job {
+  const { listedAs, dir, mirrors, headers, checksum } = job;
+  if (listedAs === undefined) return job;
+  return { url: listedAs, dir, mirrors, headers, digest: checksum ? wellFormedDigest(checksum) : undefined };
 }
 
 /** Whether the list `input` may come from `file`. A pipe does not tell where it comes from. */

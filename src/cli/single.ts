@@ -1,8 +1,10 @@
 import { parseUrl, shownUrl } from "../http/url.ts";
+import { ManyFilesError } from "../resolve/many_files_error.ts";
 import { missingPermission } from "../util/local_error.ts";
 import { ClosedPipeError } from "../sink/stream/outlet.ts";
 import { formatDuration, formatSize } from "../text/units.ts";
 import { type Download, download } from "../api/download.ts";
+import type { DownloadOptions } from "../transfer/options.ts";
 import type { Progress } from "../transfer/progress.ts";
 import { speed } from "./drawing.ts";
 import { Events } from "./events.ts";
@@ -14,7 +16,12 @@ import { batchOptions } from "./settings.ts";
 import { singleView } from "./single_view.ts";
 
 /** Downloads one URL. */
-export async function runSingle(url: string, flags: Flags, signal: AbortSignal): Promise<number> {
+export async function runSingle(
+  url: string,
+  flags: Flags,
+  signal: AbortSignal,
+  start: (url: string, options: DownloadOptions) => Promise<Download> = download,
+): Promise<number> {
   const isPiped = flags.output === "-";
   const isChecked = [flags.sha512, flags.sha256, flags.md5, flags.checksum].some((sum) => sum !== undefined);
   const reporter = createReporter(flags);
@@ -24,7 +31,7 @@ export async function runSingle(url: string, flags: Flags, signal: AbortSignal):
   const view = isShown ? singleView(reporter, flags.verbose ?? false) : undefined;
   let latest: Progress | undefined;
   try {
-    const result = await download(url, {
+    const result = await start(url, {
       ...batchOptions(flags),
       output: isPiped ? Deno.stdout : flags.output,
       mirrors: flags.mirror,
@@ -46,7 +53,8 @@ export async function runSingle(url: string, flags: Flags, signal: AbortSignal):
     screen.clear();
     // The reader has all it wanted, unless it was promised a check that can no longer be made.
     if (error instanceof ClosedPipeError && !isChecked) return EXIT_CODES.ok.code;
-    events?.error(missingPermission(error) ?? error);
+    // The caller goes on with the folder as a batch.
+    if (!(error instanceof ManyFilesError)) events?.error(missingPermission(error) ?? error);
     throw error;
   }
 }

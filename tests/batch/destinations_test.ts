@@ -15,7 +15,7 @@ for (const headers of [{}, { "content-disposition": "attachment; filename=other"
     const stdin = jobs.map((job) => `${JSON.stringify(job)}\n`).join("");
     const { code, stderr } = await haul(["--max-concurrent-files", "1"], { cwd: folder.path, stdin });
     assert.equal(code, 1);
-    assert.match(stderr, /^error: a became a folder/m);
+    assert.match(stderr, /^error: a is a folder/m);
     assert.match(stderr, /1 file downloaded .*1 failed/);
     assert.deepEqual(namesIn(`${folder.path}/a`), ["b"]);
   });

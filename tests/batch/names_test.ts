@@ -77,3 +77,18 @@ Deno.test("no name is forgotten as their number grows", () => {
     }
   }
 });
+
+for (const partial of ["x.downloading", "x.downloading.json"]) {
+  Deno.test(`${partial} and x both arrive, in either order and on a rerun`, async () => {
+    await using desk = await Desk.open({ faults: [echo] });
+    for (const [dir, names] of Object.entries({ first: [partial, "x"], second: ["x", partial] })) {
+      const stdin = names.map((name) => `${desk.url(`/${name}`)} ${name}\n`).join("");
+      const args = ["-d", dir, "--max-concurrent-files", "1"];
+      await desk.succeed(args, { stdin });
+      assert.match((await desk.succeed(args, { stdin })).stderr, /2 already here/);
+      assert.deepEqual(Object.values(desk.texts(dir)).sort(), ["/x", `/${partial}`]);
+      assert.equal(desk.read(`${dir}/x`), "/x");
+    }
+    assert.equal(desk.read(`first/${partial}`), `/${partial}`);
+  });
+}

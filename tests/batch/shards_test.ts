@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { Registry } from "../../src/batch/entry.ts";
+import { PathRegistry } from "../../src/batch/entry.ts";
 import type { BatchOptions, Job } from "../../src/batch/job.ts";
 import { shardOf } from "../../src/batch/names.ts";
 import { Desk } from "../cli/desk.ts";
@@ -39,7 +39,7 @@ Deno.test("for any list, the shards together are the unsharded batch", () => {
     output: fc.option(fc.constantFrom("a", "b.txt", "sub/"), { nil: undefined }),
   });
   const places = (jobs: Job[], shard?: BatchOptions["shard"]) => {
-    const registry = new Registry({ shard, dir: "absent" }, () => {});
+    const registry = new PathRegistry({ shard, dir: "absent" }, () => {});
     const entries = jobs.flatMap((job) => registry.enter(job) ?? []);
     return entries.map(({ url, folder, output }) => `${url} ${folder} ${output}`);
   };

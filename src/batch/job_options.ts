@@ -1,0 +1,36 @@
+import { parseDigest } from "../checksum/digest.ts";
+import { settleHeaders } from "../http/headers.ts";
+import { parseUrl } from "../http/url.ts";
+import type { ResolvedOptions } from "../transfer/options.ts";
+import { UsageError } from "../util/errors.ts";
+import type { Job } from "./job.ts";
+
+/** The options that do not depend on the URL. */
+export type SharedOptions = Omit<ResolvedOptions, "urls">;
+
+/** The options of the download of `job`, all but its destination. */
+export async function optionsOfJob(
+  job: Job,
+  url: URL,
+  shared: SharedOptions,
+  signal: AbortSignal | undefined,
+): Promise<ResolvedOptions> {
+  const given = job.checksum === undefined ? undefined : parseDigest(job.checksum);
+  if (job.checksum !== undefined && !given) {
+    throw new UsageError("a job's checksum is not a hash; write ALGO:HEX");
+  }
+  const stored = job.lookUpChecksum && await job.lookUpChecksum(signal);
+  return {
+    ...shared,
+    urls: [url, ...job.mirrors?.map(parseUrl) ?? []],
+    headers: job.headers && settleHeaders(job.headers),
+    id: job.id,
+    size: job.size,
+    modified: job.modified,
+    signer: job.signer,
+    allowHtml: job.allowHtml ?? shared.allowHtml,
+    digests: [...shared.digests, ...[job.digest, given, stored?.digest].filter((each) => each !== undefined)],
+    hash: shared.hash ?? stored?.hash,
+    accept: job.accept && ((preview) => job.accept!(preview)),
+  };
+}

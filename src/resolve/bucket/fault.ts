@@ -1,0 +1,46 @@
+import type { Refusal } from "../../net/signer.ts";
+import { HttpError } from "../../util/errors.ts";
+import { readXml } from "../xml.ts";
+
+/** What the body of a refusal says. A reply to HEAD has none. */
+export interface Fault {
+  status: number;
+  code?: string;
+  region?: string;
+}
+
+export function readFault({ status, headers, body }: Refusal): Fault {
+  const fields = new Map<string, string>();
+  // The body may be cut short, and what came before that still counts.
+  readXml(body, ({ name, parent, text }) => void (parent === "Error" && fields.set(name, text.trim())));
+  const word = (text?: string): string | undefined => text && /^[\w.-]{1,64}$/.test(text) ? text : undefined;
+  const region = headers.get("x-amz-bucket-region") ?? fields.get("Region");
+  return { status, code: word(fields.get("Code")), region: region && isRegion(region) ? region : undefined };
+}
+
+/** A region becomes part of a host name, so it must be a plain word. */
+export function isRegion(text: string): boolean {
+  return /^[a-z\d][\w-]{0,62}$/i.test(text);
+}
+
+/**
+ * The error for a fault that S3 and GCS share, or nothing for one that the engine retries or explains itself. It names
+ * no key, so that a refusal of every object reads the same. `accessAdvice` says how to get access.
+ */
+export function explainFault(
+  { status, code }: Fault,
+  bucket: string,
+  accessAdvice: string,
+): HttpError | undefined {
+  const fail = (message: string): HttpError => new HttpError(status, message);
+  if (code === "NoSuchBucket") {
+    return fail(`the bucket ${bucket} does not exist; check its name and the endpoint`);
+  }
+  if (code === "NoSuchKey") return fail("the object does not exist; check the key");
+  if (code === "InvalidObjectState") {
+    return fail("the object is archived; restore it with aws s3api restore-object, then try again");
+  }
+  const isRefusal = status === 401 || status === 403 ||
+    (status === 400 && /token|auth|project/i.test(code ?? ""));
+  return code && isRefusal ? fail(`${bucket} refuses the request (${code}); ${accessAdvice}`) : undefined;
+}
