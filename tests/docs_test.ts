@@ -86,7 +86,8 @@ Deno.test("every relative link leads to a file, and to a heading that it has", (
   const anchorOf = (heading: string) =>
     "#" + heading.replace(/^#+ /, "").toLowerCase().replace(/[^\w -]/g, "").replaceAll(" ", "-");
   const broken = PAGES.flatMap((page) => {
-    const links = withoutBlocks(read(page)).match(/(?<=\]\(|src=")(?![a-z]+:)[^)"\s]+/g) ?? [];
+    const links =
+      withoutBlocks(read(page)).replace(/`[^`\n]+`/g, "").match(/(?<=\]\(|src=")(?![a-z]+:)[^)"\s]+/g) ?? [];
     return links.filter((link) => {
       const target = new URL(link, new URL(page, ROOT));
       if (!existsSync(target)) return true;

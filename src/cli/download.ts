@@ -5,6 +5,7 @@ import { EXIT_CODES } from "./exit_codes.ts";
 import { readOperands } from "./operands.ts";
 import type { Flags } from "./options.ts";
 import type { Invocation } from "./parse.ts";
+import { createReporter } from "./reporter.ts";
 import { write } from "./screen.ts";
 import { spelled } from "./settings.ts";
 import { runSingle } from "./single.ts";
@@ -30,8 +31,16 @@ export async function runDownload(
     return await (await import("./source.ts")).runSource(urls[0], flags, signal);
   }
   checkPlainUrl(flags);
-  const isBatch = flags.shard || flags.failed !== undefined || flags.keepPaths || flags.dryRun;
-  return await (isBatch ? runMany(urls, flags, signal) : runOne(urls[0], flags, signal));
+  if (flags.shard || flags.failed !== undefined || flags.keepPaths) return await runMany(urls, flags, signal);
+  return await (flags.dryRun ? previewOne : runOne)(urls[0], flags, signal);
+}
+
+/** A dry run is a batch's work, so DEST becomes the destination of its only job. */
+async function previewOne(url: string, flags: Flags, signal: AbortSignal): Promise<number> {
+  const { runBatch } = await import("./batch.ts");
+  const { path, folder } = placeOf(flags);
+  const context = { signal, reporter: createReporter(flags), onResult(): void {} };
+  return await runBatch(ReadableStream.from([{ url, output: path }]), { ...flags, dir: folder }, context);
 }
 
 /** Refuses the options that would do nothing for one plain URL. */

@@ -20,8 +20,6 @@ const CONFLICTS: [keyof Flags, keyof Flags, reason: string][] = [
   ["force", "continue", "--force replaces an existing file and --continue keeps it"],
   ["force", "update", "--force replaces every file and --update only those that have changed"],
   ["update", "continue", "--update replaces a file that differs and --continue adds to it"],
-  ["update", "discard", "--update compares with a saved file and --discard saves none"],
-  ["update", "upload", "--update compares with a saved file and --upload saves none"],
   ["recursive", "mirror", "--recursive takes a folder and --mirror names a copy of one file"],
   ["hfCache", "dir", "--hf-cache and --dir both say where the files go"],
   ["hfCache", "extract", "--hf-cache keeps the files as they are and --extract unpacks them"],
@@ -37,8 +35,10 @@ function checkCombinations(flags: Flags): void {
   }
   const conflict = CONFLICTS.find(([one, other]) => flags[one] && flags[other]);
   if (conflict) throw new UsageError(`${conflict[2]}; choose one`);
-  if (flags.update && flags.output === "-") {
-    throw new UsageError("--update compares with a saved file, and stdout is none; name a file");
+  const stream = flags.output === "-" ? "stdout" : flags.discard ? "--discard" : flags.upload && "--upload";
+  const ofFiles = (["update", "dryRun"] as const).find((key) => flags[key]);
+  if (stream && ofFiles) {
+    throw new UsageError(`${spelled(ofFiles)} is about saved files, and ${stream} saves none; choose one`);
   }
 }
 

@@ -118,3 +118,18 @@ Deno.test("--fsync flushes before the rename", { ignore: !isInstalled("strace") 
   await desk.succeed([desk.small, "--fsync"], { wrapper });
   assert.match(desk.read("trace"), /sync\(.*small\.bin\.downloading[^]*rename.*small\.bin/);
 });
+
+Deno.test("--dry-run shows where DEST would put the file", async () => {
+  await using desk = await Desk.open();
+  const places = {
+    "": "small.bin",
+    "a.bin": "a.bin",
+    "a/": "a/small.bin",
+    "a.bin -d b": "b/a.bin",
+    "a --keep-paths": "a/small.bin",
+  };
+  for (const [words, path] of Object.entries(places)) {
+    const { text } = await desk.succeed([desk.small, "--dry-run", ...words.split(" ").filter(Boolean)]);
+    assert.deepEqual([text.trim(), desk.files()], [path, []]);
+  }
+});
