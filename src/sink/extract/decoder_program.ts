@@ -26,6 +26,24 @@ export async function* decodeWithProgram(program: string, input: Chunks, flags: 
   }
 }
 
+const absence = new Map<string, Promise<boolean>>();
+
+/** Whether `program` is not on the PATH. One that Deno may not run is not missing: running it names the permission. */
+export function isProgramMissing(program: string): Promise<boolean> {
+  const tryToRun = async (): Promise<boolean> => {
+    await new Deno.Command(program, { args: ["--help"], stdin: "null", stdout: "null", stderr: "null" })
+      .output();
+    return false;
+  };
+  if (!absence.has(program)) {
+    absence.set(
+      program,
+      tryToRun().catch((error) => error instanceof Deno.errors.NotFound),
+    );
+  }
+  return absence.get(program)!;
+}
+
 function start(program: string, flags: string[]): Deno.ChildProcess {
   const env = { LC_ALL: "C", XZ_DEFAULTS: `--memlimit-decompress=${XZ_MEMORY}` };
   try {
