@@ -1,7 +1,8 @@
 import { UsageError } from "../util/errors.ts";
+import type { Elements } from "../text/html.ts";
 import { parseSize } from "../text/units.ts";
 import { LayoutError, MissingError } from "./errors.ts";
-import { columnsOf, type Elements, headingsOf, type Page, targetOf, textOf } from "./html.ts";
+import { columnsOf, headingsOf, type Page, targetOf, textOf } from "./html.ts";
 
 /** One row of an album's table. */
 export type Track = {
@@ -24,6 +25,7 @@ export type Album = {
   slug: string;
   title: string;
   url: string;
+  year?: number;
   /** In lower case, such as `mp3` and `flac`. */
   formats: string[];
   tracks: Track[];
@@ -60,11 +62,20 @@ export function parseAlbum(page: Page): Album {
     slug: new URL(tracks[0].pageUrl).pathname.split("/").at(-2) ?? "",
     title,
     url: page.url,
+    year: readYear(page),
     formats,
     tracks,
     statedCount: stated ? Number(stated.replaceAll(",", "")) : undefined,
     covers: [...new Set(covers)],
   };
+}
+
+/** From the facts above the table. A description or a comment below it may speak of other years. */
+function readYear({ $ }: Page): number | undefined {
+  const blocks = $("#pageContent p, #songlist").toArray();
+  const facts = blocks.slice(0, blocks.findIndex(({ attribs }) => attribs.id === "songlist"));
+  const year = /Year: ?([12]\d{3})(?!\d)/.exec(facts.map((block) => textOf($(block))).join(" "))?.[1];
+  return year ? Number(year) : undefined;
 }
 
 function explainOtherPage({ $ }: Page): Error {

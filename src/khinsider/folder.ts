@@ -1,9 +1,12 @@
+import { removeIfThere } from "../util/files.ts";
 import { localError } from "../util/local_error.ts";
-import { baseName } from "../util/paths.ts";
+import { baseName, joinPath } from "../util/paths.ts";
 import { AUDIO_EXTENSIONS, extensionOf, tagLength } from "./media.ts";
-import { nameKey } from "./names.ts";
+import { nameKey, pictureStem } from "./names.ts";
 import type { Plan } from "./plan.ts";
 import { type Entry, formatPlaylist, ownerOf, readPlaylist, writePlaylist } from "./playlist.ts";
+
+const SCANS_FOLDER = "Scans";
 
 /** The size of the file at `path`, if there is one. */
 export function sizeOnDisk(path: string): number | undefined {
@@ -12,6 +15,31 @@ export function sizeOnDisk(path: string): number | undefined {
     return info.isFile ? info.size : undefined;
   } catch {
     return undefined;
+  }
+}
+
+/** Where an album's pictures go: a subfolder, unless an earlier release began to put them beside the tracks. */
+export function scansFolderOf(folder: string, stems: string[]): string {
+  const present = namesIn(folder);
+  const subfolder = present.get(nameKey(SCANS_FOLDER));
+  const keys = new Set(stems.map(nameKey));
+  const holdsOne = (names: Map<string, string>): boolean =>
+    [...names.values()].some((name) =>
+      keys.has(nameKey(pictureStem(name.replace(/\.downloading$/, "")) ?? ""))
+    );
+  const scans = joinPath(folder, subfolder ?? SCANS_FOLDER);
+  return holdsOne(present) && !holdsOne(namesIn(scans)) ? folder : scans;
+}
+
+/** Where the tagged copy of a track is written. Two runs at once never share one. */
+export function taggingPath(path: string): string {
+  return `${path}.${crypto.randomUUID().slice(0, 8)}.tagging`;
+}
+
+/** Removes the copies that a run left when it was killed while tagging. */
+export function removeTaggingLeftovers(folder: string): void {
+  for (const name of namesIn(folder).values()) {
+    if (/\.(mp3|flac)\.[\da-f]{8}\.tagging$/.test(name)) removeIfThere(joinPath(folder, name));
   }
 }
 
@@ -52,7 +80,8 @@ export function updatePlaylist(plan: Plan, saved: Map<number, string>, force: bo
   return true;
 }
 
-function namesIn(folder: string): Map<string, string> {
+/** The names in a folder, by their `nameKey`. */
+export function namesIn(folder: string): Map<string, string> {
   try {
     return new Map([...Deno.readDirSync(folder)].map(({ name }) => [nameKey(name), name]));
   } catch (error) {

@@ -1,20 +1,12 @@
-// The slim entry leaves out parse5 and an HTTP client, and loads in less than half the time.
-import { type CheerioAPI, load } from "cheerio/slim";
-import { ProtocolError } from "../util/errors.ts";
 import { isHttp } from "../http/url.ts";
 import { decodeText, tryUtf8 } from "../text/decode.ts";
+import { type CheerioAPI, type Elements, load } from "../text/html.ts";
 
 /** The site's largest album, of 6,711 tracks, comes to about 14 MB. */
 export const MAX_PAGE_BYTES = 32 * 1024 * 1024;
-const MAX_DEPTH = 512;
-const VOID_TAGS = new Set("area base br col embed hr img input link meta param source track wbr".split(" "));
-const SELF_ENDING_TAGS = new Set("dd dt li option p td th tr".split(" "));
 
 /** A parsed page and the address that its links are relative to. Its scripts are only ever text. */
 export type Page = { $: CheerioAPI; url: string };
-
-/** Some elements of a page. */
-export type Elements = ReturnType<ReturnType<CheerioAPI["root"]>["children"]>;
 
 /** The text of a page. A legacy encoding that it declares counts only if the bytes are not UTF-8 after all. */
 export function decodePage(bytes: Uint8Array): string {
@@ -30,25 +22,7 @@ export function decodePage(bytes: Uint8Array): string {
 
 /** Parses HTML, however sloppy. */
 export function parsePage(html: string, url: string): Page {
-  refuseDeepNesting(html);
   return { $: load(html), url };
-}
-
-/** The parser's time grows with the square of the depth and it has no limit of its own, so estimate it first. */
-function refuseDeepNesting(html: string): void {
-  const open: string[] = [];
-  for (const [, closing, spelled] of html.matchAll(/<(\/?)([a-z][a-z\d-]*)/gi)) {
-    const name = spelled.toLowerCase();
-    if (closing) {
-      const depth = open.lastIndexOf(name);
-      if (depth >= 0) open.length = depth;
-    } else if (!VOID_TAGS.has(name)) {
-      if (SELF_ENDING_TAGS.has(name) && SELF_ENDING_TAGS.has(open.at(-1) ?? "")) open.pop();
-      if (open.push(name) > MAX_DEPTH) {
-        throw new ProtocolError(`the page nests elements more than ${MAX_DEPTH} deep; check its address`);
-      }
-    }
-  }
 }
 
 /** The text of `elements` on one line. */

@@ -24,6 +24,12 @@ export const AUDIO_EXTENSIONS: string[] = SIGNATURES.flatMap(([kind, , [name]]) 
   kind === "audio" ? name : []
 );
 
+/** The media type of a picture that players can show. */
+export function pictureMimeType(head: Uint8Array): string | undefined {
+  const [kind, , extensions] = signatureOf(head) ?? [];
+  return kind === "picture" ? `image/${extensions!.at(-1)}` : undefined;
+}
+
 /** The length of the ID3 tag that `head` starts with, or 0. MP3 files have one, but so do some FLAC files. */
 export function tagLength(head: Uint8Array): number {
   if (head.length < 10 || String.fromCharCode(...head.subarray(0, 3)) !== "ID3") return 0;

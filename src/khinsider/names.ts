@@ -3,6 +3,7 @@ import type { Album, Track } from "./album_page.ts";
 
 /** Stems leave room for the longest extension, so that a track has the same stem in every format. */
 const LONGEST_EXTENSION = ".xxxx";
+const PICTURE_EXTENSION = /\.(jpe?g|png|gif|webp|bmp|tiff?|avif)$/i;
 
 /** What two names share if some file system takes them for one. */
 export function nameKey(name: string): string {
@@ -52,7 +53,7 @@ export function trackStems({ tracks }: Album): string[] {
 /** The name of each cover's file: the site's own, with a picture's extension so that it is never a track's. */
 export function coverNames({ covers }: Album): { stem: string; extension: string }[] {
   const names = covers.map((url) => nameFromUrl(new URL(url)) ?? "");
-  const extensions = names.map((name) => /\.(jpe?g|png|gif|webp|bmp|tiff?|avif)$/i.exec(name)?.[1]);
+  const extensions = names.map((name) => PICTURE_EXTENSION.exec(name)?.[1]);
   const stems = names.map((name, index) => {
     const extension = extensions[index];
     return safeStem(extension ? name.slice(0, -extension.length - 1) : name, "Cover");
@@ -61,6 +62,19 @@ export function coverNames({ covers }: Album): { stem: string; extension: string
     stem,
     extension: extensions[index]?.toLowerCase() ?? "jpg",
   }));
+}
+
+/** A picture's name without its extension; nothing for any other file. */
+export function pictureStem(name: string): string | undefined {
+  return PICTURE_EXTENSION.test(name) ? name.replace(PICTURE_EXTENSION, "") : undefined;
+}
+
+/** Which of an album's pictures is its cover: the first, as on the site, unless its name says that it is not. */
+export function frontCoverIndex(stems: string[]): number {
+  const isOther = (stem: string): boolean =>
+    /(?<![a-z])(back|booklet|disc|cd|tray|inlay|obi|spine)(?![a-z])/i.test(stem);
+  if (!isOther(stems[0] ?? "")) return 0;
+  return Math.max(0, stems.findIndex((stem) => /front|cover|folder/i.test(stem) && !isOther(stem)));
 }
 
 /** Names for the album's folder, best first. Many albums share a title, so the later ones tell them apart. */

@@ -9,7 +9,8 @@ const MAX_BLOCKS_IN_A_ROW = 5;
 export type Task = {
   /** Names the file in the report if `resolve` fails. */
   placeholder: Job;
-  resolve(signal: AbortSignal): Promise<Job>;
+  /** Gives nothing if the file turns out to need no download. */
+  resolve(signal: AbortSignal): Promise<Job | undefined>;
   finish?(result: JobResult): void;
 };
 
@@ -83,6 +84,7 @@ export class Pipeline {
     try {
       const job = await task.resolve(signal);
       if (this.#blocksInARow < MAX_BLOCKS_IN_A_ROW) this.#blocksInARow = 0;
+      if (!job) return;
       this.#underWay.set(job, task);
       this.#ready.push(job);
     } catch (error) {

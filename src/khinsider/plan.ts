@@ -1,15 +1,16 @@
 import { joinPath } from "../util/paths.ts";
 import type { Album, Track } from "./album_page.ts";
 import { MissingError } from "./errors.ts";
+import { scansFolderOf } from "./folder.ts";
 import { coverNames, folderNames, nameKey, trackStems } from "./names.ts";
 import { ownerOf, readPlaylist } from "./playlist.ts";
 import { bestFormat, listFormats, type Range, rankFormats, selectTracks } from "./selection.ts";
 
 /** What the user wants of an album. Left out, it is every track in the best format. */
-export type Choice = { formats?: string[]; ranges?: Range[] };
+export type Choice = { formats?: string[]; ranges?: Range[]; tag?: boolean };
 
-/** A file to fetch. It is to be `stem.extension`, unless its content says otherwise. */
-export type PlannedFile = { stem: string; extension: string; url: string };
+/** A file to fetch. It is to be `stem.extension` in `folder`, unless its content says otherwise. */
+export type PlannedFile = { folder: string; stem: string; extension: string; url: string };
 
 /** A track to fetch; `url` is its page. It has no `format` if it comes in none of the wanted ones. */
 export type PlannedTrack = PlannedFile & { track: Track; format?: string };
@@ -27,11 +28,13 @@ export type Plan = {
   stems: string[];
   tracks: PlannedTrack[];
   covers: PlannedFile[];
+  /** Whether the tracks get the page's tags. */
+  tag: boolean;
 };
 
 /** The path that a planned file gets with `extension`. */
-export function pathOf(plan: Plan, file: PlannedFile, extension: string = file.extension): string {
-  return joinPath(plan.folder, `${file.stem}.${extension}`);
+export function pathOf(file: PlannedFile, extension: string = file.extension): string {
+  return joinPath(file.folder, `${file.stem}.${extension}`);
 }
 
 /** The refusal for an album or track that is offered in none of the wanted formats. */
@@ -58,14 +61,16 @@ export class Planner {
     if (!format) throw missingFormat("the album", formats, rankFormats(album));
     const stems = trackStems(album);
     const chosen = choice.ranges ? selectTracks(album, choice.ranges) : album.tracks;
+    const { folder, playlist } = this.#claimFolder(album);
     const tracks = chosen.map((track): PlannedTrack => {
       const best = bestFormat(formats, track.sizes);
       const stem = stems[track.position - 1];
-      return { track, format: best, stem, extension: best ?? format, url: track.pageUrl };
+      return { track, format: best, folder, stem, extension: best ?? format, url: track.pageUrl };
     });
     const names = this.#withCovers ? coverNames(album) : [];
-    const covers = names.map((name, index) => ({ ...name, url: album.covers[index] }));
-    return { album, ...this.#claimFolder(album), formats, format, stems, tracks, covers };
+    const scans = scansFolderOf(folder, names.map(({ stem }) => stem));
+    const covers = names.map((name, index) => ({ ...name, folder: scans, url: album.covers[index] }));
+    return { album, folder, playlist, formats, format, stems, tracks, covers, tag: choice.tag === true };
   }
 
   /** The first folder that neither this run nor, going by its playlist, an earlier one gave to another album. */

@@ -51,7 +51,7 @@ export function parseFormats(text: string): string[] {
 }
 
 /** All of an album's formats in the default order: lossless, then what plays everywhere, then the rest. */
-export function rankFormats({ formats }: Album): string[] {
+export function rankFormats({ formats }: Pick<Album, "formats">): string[] {
   return [...new Set([...["flac", "mp3"].filter((name) => formats.includes(name)), ...formats])];
 }
 

@@ -42,6 +42,19 @@ export class Site {
     return this.#readAlbum(await this.#page(this.#rebase(url), "album", signal));
   }
 
+  /** The address of the album that `slug` names. */
+  addressOf(slug: string): string {
+    return new URL(`game-soundtracks/album/${slug}`, this.#base).href;
+  }
+
+  /** The album that `slug` names. Nearly all are in lower case, so that is tried too. */
+  albumBySlug(slug: string, signal: AbortSignal): Promise<Album> {
+    return this.album(this.addressOf(slug), signal).catch((error) => {
+      if (!(error instanceof MissingError) || slug === slug.toLowerCase()) throw error;
+      return this.albumBySlug(slug.toLowerCase(), signal);
+    });
+  }
+
   /** The album in a page that was saved from a browser. */
   savedAlbum(html: string): Album {
     const page = parsePage(html, this.#base.href);

@@ -111,8 +111,12 @@ export function albumPage(album: SiteAlbum): string {
     );
     return `<tr><td><div><div>play</div></div></td>${cells.join("\n")}</tr>`;
   });
+  const covers = Object.keys(album.covers ?? {}).map((name) =>
+    `<div class="albumImage"><a href="https://files.invalid/${album.slug}/${name}"><img></a></div>`
+  );
   const headings = formats.map((name) => `<th>${name.toUpperCase()}</th>`).join("");
-  return `<!DOCTYPE html><div id="pageContent"><h2>${escapeHtml(album.title)}</h2><table id="songlist">
+  return `<!DOCTYPE html><div id="pageContent"><h2>${escapeHtml(album.title)}</h2>
+<p>Year: <b>${album.year ?? "N/A"}</b></p>${covers.join("")}<table id="songlist">
 <tr id="songlist_header"><th></th><th colspan="2">Song Name</th>${headings}<th></th></tr>
 ${rows.join("\n")}<tr id="songlist_footer"><th>Total:</th></tr></table></div>`;
 }

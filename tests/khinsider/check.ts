@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { assertSameBytes, type Content } from "../support/bytes.ts";
+import { assertSameBytes, type Content, hashOf } from "../support/bytes.ts";
 import { haul, type HaulOptions, type HaulResult } from "../support/cli.ts";
 import type { TestSite } from "./site.ts";
 
@@ -40,4 +40,12 @@ export function assertWholeAlbum(site: TestSite, dir: string, folder: string): v
 
 export function eventsOf(result: HaulResult) {
   return result.text.trimEnd().split("\n").map((line) => JSON.parse(line));
+}
+
+/** Every file below `dir`, with a digest of its content. */
+export function digestsIn(dir: string): string[] {
+  return [...Deno.readDirSync(dir)].flatMap(({ name, isDirectory }) => {
+    const path = join(dir, name);
+    return isDirectory ? digestsIn(path) : `${path} ${hashOf(Deno.readFileSync(path), "sha256")}`;
+  }).sort();
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { parseAlbumList } from "../../src/khinsider/album_list.ts";
+import { type ListEntry, parseAlbumList, parseSlug } from "../../src/khinsider/album_list.ts";
 import type { Album } from "../../src/khinsider/album_page.ts";
 import { checkMedia, extensionOf } from "../../src/khinsider/media.ts";
 import { formatRanges, parseFormats, parseRanges, selectTracks } from "../../src/khinsider/selection.ts";
@@ -9,6 +9,8 @@ import { media, startingWith } from "./albums.ts";
 
 const album = { tracks: Array.from({ length: 12 }, (_, index) => ({ position: index + 1 })) } as Album;
 const positions = (text: string) => selectTracks(album, parseRanges(text)).map(({ position }) => position);
+
+const shown = (entry: ListEntry) => "url" in entry ? entry.url : "slug" in entry ? entry.slug : entry.message;
 
 Deno.test("track ranges are read as people type them", () => {
   assert.deepEqual(positions("2-4,8"), [2, 3, 4, 8]);
@@ -45,14 +47,14 @@ Deno.test("a list may have a heading, comments, quotes and columns; a bad line i
     ` "${url("a")}" `,
     ",,",
     `Name,${url("b")}`,
-    "oops",
+    "oh dear",
     url("c").slice(8),
   ];
   const entries = parseAlbumList([...lines, `'${url("d").replace("https", "HTTPS")}'`].join("\r"));
-  assert.deepEqual(entries.map((entry) => typeof entry === "string" ? entry : entry.message), [
+  assert.deepEqual(entries.map(shown), [
     url("a"),
     url("b"),
-    'line 7: "oops" is not an album URL; fix or remove it',
+    `line 7: "oh dear" is not an album's URL or slug; fix or remove it`,
     url("c"),
     url("d"),
   ]);
@@ -78,4 +80,23 @@ Deno.test("pages, messages and empty replies are not audio, whatever they are ca
   assert.throws(() => check(media("png", 99, 1).read(0, 99), "audio/flac"), /a picture/);
   assert.doesNotThrow(() => check(media("flac", 99, 1).read(0, 99), "text/html"));
   assert.doesNotThrow(() => check(sampleBytes(4096), "application/octet-stream"));
+});
+
+Deno.test("slugs are read from plain lists, tables and JSON lines", () => {
+  const lists = [
+    "My albums\n a-1 # first\n'ico'",
+    'Title;Slug;Year\n"A; B";a-1;2001\nIco;ico;2002',
+    "\tslug\n\ta-1\n\tico",
+    "title,slug\nA;\tb-2,a-1\nIco,ico",
+    "Some Name,a-1\nico,",
+    '{"slug": "a-1", "title": "x-y"}\n{"url": "ico"}',
+  ];
+  for (const list of lists) assert.deepEqual(parseAlbumList(list).map(shown), ["a-1", "ico"], list);
+});
+
+Deno.test("a slug never leads out of the site's albums", () => {
+  for (const text of ["..", "%2E%2e", "../a", "a/b", "a?b", "a#b", "a\\b", "//host.invalid"]) {
+    assert.equal(parseSlug(text), undefined, text);
+  }
+  assert.equal(parseSlug("/game-soundtracks/album/r.o.b.-ii/"), "r.o.b.-ii");
 });

@@ -50,6 +50,7 @@ Deno.test("an album is read by its header, with its links unchanged", () => {
   assert.equal(album.slug, "lantern-harbour-vol.-1");
   assert.deepEqual(album.formats, ["mp3", "flac"]);
   assert.equal(album.covers.length, 2);
+  assert.equal(album.year, 2004);
   assert.deepEqual(
     album.tracks.map(({ disc, number }) => `${disc}.${number}`).join(),
     "1.1,1.2,1.3,2.1,2.2,2.3",
@@ -114,4 +115,9 @@ Deno.test("a saved page's declared encoding counts, unless it has become UTF-8",
   const encode = (text: string) => new TextEncoder().encode(text);
   assert.equal(decodePage(Uint8Array.of(...encode(start), 0x89, 0xcc)), `${start}歌`);
   assert.equal(decodePage(encode(`${start}歌`)), `${start}歌`);
+});
+
+Deno.test("a year in a comment is not the album's", () => {
+  const html = fixture("album").replace("2004", "N/A").replace("<h2>More", "<p>Year: 1987</p>$&");
+  assert.equal(parseAlbum(page(html)).year, undefined);
 });

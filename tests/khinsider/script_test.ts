@@ -19,13 +19,13 @@ Deno.test("an album's URL gives named tracks, covers and a playlist; a second ru
   const music = join(cwd.path, "music");
   assert.deepEqual(namesIn(join(music, FOLDER)), [
     ...TRACKS,
-    "Back.png",
-    "Front Cover.jpg",
     `${FOLDER}.m3u8`,
+    "Scans",
   ]);
+  assert.deepEqual(namesIn(join(music, FOLDER, "Scans")), ["Back.png", "Front Cover.jpg"]);
   assert.deepEqual(playlistOf(music, FOLDER), TRACKS);
   assertWholeAlbum(site, music, FOLDER);
-  assertHolds(join(music, FOLDER, "Back.png"), site.albums[0].covers!["Back.png"]);
+  assertHolds(join(music, FOLDER, "Scans", "Back.png"), site.albums[0].covers!["Back.png"]);
   assert.deepEqual([...new Set(site.files.requests.map(({ headers }) => headers.get("referer")))], [
     `${site.url}/`,
   ]);
@@ -161,10 +161,9 @@ Deno.test("a host gets 8 connections unless more are asked for", async () => {
     await using site = await startSite({
       tracks: 24,
       totalBytes: 2_400_000,
-      pageDelay: 100,
-      rate: 200_000,
-      fileFaults: [awaitCrowd(most)],
+      pageFaults: [when(({ index }) => index > 0, awaitCrowd(most))],
     });
+    site.files.options.hold = (_, origin) => origin.peakFlowing < most;
     // Files start before the last page is in, or this never ends.
     const isLastPage: Condition = ({ index }) => index === 24;
     site.pages.options.faults!.unshift(
@@ -174,10 +173,7 @@ Deno.test("a host gets 8 connections unless more are asked for", async () => {
     assert.equal((await khinsider(site, [site.albumUrl(), ...args], { cwd: folder.path })).code, 0);
     assertWholeAlbum(site, folder.path, "Generated Suite");
     assert.equal(site.files.peakFlowing, most);
-    assert.ok(
-      site.pages.peakActive > 1 && site.pages.peakActive <= most,
-      `${site.pages.peakActive} pages at once`,
-    );
+    assert.equal(site.pages.peakActive, most);
     assert.equal(site.pages.requests.length, 25);
   }
 });
@@ -187,7 +183,6 @@ Deno.test("one file and one connection means one track at a time", async () => {
   const log = (name: string): Fault[] => [(request, next) => (order.push(name), next(request))];
   await using site = await startSite({
     tracks: 3,
-    rate: 200_000,
     pageFaults: log("page"),
     fileFaults: log("file"),
   });
@@ -195,4 +190,54 @@ Deno.test("one file and one connection means one track at a time", async () => {
   const args = [site.albumUrl(), "--max-concurrent-files", "1", "--max-conn-per-host", "1"];
   assert.equal((await khinsider(site, args, { cwd: folder.path })).code, 0);
   assert.equal(order.join(), "page,page,file,page,file,page,file");
+});
+
+Deno.test("a slug names its album, and a title that looks like one is still searched", async () => {
+  const albums = [
+    smallAlbum("ico", "Ico"),
+    smallAlbum("r.o.b.-ii", "Icon Robot"),
+    smallAlbum("xr-1", "X-Racer"),
+  ];
+  await using site = await startSite({ albums });
+  const cases = [
+    [["ico"], ["Ico"]],
+    [["R.O.B.-II/"], ["Icon Robot"]],
+    [["x-racer"], ["X-Racer"]],
+    [["ico", "--pick", "2"], ["Icon Robot"]],
+    [["xr-1", "r.o.b.-ii"], ["Icon Robot", "X-Racer"]],
+    [["ico", "xr-1"], ["Ico", "X-Racer"]],
+    [["ico", site.albumUrl(2)], ["Ico", "X-Racer"]],
+  ];
+  for (const [args, folders] of cases) {
+    using folder = tempFolder();
+    const { code, stderr } = await khinsider(site, args, { cwd: folder.path });
+    assert.equal(code, 0, stderr);
+    assert.deepEqual(namesIn(folder.path), folders, args.join(" "));
+  }
+  using folder = tempFolder();
+  site.pages.requests.length = 0;
+  await khinsider(site, ["xr-1"], { cwd: folder.path });
+  assert.equal(site.pages.requests.length, 2, "the album's page and the track's");
+  const partly = await khinsider(site, ["no-such", "xr-1"], { cwd: folder.path });
+  assert.equal(partly.code, 1);
+  assert.match(partly.stderr, /no such album/);
+});
+
+Deno.test("-i reads a list beside the albums that are named", async () => {
+  await using site = await startSite({
+    albums: ["a", "b", "c"].map((name) => smallAlbum(`${name}-1`, name)),
+  });
+  using folder = tempFolder();
+  const run = (list: string, ...args: string[]) => {
+    Deno.writeTextFileSync(join(folder.path, "list"), list);
+    return khinsider(site, ["-i", "list", "-d", "out", ...args], { cwd: folder.path });
+  };
+  const { code, stderr } = await run(`wanted\n${site.albumUrl(0)} # first\nb-1\n`, "c-1");
+  assert.equal(code, 0, stderr);
+  assert.match(stderr, /"wanted" is no album, so it is skipped as a heading/);
+  assert.deepEqual(namesIn(join(folder.path, "out")), ["a", "b", "c"]);
+  assert.equal((await run("# none left\n")).code, 0);
+  assert.equal((await run("\x1f\0\0\x08\0\x03zip")).code, 2);
+  assert.equal((await khinsider(site, ["-i", "absent"], { cwd: folder.path })).code, 2);
+  assert.equal((await khinsider(site, ["-i", "-"], { cwd: folder.path, stdin: "a-1" })).code, 0);
 });

@@ -9,12 +9,12 @@ const quote = (word: string) => `'${word.replaceAll("'", "'\\''")}'`;
 export class Terminal implements AsyncDisposable {
   readonly #home = tempFolder();
 
-  static async start(args: string[], cwd: string, columns = 100): Promise<Terminal> {
+  static async start(args: string[], cwd: string, columns = 80): Promise<Terminal> {
     const terminal = new Terminal();
     const command = [...haulCommand(), ...args].map(quote).join(" ");
     const script = `trap : INT; before=$(stty -g); ${command} > ${quote(terminal.#stdoutPath)}; code=$?
       [ "$before" = "$(stty -g)" ] && state=restored || state=changed; echo "exit=$code tty=$state"; sleep 600`;
-    await terminal.#tmux("new-session", "-d", "-x", `${columns}`, "-y", "30", "-c", cwd, "sh", "-c", script);
+    await terminal.#tmux("new-session", "-d", "-x", `${columns}`, "-y", "24", "-c", cwd, "sh", "-c", script);
     return terminal;
   }
 

@@ -31,6 +31,8 @@ Deno.test("a title, then Enter at every step, gives the whole album", needsTmux,
   await terminal.press("Enter");
   await terminal.shows(/All 6 tracks/);
   await terminal.press("Enter");
+  await terminal.shows(/Tag the tracks/);
+  await terminal.press("Enter");
   assert.deepEqual(await terminal.ending(), cleanly(0));
   assertWholeAlbum(site, folder.path, FOLDER);
   assert.equal(terminal.stdout, "");
@@ -56,6 +58,8 @@ Deno.test("typing filters 1,000 albums, and tracks are marked in a list", needsT
   await terminal.press("Down", "Enter");
   await terminal.shows(/灯台の歌/);
   await terminal.press("Tab", "Down", "Down", "Down", "Space", "Enter");
+  await terminal.shows(/Tag the tracks/);
+  await terminal.press("Enter");
   assert.deepEqual(await terminal.ending(), cleanly(0));
   await terminal.shows(/--format mp3,flac --tracks 1,4/);
   assert.deepEqual(playlistOf(folder.path, FOLDER), ["1-01 Harbour at Dawn.mp3", "2-01 灯台の歌.mp3"]);
@@ -73,6 +77,8 @@ Deno.test("typed track numbers are checked, and an option answers its question",
   await terminal.press("2-3,9", "Enter");
   await terminal.shows(/no track 9/);
   await terminal.press("BSpace", "Enter");
+  await terminal.shows(/Tag the tracks/);
+  await terminal.press("Enter");
   assert.deepEqual(await terminal.ending(), cleanly(0));
   assert.deepEqual(playlistOf(folder.path, FOLDER), TRACKS.slice(1, 3));
 });
@@ -109,7 +115,7 @@ Deno.test("Ctrl-C ends a wait for the site", needsTmux, async () => {
 });
 
 Deno.test("Ctrl-C during the download is clean, and the same command resumes", needsTmux, async () => {
-  await using site = await startSite({ tracks: 8, totalBytes: 24_000_000, rate: 1_000_000 });
+  await using site = await startSite({ tracks: 8, totalBytes: 24_000_000 });
   using folder = tempFolder();
   const album = join(folder.path, "Generated Suite");
   const partials = () =>
@@ -117,12 +123,14 @@ Deno.test("Ctrl-C during the download is clean, and the same command resumes", n
   const requestsFor = (track: number) => site.files.requests.filter(({ path }) => trackOf(path) === track);
   // Only the first track can finish.
   site.files.options.hold = ({ path }) =>
-    trackOf(path) > 1 && requestsFor(trackOf(path)).reduce((sum, { sent }) => sum + sent, 0) > 2_000_000;
+    trackOf(path) > 1 && requestsFor(trackOf(path)).reduce((sum, { sent }) => sum + sent, 0) > 1_500_000;
   const begin = async () => {
     const terminal = await open(site, folder.path, "suite");
     await terminal.shows(/Which album/);
     await terminal.press("Enter");
     await terminal.shows(/All 8 tracks/);
+    await terminal.press("Enter");
+    await terminal.shows(/Tag the tracks/);
     await terminal.press("Enter");
     return terminal;
   };
@@ -148,4 +156,39 @@ Deno.test("Ctrl-C during the download is clean, and the same command resumes", n
   assertWholeAlbum(site, folder.path, "Generated Suite");
   assert.equal(namesIn(album).length, 9);
   for (const assertKept of proofs) assertKept();
+});
+
+Deno.test("several albums with long titles are picked from one search, and tagged", needsTmux, async () => {
+  const series = "The Legend of the Lantern: Twilight of the Seven Lighthouses";
+  const albums = ["Piano", "Brass", "Choir"].map((kind) =>
+    smallAlbum(`legend-${kind}`, `${series} ${kind} Collection (Limited Edition)`)
+  );
+  await using site = await startSite({ albums });
+  using folder = tempFolder();
+  await using terminal = await open(site, folder.path, "legend");
+  await terminal.shows(/Enter takes the one at >[^]*> The Legend[^]*Piano[^]*Brass[^]*Choir/);
+  await terminal.press("Tab", "Down", "Down", "Tab");
+  await terminal.shows(/Enter takes the 2 marked/);
+  await terminal.press("Enter");
+  await terminal.shows(/Tag the tracks/);
+  await terminal.press("Down", "Enter");
+  assert.deepEqual(await terminal.ending(), cleanly(0));
+  await terminal.shows(/legend-Piano legend-Choir --tag[^]*tagged 1 track[^]*tagged 1 track/);
+  assert.deepEqual(namesIn(folder.path).map((name) => /(\w+) Collection/.exec(name)![1]), ["Choir", "Piano"]);
+});
+
+Deno.test("with nothing marked, Enter takes the track in focus", needsTmux, async () => {
+  await using site = await startSite();
+  using folder = tempFolder();
+  await using terminal = await open(site, folder.path, "--format", "flac");
+  await terminal.shows(/Which game/);
+  await terminal.press("lantern-harbour-vol.-1", "Enter");
+  await terminal.shows(/Which tracks/);
+  await terminal.press("Down", "Enter");
+  await terminal.shows(/> 1 +Harbour at Dawn/);
+  await terminal.press("Down", "Enter");
+  await terminal.shows(/Tag the tracks/);
+  await terminal.press("Enter");
+  assert.deepEqual(await terminal.ending(), cleanly(0));
+  assert.deepEqual(playlistOf(folder.path, FOLDER), [TRACKS[1]]);
 });

@@ -1,11 +1,12 @@
 import { HaulError, UsageError } from "../../util/errors.ts";
 import { BlockedError, MissingError } from "../../khinsider/errors.ts";
 import type { Choice, Plan, Planner } from "../../khinsider/plan.ts";
+import type { Match } from "../../khinsider/search_page.ts";
 import type { Site } from "../../khinsider/site.ts";
 import type { Flags } from "../options.ts";
 import { screen } from "../screen.ts";
 import { printMatches } from "./output.ts";
-import { readInput, readSources, type Source, urlSource } from "./sources.ts";
+import { looksLikeSlugs, readInput, readSources, type Source, trySlugs, urlSource } from "./sources.ts";
 
 /** An album that could not be planned. */
 export type Failure = { name: string; error: HaulError };
@@ -22,21 +23,30 @@ export async function findSources(
   site: Site,
   signal: AbortSignal,
 ): Promise<Source[] | undefined> {
-  const named = await readSources(words, site, signal);
+  const named = await readSources(words, flags.input, site, signal);
   const title = named ? "" : words.join(" ").trim();
   if (flags.pick !== undefined && !title) {
     throw new UsageError("--pick chooses among a title's matches; give a title, or leave it out");
   }
   if (named) return named;
+  // On a terminal a plain word such as `portal` asks for a list, although some album may have it as its slug.
+  const isLoneWord = words.length === 1 && title === title.toLowerCase() && !canPrompt(flags);
+  const triesSlugsFirst = flags.pick === undefined && (looksLikeSlugs(words) || isLoneWord);
+  const bySlug = triesSlugsFirst ? await trySlugs(words, site, signal) : undefined;
+  if (bySlug) return bySlug;
   if (canPrompt(flags)) return undefined;
-  if (title) return [urlSource(await pickMatch(title, flags, site, signal), site)];
+  if (title) {
+    const matches = await site.search(title, signal);
+    if (matches.length > 0) return [urlSource(pickMatch(title, matches, flags), site)];
+    const found = triesSlugsFirst ? undefined : await trySlugs(words, site, signal);
+    if (found) return found;
+    throw new MissingError(`no album matches "${title}"; try fewer or shorter words`);
+  }
   if (!Deno.stdin.isTerminal()) return readInput("-", site, signal);
   throw new UsageError("no album was given; give a title, an album's URL or a saved page");
 }
 
-async function pickMatch(title: string, flags: Flags, site: Site, signal: AbortSignal): Promise<string> {
-  const matches = await site.search(title, signal);
-  if (matches.length === 0) throw new MissingError(`no album matches "${title}"; try fewer or shorter words`);
+function pickMatch(title: string, matches: Match[], flags: Flags): string {
   const match = matches[(flags.pick ?? (matches.length === 1 ? 1 : 0)) - 1];
   if (match) return match.url;
   printMatches(matches, flags.json === true);
@@ -52,11 +62,12 @@ async function pickMatch(title: string, flags: Flags, site: Site, signal: AbortS
  */
 export async function planAlbums(
   sources: Source[],
-  { planner, choice, atOnce, signal }: {
+  { planner, choice, atOnce, signal, warn }: {
     planner: Planner;
     choice: Choice;
     atOnce: number;
     signal: AbortSignal;
+    warn(message: string): void;
   },
 ): Promise<{ plans: Plan[]; failures: Failure[] }> {
   const plans = new Map<string, Plan>();
@@ -72,7 +83,10 @@ export async function planAlbums(
         if (!plans.has(album.slug)) plans.set(album.slug, planner.plan(album, choice));
       } catch (error) {
         if (!(error instanceof HaulError) || sources.length === 1) throw error;
-        failures.push({ name: group[index].name, error });
+        const { name, maybeHeading } = group[index];
+        if (maybeHeading && error instanceof MissingError && result.status === "rejected") {
+          warn(`${name} is no album, so it is skipped as a heading; start it with # to say so`);
+        } else failures.push({ name, error });
       }
     });
     const blocks = loaded.flatMap((result) => result.status === "rejected" ? result.reason : [])

@@ -1,3 +1,4 @@
+import { isJoined } from "../../khinsider/album_list.ts";
 import { type Choice, pathOf, type Plan } from "../../khinsider/plan.ts";
 import type { Match } from "../../khinsider/search_page.ts";
 import { formatRanges } from "../../khinsider/selection.ts";
@@ -32,11 +33,18 @@ export function describePlan({ album, tracks, covers, folder }: Plan): string {
 }
 
 /** The arguments that stand for a user's answers. */
-export function describeAnswers({ album, tracks }: Plan, { formats, ranges }: Choice): string {
+export function describeAnswers(plans: Plan[], { formats, ranges, tag }: Choice): string {
   // Escaped, these mean the same to the site and nothing to a shell.
-  const url = album.url.replace(/[^\w:/.%?=[\]-]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`);
-  const positions = formatRanges(tracks.map(({ track }) => track.position));
-  return `${url}${formats ? ` --format ${formats}` : ""}${ranges ? ` --tracks ${positions}` : ""}`;
+  const names = plans.map(({ album }) =>
+    isJoined(album.slug) && /^\w[\w.-]+$/.test(album.slug)
+      ? album.slug
+      : album.url.replace(/[^\w:/.%?=[\]-]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`)
+  );
+  const positions = formatRanges([
+    ...new Set(plans.flatMap(({ tracks }) => tracks.map(({ track }) => track.position))),
+  ]);
+  return [...names, formats && `--format ${formats}`, ranges && `--tracks ${positions}`, tag && "--tag"]
+    .filter(Boolean).join(" ");
 }
 
 /** Prints a dry run's files on stdout. */
@@ -44,7 +52,7 @@ export function printPlan(plan: Plan, asJson: boolean): void {
   const tracks = plan.tracks.filter(({ format }) => format).map((planned) => ({
     kind: "track",
     url: planned.url,
-    path: pathOf(plan, planned),
+    path: pathOf(planned),
     track: planned.track.position,
     title: planned.track.title,
     format: planned.format,
@@ -52,7 +60,7 @@ export function printPlan(plan: Plan, asJson: boolean): void {
     size: planned.track.sizes.get(planned.extension),
   }));
   const others = [
-    ...plan.covers.map((cover) => ({ kind: "cover", url: cover.url, path: pathOf(plan, cover) })),
+    ...plan.covers.map((cover) => ({ kind: "cover", url: cover.url, path: pathOf(cover) })),
     { kind: "playlist", url: plan.album.url, path: plan.playlist },
   ].map((file) => ({ ...file, size: null }));
   const note = `  (no ${plan.format.toUpperCase()})`;

@@ -1,12 +1,4 @@
-import {
-  autocomplete,
-  autocompleteMultiselect,
-  isCancel,
-  log,
-  select,
-  text,
-  updateSettings,
-} from "@clack/prompts";
+import { autocompleteMultiselect, isCancel, log, select, text, updateSettings } from "@clack/prompts";
 import process from "node:process";
 import { onAbort } from "../../util/system.ts";
 import { printable } from "../../text/printable.ts";
@@ -14,11 +6,16 @@ import { printable } from "../../text/printable.ts";
 /** The user left a prompt with Ctrl-C, Ctrl-D or Escape. */
 export class Cancelled extends Error {}
 
-/** A line of a long list. Its `hint` shows while it is in focus, and typing searches its `keywords`. */
-export type Row = { label: string; hint?: string; keywords: string };
+/** An entry of a long list. `details` show while it is in focus and `summary` once it is taken. */
+export type Row = { summary: string[]; lines: string[]; details?: string[]; keywords: string };
+
+/** What a list shows of clack's prompt. */
+type ListState = { state: string; focusedValue?: string; selectedValues: string[] };
 
 const VISIBLE_ROWS = 12;
 const ERASE_LINE = "\r\x1b[K";
+const LINE_UP = "\x1b[1A";
+const MOST_NAMES = 5;
 const output = process.stderr;
 
 /** Questions on the terminal, drawn on stderr. A list's answer is an index. */
@@ -40,27 +37,59 @@ export class Prompts {
 
   /** Asks for one of a few. */
   select(message: string, labels: string[]): Promise<number> {
-    const options = optionsOf(labels.map((label) => ({ label })));
+    const options = labels.map((label, index) => ({ value: String(index), label: printable(label) }));
     return this.#ask((signal) => select({ message, options, signal, output })).then(
       Number,
     );
   }
 
-  /** Asks for one of many. Typing keeps those whose keywords hold every typed word. */
-  search(message: string, rows: Row[]): Promise<number> {
-    const validate = (answer: unknown): string | undefined =>
-      answer ? undefined : "Delete some letters to see more";
-    return this.#ask((signal) => autocomplete({ message, ...listOf(rows), validate, signal, output }))
-      .then(Number);
-  }
-
-  /** Asks for any number of many. */
-  async mark(message: string, labels: string[]): Promise<number[]> {
-    // Without colours, the hint is all that shows which row is in focus.
-    const list = listOf(labels.map((label) => ({ label, keywords: label, hint: "Tab to mark" })));
-    return (await this.#ask((signal) => autocompleteMultiselect({ message, ...list, signal, output }))).map(
-      Number,
+  /**
+   * Asks for one or more of many: Enter takes those that are marked, or else the one in focus. Typing keeps those
+   * whose keywords hold every typed word.
+   */
+  async pick(question: string, rows: Row[]): Promise<number[]> {
+    let list: ListState | undefined;
+    // Clack reads the message and the labels at every redraw. Without colours it shows no focus of its own.
+    const options = rows.map(({ lines, details = [] }, index) => ({
+      // Values are text because clack takes the number 0 for no answer.
+      value: String(index),
+      get label(): string {
+        const hasFocus = this.value === list?.focusedValue;
+        return (hasFocus ? "> " : "  ") +
+          [...lines, ...hasFocus ? details : []].map(printable).join("\n    ");
+      },
+    }));
+    const answer = await this.#ask((signal) =>
+      autocompleteMultiselect({
+        get message(): string {
+          return list?.state === "submit" || list?.state === "cancel"
+            ? question
+            : `${question}  ${describeEnter(list)}`;
+        },
+        options(): typeof options {
+          if (!list) {
+            list = this;
+            this.on("key", (_, { name }) => {
+              if (name !== "return" || this.selectedValues.length > 0 || !this.focusedValue) return;
+              this.value = this.selectedValues = [this.focusedValue];
+            });
+          }
+          return options;
+        },
+        filter: filterOf(rows),
+        required: true,
+        maxItems: VISIBLE_ROWS,
+        signal,
+        output,
+      })
     );
+    const picked = answer.map(Number).sort((a, b) => a - b);
+    const names = picked.slice(0, MOST_NAMES).flatMap((index) => rows[index].summary.map(printable));
+    if (picked.length > MOST_NAMES) names.push(`and ${picked.length - MOST_NAMES} more`);
+    // In place of clack's "1 items selected".
+    output.write(LINE_UP + ERASE_LINE);
+    log.message(names, { output, spacing: 0 });
+    return picked;
   }
 
   /** Shows a line between two questions. */
@@ -97,29 +126,20 @@ export class Prompts {
   }
 }
 
-type Option = { value: string; label: string; hint?: string };
-
-/** Values are text because clack takes the number 0 for no answer. */
-function optionsOf(rows: Omit<Row, "keywords">[]): Option[] {
-  return rows.map(({ label, hint }, index) => ({
-    value: String(index),
-    label: printable(label),
-    hint: hint && printable(hint),
-  }));
+function describeEnter(list: ListState | undefined): string {
+  const marked = list?.selectedValues.length ?? 0;
+  if (marked > 0) return `Enter takes the ${marked} marked`;
+  return list?.focusedValue
+    ? "Enter takes the one at >, Tab marks several"
+    : "Delete some letters to see more";
 }
 
-function listOf(
-  rows: Row[],
-): { options: Option[]; maxItems: number; filter(typed: string, option: { value: string }): boolean } {
+function filterOf(rows: Row[]): (typed: string, option: { value: string }) => boolean {
   const folded = rows.map(({ keywords }) => fold(keywords));
   let last = { typed: "", words: [""] };
-  return {
-    options: optionsOf(rows),
-    maxItems: VISIBLE_ROWS,
-    filter(typed, { value }): boolean {
-      if (typed !== last.typed) last = { typed, words: fold(typed).split(" ") };
-      return last.words.every((word) => folded[Number(value)].includes(word));
-    },
+  return (typed, { value }) => {
+    if (typed !== last.typed) last = { typed, words: fold(typed).split(" ") };
+    return last.words.every((word) => folded[Number(value)].includes(word));
   };
 }
 

@@ -1,38 +1,28 @@
 import { HaulError } from "../../util/errors.ts";
 import { basicAuthorization, SECRET_NAME } from "../../http/url.ts";
-import { AlbumJobs } from "../../khinsider/album_jobs.ts";
-import { Pipeline, type Task } from "../../khinsider/pipeline.ts";
 import { type Choice, missingFormat, pathOf, type Plan, Planner } from "../../khinsider/plan.ts";
 import { parseFormats, parseRanges } from "../../khinsider/selection.ts";
 import { Site } from "../../khinsider/site.ts";
 import { count } from "../../text/units.ts";
 import { Engine } from "../../transfer/engine.ts";
-import { runBatch } from "../batch.ts";
 import { Events } from "../events.ts";
 import { EXIT_CODES } from "../exit_codes.ts";
 import type { Flags } from "../options.ts";
-import { createReporter, type Reporter } from "../reporter.ts";
+import { createReporter } from "../reporter.ts";
 import { batchOptions } from "../settings.ts";
 import { type Failure, findSources, planAlbums } from "./choose.ts";
+import { downloadAlbums, type Run } from "./download.ts";
 import { describeAnswers, describePlan, printPlan } from "./output.ts";
 
 /** A polite guest's share, unless the user asks for more. */
 const CONNECTIONS_PER_HOST = 8;
-
-type Run = {
-  flags: Flags;
-  engine: Engine;
-  site: Site;
-  reporter: Reporter;
-  signal: AbortSignal;
-  filesAtOnce: number;
-};
 
 /** Runs `haul khinsider` and gives its exit code. */
 export async function runKhinsider(words: string[], given: Flags, signal: AbortSignal): Promise<number> {
   const choice: Choice = {
     formats: given.format === undefined ? undefined : parseFormats(given.format),
     ranges: given.tracks === undefined ? undefined : parseRanges(given.tracks),
+    tag: given.tag,
   };
   const maxConnPerHost = given.maxConnPerHost ?? Math.max(CONNECTIONS_PER_HOST, given.concurrency ?? 0);
   const filesAtOnce = given.maxConcurrentFiles ?? maxConnPerHost;
@@ -47,22 +37,22 @@ export async function runKhinsider(words: string[], given: Flags, signal: AbortS
     const site = new Site(engine.network, flags.site, credentials);
     const run: Run = { flags, engine, site, reporter: createReporter(flags), signal, filesAtOnce };
     const sources = await findSources(words, flags, site, signal);
+    const warn = (message: string): void => run.reporter.notice({ level: "warn", message });
+    const planning = { planner, choice, atOnce: maxConnPerHost, signal, warn };
     if (sources) {
-      const { plans, failures } = await planAlbums(sources, {
-        planner,
-        choice,
-        atOnce: maxConnPerHost,
-        signal,
-      });
+      const { plans, failures } = await planAlbums(sources, planning);
       return await carryOut(plans, failures, run);
     }
-    const { askForAlbum } = await import("./dialogue.ts");
-    const answers = await askForAlbum(words.join(" ").trim(), choice, site, signal);
+    const { askForAlbums } = await import("./dialogue.ts");
+    const answers = await askForAlbums(words.join(" ").trim(), choice, site, signal);
     if (!answers) return EXIT_CODES.interrupted.code;
-    const plan = planner.plan(answers.album, answers.choice);
-    const message = `next time, these arguments skip the questions: ${describeAnswers(plan, answers.choice)}`;
-    run.reporter.notice({ level: "info", message });
-    return await carryOut([plan], [], run);
+    const { albums, choice: answered } = answers;
+    const { plans, failures } = await planAlbums(albums, { ...planning, choice: answered });
+    if (plans.length > 0) {
+      const message = `next time, these arguments skip the questions: ${describeAnswers(plans, answered)}`;
+      run.reporter.notice({ level: "info", message });
+    }
+    return await carryOut(plans, failures, run);
   } finally {
     engine.close();
   }
@@ -70,7 +60,7 @@ export async function runKhinsider(words: string[], given: Flags, signal: AbortS
 
 function carryOut(plans: Plan[], failures: Failure[], run: Run): Promise<number> | number {
   for (const plan of plans) announce(plan, run);
-  return run.flags.dryRun ? dryRun(plans, failures, run) : download(plans, failures, run);
+  return run.flags.dryRun ? dryRun(plans, failures, run) : downloadAlbums(plans, failures, run);
 }
 
 function announce(plan: Plan, { reporter }: Run): void {
@@ -89,7 +79,7 @@ function dryRun(plans: Plan[], failures: Failure[], { flags, reporter }: Run): n
   for (const plan of plans) printPlan(plan, flags.json === true);
   const lacking = plans.flatMap((plan) =>
     plan.tracks.filter(({ format }) => !format).map((planned): Failure => ({
-      name: pathOf(plan, planned),
+      name: pathOf(planned),
       error: missingFormat("the track", plan.formats, [...planned.track.sizes.keys()]),
     }))
   );
@@ -99,44 +89,6 @@ function dryRun(plans: Plan[], failures: Failure[], { flags, reporter }: Run): n
     if (flags.json) new Events().error(new HaulError(error.code, message));
   }
   return EXIT_CODES[failures.length + lacking.length > 0 ? "failed" : "ok"].code;
-}
-
-async function download(plans: Plan[], failures: Failure[], run: Run): Promise<number> {
-  const { flags, engine, site, reporter, signal } = run;
-  const warn = (message: string): void => reporter.notice({ level: "warn", message });
-  const context = { site, warn, force: flags.force === true, sendsReferer: !namesReferer(flags) };
-  const albums = plans.map((plan) => new AlbumJobs(plan, context));
-  const tasks = [
-    ...failures.map(({ name, error }): Task => ({
-      placeholder: { url: name },
-      resolve: () => Promise.reject(error),
-    })),
-    ...albums.flatMap((album) => album.tasks()),
-  ];
-  const pipeline = new Pipeline(tasks, run.filesAtOnce);
-  const onResult = pipeline.onResult.bind(pipeline);
-  let code: number;
-  try {
-    code = await runBatch(pipeline.jobs(signal), flags, {
-      signal,
-      engine,
-      reporter,
-      total: tasks.length,
-      onResult,
-    });
-  } finally {
-    for (const album of albums) album.savePlaylist();
-  }
-  if (pipeline.block && pipeline.untried > 0) {
-    warn(`stopped with ${count(pipeline.untried, "file")} not tried`);
-  }
-  const error = pipeline.block ?? pipeline.errors[0];
-  if (error) throw error;
-  return code;
-}
-
-function namesReferer({ referer, header = [] }: Flags): boolean {
-  return referer !== undefined || header.some(([name]) => name.toLowerCase() === "referer");
 }
 
 /** Keeps the user's secrets out of the flags: they are for the site, not for whichever file host a page names. */

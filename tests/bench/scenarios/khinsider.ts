@@ -61,7 +61,7 @@ export const khinsider: Scenario = {
       work: `${tracks} tracks, ${asMegabytes(size)}; ${PAGE_DELAY} ms a page, 4 a connection`,
       server: serverOf(site),
       entries: [entryWith(), { ...inTurn, baseline: "one track at a time", runs: 1 }],
-      targets: [fasterByAtLeast(6)],
+      targets: [fasterByAtLeast(8)],
     };
   },
 };
