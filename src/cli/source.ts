@@ -29,12 +29,13 @@ export async function runSource(url: string, flags: Flags, signal: AbortSignal):
         );
       } catch (error) {
         if (!(error instanceof ManyFilesError)) throw error;
-        if (resolveSharedOptions(batchOptions(flags)).digests.length > 0) {
-          throw new UsageError(
-            `${url} is a folder, and a hash is for one file; give --checksum a checksum file`,
-          );
-        }
       }
+    }
+    const { digests } = resolveSharedOptions({ ...batchOptions(flags), onProgress: undefined });
+    if (!needsBatch && digests.length > 0) {
+      throw new UsageError(
+        "a hash is for a single file, and this is a batch; give --checksum a checksum file",
+      );
     }
     return await runFolder(url, flags, signal, engine);
   } finally {

@@ -1,6 +1,7 @@
 // What the services' own tools keep in the environment and in the home folder.
 import { isHttp } from "../http/url.ts";
 import { decodeText } from "../text/decode.ts";
+import { hasCode } from "../util/error_code.ts";
 import { UsageError } from "../util/errors.ts";
 import { joinPath } from "../util/paths.ts";
 import { environment, readInputFile } from "../util/system.ts";
@@ -29,8 +30,8 @@ export async function readSettings(path: string | undefined, what: string): Prom
   try {
     return decodeText(await readInputFile(path, what, MAX_SETTINGS_BYTES));
   } catch (error) {
-    const { cause } = error as Error;
-    if (cause instanceof Deno.errors.NotFound || cause instanceof Deno.errors.NotADirectory) return undefined;
+    // In a container the home folder is often another user's, and then the services' tools also find nothing there.
+    if (hasCode((error as Error).cause, "ENOENT", "ENOTDIR", "EACCES")) return undefined;
     throw error;
   }
 }

@@ -9,7 +9,7 @@ import { isInstalled } from "../../support/cli.ts";
 import { type Origin, startOrigin } from "../../support/origin.ts";
 import { cacheFolder } from "../cache.ts";
 import { folderHolds, type PipeReader } from "../check.ts";
-import { SMALL_FILE_SIZE, smallFiles, type Tree } from "../data.ts";
+import { smallFiles, type Tree } from "../data.ts";
 import { type Entry, type Field, outcomeOf, type Scenario, type Target, Unavailable } from "../scenario.ts";
 import type { Server } from "../servers/traffic.ts";
 import { memoryWithin } from "../targets.ts";
@@ -114,7 +114,7 @@ const manyObjects: Scenario = {
   prepare(scale) {
     const tree = smallFiles(scaled(3000, scale));
     const objects = Object.fromEntries(tree.entries().map(([name, file]) => [name, file.read(0, file.size)]));
-    const work = `${asCount(tree.size)} objects of ${asSize(SMALL_FILE_SIZE)}`;
+    const work = `${asCount(tree.size)} objects of 32 KiB`;
     return bucketField(work, tree, (minio) => minio.put(under("set/", objects)));
   },
 };
