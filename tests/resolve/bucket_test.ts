@@ -48,7 +48,7 @@ Deno.test("any key comes out of a listing as it went in", () => {
 
 Deno.test("the AWS files are read with nested settings, comments and CRLF", () => {
   const text =
-    '; mine\r\n[profile  "my work"] # note\r\n  Region=a\r\n  s3 =\r\n    region = b\r\n\r\n  key = c=d\r\n';
+    '; mine\r\n[profile  "my work"] # note\r\n  Region="a" # near\r\n  s3 =\r\n    region = b\r\n\r\n  key = c=d\r\n';
   assert.deepEqual(
     parseSections(text),
     new Map([["profile my work", new Map([["region", "a"], ["s3.region", "b"], ["key", "c=d"]])]]),

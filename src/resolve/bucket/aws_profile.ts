@@ -53,7 +53,12 @@ export function parseSections(text: string): Map<string, Section> {
     }
     const at = content.search(/[=:]/);
     if (at < 0) continue;
-    const [key, value] = [content.slice(0, at).trim().toLowerCase(), content.slice(at + 1).trim()];
+    const key = content.slice(0, at).trim().toLowerCase();
+    const typed = content.slice(at + 1).trim();
+    // A command's quotes and marks are its own.
+    const value = key === "credential_process"
+      ? typed
+      : typed.replace(/(?:^|\s)[#;].*/, "").trim().replace(/^(["'])(.*)\1$/, "$2");
     const indent = line.search(/\S/);
     if (parent && indent > parent.indent) section?.set(`${parent.key}.${key}`, value);
     else if (value === "") parent = { key, indent };
