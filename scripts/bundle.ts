@@ -1,19 +1,21 @@
 import { readdirSync } from "node:fs";
-import { join } from "node:path";
+import { join, posix } from "node:path";
 import { pathToFileURL } from "node:url";
 import { ENTRY_POINTS, runDeno } from "./deno.ts";
 import type { TarEntry } from "./tar.ts";
 
-/** haul as JavaScript files that need no package. What the sources load lazily is still loaded lazily. */
-export async function bundle(): Promise<TarEntry[]> {
+/** An entry point and the worker as JavaScript that needs no package. What was loaded lazily still is. */
+export async function bundle(entryPoint: string): Promise<TarEntry[]> {
   const folder = Deno.makeTempDirSync({ prefix: "haul-bundle-" });
   try {
-    const { main, worker } = ENTRY_POINTS;
-    await runDeno("bundle", "-q", "--frozen", "--code-splitting", "--outdir", folder, main, worker);
+    const { worker } = ENTRY_POINTS;
+    await runDeno("bundle", "-q", "--frozen", "--code-splitting", "--outdir", folder, entryPoint, worker);
+    const workerPath = posix.relative(posix.dirname(entryPoint), worker).replace(/ts$/, "js");
     const names = readdirSync(folder, { recursive: true, encoding: "utf8" });
     const entries = [];
     for (const name of names.filter((name) => name.endsWith(".js")).sort()) {
-      const text = hideLazyImports(deferRequire(pointAtWorker(await withNamedExports(join(folder, name)))));
+      const source = await withNamedExports(join(folder, name));
+      const text = hideLazyImports(deferRequire(pointAtWorker(source, workerPath)));
       entries.push({ name, mode: 0o600, bytes: new TextEncoder().encode(text) });
     }
     return entries;
@@ -35,8 +37,8 @@ async function withNamedExports(path: string): Promise<string> {
 }
 
 /** The bundler leaves the worker's URL as it is in the source. */
-function pointAtWorker(text: string): string {
-  return text.replaceAll('new URL("./worker.ts"', `new URL("./${ENTRY_POINTS.worker.replace(/ts$/, "js")}"`);
+function pointAtWorker(text: string, path: string): string {
+  return text.replaceAll('new URL("./worker.ts"', `new URL("./${path}"`);
 }
 
 /** The bundler's helpers would load `node:module` at every start, and in every worker. */

@@ -2,17 +2,14 @@
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { messageOf } from "../src/util/local_error.ts";
-import { ENTRY_POINTS, runDeno } from "./deno.ts";
+import { ENTRY_POINTS, HEAP_FLAG, runDeno } from "./deno.ts";
 import { compileOffline } from "./offline.ts";
-
-/** Keeps the memory of a long download flat; see docs/install.md. */
-const SMALL_HEAP = "--v8-flags=--max-semi-space-size=4";
 
 async function compile(output: string, target: string | undefined): Promise<void> {
   const { main, worker } = ENTRY_POINTS;
   const flags = [
     "-A",
-    SMALL_HEAP,
+    HEAP_FLAG,
     "--frozen",
     "--exclude-unused-npm",
     "--include",

@@ -1,5 +1,8 @@
 /** Every other module is reached from these by an `import` with a literal name. */
-export const ENTRY_POINTS = { main: "main.ts", worker: "src/pool/worker.ts" } as const;
+export const ENTRY_POINTS = { main: "main.ts", library: "src/mod.ts", worker: "src/pool/worker.ts" } as const;
+
+/** Keeps the memory of a long download flat; see docs/install.md. Shell tasks and the launcher read the file too. */
+export const HEAP_FLAG = Deno.readTextFileSync(new URL("./heap_flag.txt", import.meta.url)).trim();
 
 /** Runs a Deno command in the project's root. */
 export async function runDeno(...args: string[]): Promise<void> {

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 // The `haul` command of the npm package: runs the sources on the Deno that npm installed, or on the PATH's.
 import { spawn } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { constants } from "node:os";
 import process from "node:process";
@@ -16,9 +17,8 @@ function findDeno() {
 }
 
 const inPackage = (name) => fileURLToPath(new URL(`../${name}`, import.meta.url));
-// Keeps the memory of a long download flat; see docs/install.md.
-const smallHeap = "--v8-flags=--max-semi-space-size=4";
-const args = ["run", "-A", "-q", smallHeap, "--config", inPackage("deno.json"), inPackage("main.ts")];
+const heapFlag = readFileSync(inPackage("scripts/heap_flag.txt"), "utf8").trim();
+const args = ["run", "-A", "-q", heapFlag, "--config", inPackage("deno.json"), inPackage("main.ts")];
 const child = spawn(findDeno(), [...args, ...process.argv.slice(2)], {
   stdio: "inherit",
   env: { ...process.env, DENO_NO_UPDATE_CHECK: "1" },

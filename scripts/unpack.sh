@@ -29,4 +29,4 @@ fi
 
 DENO_DIR=$haul_cache/$build/cache DENO_NO_UPDATE_CHECK=1 DENO_NO_PACKAGE_JSON=1 \
   exec "$haul_cache/$build/haul" run -A -q --no-config --no-lock --no-npm --no-remote \
-  --v8-flags=--max-semi-space-size=4 "$haul_cache/$build/main.js" "$@"
+  @HEAP_FLAG@ "$haul_cache/$build/main.js" "$@"
