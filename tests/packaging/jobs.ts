@@ -3,9 +3,12 @@
 import { Uint8ArrayReader, Uint8ArrayWriter, ZipWriter } from "@zip.js/zip.js";
 import assert from "node:assert/strict";
 import { join } from "node:path";
+import { crc32, deflateRawSync } from "node:zlib";
 import { tarGzip } from "../../scripts/tar.ts";
 import { assertWholeAlbum, FOLDER } from "../khinsider/check.ts";
 import { startSite } from "../khinsider/site.ts";
+import { store } from "../resolve/store.ts";
+import { isolated } from "../resolve/support.ts";
 import { assertSameBytes, hashOf, MiB, sampleBytes } from "../support/bytes.ts";
 import { haul, type HaulOptions, resultOf, signal, spawnHaul } from "../support/cli.ts";
 import { startOrigin } from "../support/origin.ts";
@@ -40,6 +43,20 @@ export async function archives() {
   return { "/a.zip": await zip.close(), "/a.tar.gz": tar };
 }
 
+/** Deflate's stored blocks are valid Deflate64 too. */
+async function deflate64Zip() {
+  const zip = new ZipWriter(new Uint8ArrayWriter(), { useWebWorkers: false });
+  await zip.add("a.bin", new Uint8ArrayReader(deflateRawSync(SMALL, { level: 0 })), {
+    passThrough: true,
+    compressionMethod: 9,
+    uncompressedSize: SMALL.length,
+    signature: crc32(SMALL),
+  });
+  return await zip.close();
+}
+
+export const AWS_KEYS = { AWS_ACCESS_KEY_ID: "smoke", AWS_SECRET_ACCESS_KEY: "secret" };
+
 export const SERVE = ["serve", "--listen", "127.0.0.1:0"];
 
 /** Stops a `haul serve` once `use` is done with its URL. */
@@ -73,6 +90,30 @@ export const JOBS: Record<string, (place: Place) => Promise<void>> = {
     for (const name of ["a.tar.gz", "a.zip"]) {
       await succeed([origin.url(`/${name}`), `from-${name}`, "-x"], place);
       assertSaved(place, `from-${name}/top/a.bin`, SMALL);
+    }
+  },
+
+  async "extraction of Deflate64"(place) {
+    await using origin = await startOrigin({ files: { "/a.zip": await deflate64Zip() } });
+    await succeed([origin.url("/a.zip"), "out", "-x"], place);
+    assertSaved(place, "out/a.bin", SMALL);
+  },
+
+  async "a bucket's folder, with signed requests"(place) {
+    await using origin = await startOrigin({ faults: [store({ "set/a.bin": SMALL })] });
+    const env = { ...place.env, ...isolated(place.cwd, { ...AWS_KEYS, AWS_ENDPOINT_URL: origin.url("") }) };
+    await succeed(["s3://things/set/", "-d", "out"], { ...place, env });
+    assertSaved(place, "out/a.bin", SMALL);
+    assert.match(
+      origin.requests.at(-1)!.headers.get("authorization")!,
+      /^AWS4-HMAC-SHA256 Credential=smoke\//,
+    );
+  },
+
+  async "the CRCs that buckets state"(place) {
+    await using origin = await startOrigin({ files: { "/digits": "123456789" } });
+    for (const checksum of ["crc32:cbf43926", "crc32c:e3069283", "crc64nvme:ae8b14860a799888"]) {
+      await succeed([origin.url("/digits"), "-f", "--checksum", checksum], place);
     }
   },
 

@@ -4,6 +4,8 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { assertWholeAlbum, FOLDER } from "../khinsider/check.ts";
 import { startSite } from "../khinsider/site.ts";
+import { store } from "../resolve/store.ts";
+import { isolated } from "../resolve/support.ts";
 import { assertSameBytes, hashOf, MiB } from "../support/bytes.ts";
 import { type HaulResult, isInstalled, resultOf, signal } from "../support/cli.ts";
 import { tempFolder } from "../support/folder.ts";
@@ -11,6 +13,7 @@ import { type Origin, startOrigin } from "../support/origin.ts";
 import {
   archives,
   assertSaved,
+  AWS_KEYS,
   LARGE,
   type Place,
   SERVE,
@@ -26,12 +29,16 @@ const READ = `--allow-read=${ROOT},out`;
 const WRITE = "--allow-write=out";
 const SAVING = [NET, READ, WRITE];
 
-function spawnWith(permissions: string[], args: string[], { cwd, stdin = "" }: Place): Deno.ChildProcess {
+function spawnWith(
+  permissions: string[],
+  args: string[],
+  { cwd, env, stdin = "" }: Place,
+): Deno.ChildProcess {
   const child = new Deno.Command(Deno.execPath(), {
     args: ["run", "-q", "--no-prompt", ...permissions, join(ROOT, "main.ts"), ...args],
     cwd,
     // With a variable of the dynamic linker set, Deno wants --allow-run without a list.
-    env: { no_proxy: "*", NO_PROXY: "*", LD_LIBRARY_PATH: "" },
+    env: { no_proxy: "*", NO_PROXY: "*", LD_LIBRARY_PATH: "", ...env },
     stdin: "piped",
     stdout: "piped",
     stderr: "piped",
@@ -141,6 +148,16 @@ Deno.test("an upload needs no write permission", async () => {
   const args = [origin.url("/large"), "--upload", `http://127.0.0.1:${receiver.addr.port}/`];
   await succeedWith([NET, READ], args, { cwd: ROOT });
   assertSameBytes(received, LARGE);
+});
+
+Deno.test("a bucket needs the environment, and the files that hold its settings", async () => {
+  await using origin = await startOrigin({ faults: [store({ "set/a.bin": SMALL })] });
+  using folder = tempFolder();
+  const env = isolated(join(folder.path, "aws"), { ...AWS_KEYS, AWS_ENDPOINT_URL: origin.url("") });
+  const place = { cwd: folder.path, env };
+  await succeedWith([NET, `${READ},aws`, WRITE, "--allow-env"], ["s3://things/set/", "-d", "out"], place);
+  assertSaved(place, "out/a.bin", SMALL);
+  assert.ok(origin.requests.at(-1)!.headers.has("authorization"));
 });
 
 Deno.test("khinsider without prompts needs what a download needs", async () => {

@@ -4,6 +4,7 @@ import { loopback, loopbackTls, startup } from "./loopback.ts";
 import { many, many20000 } from "./many.ts";
 import { capped, limited, mirrors, oneConnection, otherPaths, straggler, verify } from "./paths.ts";
 import { size } from "./size.ts";
+import { sources } from "./sources.ts";
 import { extract, pipe, slowPipe } from "./streams.ts";
 import { adHocPath, tcpPaths } from "./tcp.ts";
 
@@ -25,7 +26,7 @@ export const LOOPBACK_SCENARIOS: Scenario[] = [
 export const DEFAULT_SCENARIOS = [...tcpPaths, ...LOOPBACK_SCENARIOS];
 
 /** These take minutes each, so they run only when named. */
-export const LONG_SCENARIOS: Scenario[] = [...otherPaths, khinsider, many20000, size, slowPipe];
+export const LONG_SCENARIOS: Scenario[] = [...otherPaths, khinsider, many20000, size, slowPipe, ...sources];
 
 export const SCENARIOS = [...DEFAULT_SCENARIOS, ...LONG_SCENARIOS];
 
