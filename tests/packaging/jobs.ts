@@ -2,6 +2,7 @@
 // that are imported lazily, which is what a build can leave out.
 import { Uint8ArrayReader, Uint8ArrayWriter, ZipWriter } from "@zip.js/zip.js";
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { join } from "node:path";
 import { crc32, deflateRawSync } from "node:zlib";
 import { tarGzip } from "../../scripts/tar.ts";
@@ -55,6 +56,15 @@ async function deflate64Zip() {
   return await zip.close();
 }
 
+/** A file "a" that holds "packed\n", in base64. The zip's method is LZMA. */
+const PACKED = {
+  "a.xz": "/Td6WFoAAATm1rRGAgAhARYAAAB0L+WjAQAGcGFja2VkCgAAaNCq3DmCKkIAAR8HFi64cx+2830BAAAAAARZWg==",
+  "a.bz2": "QlpoOTFBWSZTWVvaCagAAANBgAAQLghAACAAMQwBBk2jHAKLuSKcKEgt7QTUAA==",
+  "a.zip":
+    "UEsDBD8AAgAOAAAAIQBD4EEvGgAAAAcAAAABAAAAYQkEBQBdAACAAAA4GEiZzVwblrRxf//+aMgAUEsBAj8DPwACAA4AAAAh" +
+    "AEPgQS8aAAAABwAAAAEAAAAAAAAAAAAAAIABAAAAAGFQSwUGAAAAAAEAAQAvAAAAOQAAAAAA",
+};
+
 export const AWS_KEYS = { AWS_ACCESS_KEY_ID: "smoke", AWS_SECRET_ACCESS_KEY: "secret" };
 
 export const SERVE = ["serve", "--listen", "127.0.0.1:0"];
@@ -97,6 +107,14 @@ export const JOBS: Record<string, (place: Place) => Promise<void>> = {
     await using origin = await startOrigin({ files: { "/a.zip": await deflate64Zip() } });
     await succeed([origin.url("/a.zip"), "out", "-x"], place);
     assertSaved(place, "out/a.bin", SMALL);
+  },
+
+  async "xz, bzip2 and LZMA, which libraries decode where the PATH lacks their programs"(place) {
+    for (const [name, base64] of Object.entries(PACKED)) {
+      await using origin = await startOrigin({ files: { [`/${name}`]: Buffer.from(base64, "base64") } });
+      await succeed([origin.url(`/${name}`), `from-${name}`, "-x"], place);
+      assertSaved(place, `from-${name}/a`, Buffer.from("packed\n"));
+    }
   },
 
   async "a bucket's folder, with signed requests"(place) {
