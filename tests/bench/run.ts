@@ -4,7 +4,7 @@ import type { Options } from "./options.ts";
 import { race } from "./race.ts";
 import { latestResults, saveResult } from "./results.ts";
 import { type Result, type Scenario, Unavailable } from "./scenario.ts";
-import { TCP_TOOLS, TOOLS, versionOf } from "./tools.ts";
+import { TCP_TOOLS, versionOf, versionOfTool } from "./tools.ts";
 import { asSize, asTime } from "./units.ts";
 
 /** The versions of the programs that are installed, by name. */
@@ -13,10 +13,10 @@ type Versions = Record<string, string>;
 function findVersions(options: Options): Versions {
   // Looking for ipull installs it, which only the scenarios that run it should wait for.
   const isAllTcp = options.scenarios.every(({ name }) => name.startsWith("tcp/"));
-  const tools = options.tools.filter((tool) => !isAllTcp || TCP_TOOLS.includes(tool));
+  const tools = options.tools.filter((tool) => !isAllTcp || TCP_TOOLS.some((name) => name === tool));
   const nginx = findProgram("nginx");
   const versions = [
-    ...tools.map((tool) => [tool, TOOLS[tool].version()]),
+    ...tools.map((tool) => [tool, versionOfTool(tool)]),
     ["Deno", Deno.version.deno],
     ["nginx", nginx && versionOf([nginx, "-v"])],
   ];

@@ -6,11 +6,15 @@ import { haulCommand, isInstalled } from "../support/cli.ts";
 import { CACHE, cacheFolder } from "./cache.ts";
 import { followedBy, outputOf } from "./command.ts";
 
-export const TOOL_NAMES = ["haul", "aria2", "axel", "curl", "ipull"] as const;
+export const HTTP_TOOLS = ["haul", "aria2", "axel", "curl", "ipull"] as const;
+export type HttpTool = typeof HTTP_TOOLS[number];
+
+/** The last two are made for one kind of source, whose scenarios give their commands. */
+export const TOOL_NAMES = [...HTTP_TOOLS, "s5cmd", "hf"] as const;
 export type ToolName = typeof TOOL_NAMES[number];
 
 /** ipull is left out: the targets on real TCP are set against these three. */
-export const TCP_TOOLS: ToolName[] = ["haul", "aria2", "axel", "curl"];
+export const TCP_TOOLS: HttpTool[] = ["haul", "aria2", "axel", "curl"];
 
 export interface FileJob {
   /** Mirrors of one file, the fastest last. */
@@ -95,7 +99,7 @@ function listOf(job: BatchJob): string {
   return path;
 }
 
-export const TOOLS: Record<ToolName, Tool> = {
+export const TOOLS: Record<HttpTool, Tool> = {
   haul: {
     version: () => versionOf(haulWith("--version")),
     file: ({ urls: [url, ...mirrors], sha512, extract, authority }) =>
@@ -147,3 +151,10 @@ export const TOOLS: Record<ToolName, Tool> = {
     batch: (job) => [...IPULL, "1", "40", ...urlsOf(job)],
   },
 };
+
+/** Undefined when the tool is not installed. */
+export function versionOfTool(tool: ToolName): string | undefined {
+  if (tool !== "s5cmd" && tool !== "hf") return TOOLS[tool].version();
+  // Offline, hf does not look for a newer version of itself.
+  return isInstalled(tool) ? versionOf(["env", "HF_HUB_OFFLINE=1", tool, "version"]) : undefined;
+}

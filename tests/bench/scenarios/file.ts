@@ -7,11 +7,11 @@ import type { Entry, Scenario, Target } from "../scenario.ts";
 import { startShapedOrigin } from "../servers/shaped.ts";
 import type { Shape } from "../servers/shaped_listener.ts";
 import { littleFetchedTwice, memoryWithin, withinLimit } from "../targets.ts";
-import { type FileJob, type ToolName, TOOLS } from "../tools.ts";
+import { type FileJob, type HttpTool, TOOLS } from "../tools.ts";
 import { asSize } from "../units.ts";
 
 /** curl is left out where its one connection would take minutes. */
-export const PARALLEL_TOOLS: ToolName[] = ["haul", "aria2", "axel", "ipull"];
+export const PARALLEL_TOOLS: HttpTool[] = ["haul", "aria2", "axel", "ipull"];
 
 export function scaled(amount: number, scale: number): number {
   return Math.max(1, Math.round(amount * scale));
@@ -22,7 +22,7 @@ export function timeLimitFor(limit: number): number {
 }
 
 /** `tree` is what must be on disk afterwards; by default the file itself. */
-export function fileEntry(tool: ToolName, job: FileJob, size: number, timeLimit: number, tree?: Tree): Entry {
+export function fileEntry(tool: HttpTool, job: FileJob, size: number, timeLimit: number, tree?: Tree): Entry {
   const expected = tree ?? new Map([[job.name, virtualFile(size)]]);
   const command = TOOLS[tool].file(job);
   return { tool, command, size, timeLimit, check: (folder) => folderHolds(folder, expected) };
@@ -41,7 +41,7 @@ export interface ShapedFile {
   rate: number;
   /** The most that haul may take, in limits. */
   target?: number;
-  tools?: ToolName[];
+  tools?: HttpTool[];
   verify?: boolean;
 }
 

@@ -6,7 +6,7 @@ import { dataFile } from "../data.ts";
 import type { Scenario } from "../scenario.ts";
 import { startNginx } from "../servers/nginx.ts";
 import { longerByAtMost, withinCurl } from "../targets.ts";
-import { TOOL_NAMES } from "../tools.ts";
+import { HTTP_TOOLS } from "../tools.ts";
 import { asSize } from "../units.ts";
 import { costTargets, fileEntry, scaled } from "./file.ts";
 
@@ -24,7 +24,7 @@ function fromNginx(name: string, isTls: boolean, target: number): Scenario {
       return {
         work: `${asSize(size)} from nginx, unshaped${isTls ? ", over TLS 1.3" : ""}`,
         server,
-        entries: TOOL_NAMES.map((tool) => fileEntry(tool, job, size, TIME_LIMIT)),
+        entries: HTTP_TOOLS.map((tool) => fileEntry(tool, job, size, TIME_LIMIT)),
         targets: [withinCurl(target), ...costTargets(size)],
       };
     },

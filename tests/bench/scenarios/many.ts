@@ -4,7 +4,7 @@ import { dataFile, SMALL_FILE_SIZE, smallFiles } from "../data.ts";
 import type { Entry, Scenario } from "../scenario.ts";
 import { type ShapedOrigin, startShapedOrigin } from "../servers/shaped.ts";
 import { linearTime, memoryWithin, withinCurl } from "../targets.ts";
-import { TOOL_NAMES, type ToolName, TOOLS } from "../tools.ts";
+import { HTTP_TOOLS, type HttpTool, TOOLS } from "../tools.ts";
 import { asCount } from "../units.ts";
 import { scaled, timeLimitFor } from "./file.ts";
 import { ROUND_TRIP } from "./paths.ts";
@@ -20,7 +20,7 @@ function serve(count: number): Promise<ShapedOrigin> {
   return startShapedOrigin({ shapes: [{ roundTrip: ROUND_TRIP }], file, pieceSize: SMALL_FILE_SIZE });
 }
 
-function batchEntry(tool: ToolName, server: ShapedOrigin, count: number): Entry {
+function batchEntry(tool: HttpTool, server: ShapedOrigin, count: number): Entry {
   return {
     tool,
     command: TOOLS[tool].batch!({ base: server.urls("")[0], count }),
@@ -39,7 +39,7 @@ export const many: Scenario = {
       work: `${asCount(count)} files of 32 KiB; the limit is for ${CONNECTIONS} connections`,
       limit: limitFor(count),
       server,
-      entries: TOOL_NAMES.filter((tool) => TOOLS[tool].batch).map((tool) => batchEntry(tool, server, count)),
+      entries: HTTP_TOOLS.filter((tool) => TOOLS[tool].batch).map((tool) => batchEntry(tool, server, count)),
       targets: [withinCurl(1)],
     };
   },

@@ -1,7 +1,7 @@
 // One file over shaped paths. Rates are MiB/s.
 import type { Scenario } from "../scenario.ts";
 import type { Shape } from "../servers/shaped_listener.ts";
-import type { ToolName } from "../tools.ts";
+import type { HttpTool } from "../tools.ts";
 import { shapedFile } from "./file.ts";
 
 /** The milliseconds of a round trip, unless a scenario says otherwise. */
@@ -61,7 +61,7 @@ export const oneConnection = shapedFile("one-connection", {
   tools: ["haul"],
 });
 
-const CONFIRMING = { target: 1.15, tools: ["haul", "aria2", "axel"] as ToolName[] };
+const CONFIRMING = { target: 1.15, tools: ["haul", "aria2", "axel"] as HttpTool[] };
 
 /** Unlike the paths above, to show whether haul is fitted to those. */
 export const otherPaths: Scenario[] = [
