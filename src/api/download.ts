@@ -1,12 +1,12 @@
 import type { Digest } from "../checksum/digest.ts";
 import { maskedUrl } from "../http/url.ts";
-import { freeSpace, inspectPath, removeIfThere } from "../util/files.ts";
+import { freeSpace, inspectPath } from "../util/files.ts";
 import { abandon } from "../sink/stream/outlet.ts";
 import { PartFile, partPath } from "../sink/file/part_file.ts";
-import { removeState } from "../sink/file/state_file.ts";
 import { onAbort } from "../util/system.ts";
 import { loadSums } from "../transfer/checks.ts";
-import { open } from "../transfer/opening.ts";
+import { probe } from "../source/probe.ts";
+import { goesToFile } from "../transfer/destination.ts";
 import type { SessionOptions } from "../net/options.ts";
 import type { DownloadOptions } from "../transfer/options.ts";
 import { resolveOptions } from "./options.ts";
@@ -18,20 +18,22 @@ export type { Download };
 
 /** Downloads `url`, by default into the current folder under the name that the server gives. */
 export async function download(url: string | URL, options: DownloadOptions = {}): Promise<Download> {
-  const plan = resolveOptions(url, options);
+  const resolved = resolveOptions(url, options);
   const engine = new Engine(options);
-  const session = engine.network;
+  const { network } = engine;
   // The first look at the free space is slow, as Deno has to load code for it.
-  if (typeof plan.output !== "object" && !plan.extract && !plan.discard && !plan.upload) {
-    session.chore = () => freeSpace(".");
+  if (goesToFile(resolved)) {
+    network.idleWork = () => freeSpace(".");
   }
   try {
-    const sums = plan.sums ? await loadSums(session, plan.sums, plan.urls[0], options.signal) : undefined;
-    const transfer = new Transfer(engine, plan, sums);
+    const sums = resolved.sums
+      ? await loadSums(network, resolved.sums, resolved.urls[0], options.signal)
+      : undefined;
+    const transfer = new Transfer(engine, resolved, sums);
     const stopListening = onAbort(options.signal, () => transfer.interrupt(options.signal!.reason));
     return await transfer.run().finally(stopListening);
   } catch (error) {
-    if (typeof plan.output === "object") abandon(plan.output, error);
+    if (typeof resolved.output === "object") abandon(resolved.output, error);
     throw error;
   } finally {
     engine.close();
@@ -83,20 +85,20 @@ export interface Inspection {
 
 /** Asks for the file's first byte, and tells what the reply says. */
 export async function inspect(url: string | URL, options: SessionOptions = {}): Promise<Inspection> {
-  const plan = resolveOptions(url, { ...options, chunkSize: 1 });
+  const resolved = resolveOptions(url, options);
   const engine = new Engine(options);
-  const session = engine.network;
+  const { network } = engine;
   try {
-    const source = new Source(session, plan.urls[0], { home: plan.urls[0] });
+    const source = new Source(network, resolved.urls[0], { home: resolved.urls[0] }, 1);
     const signal = options.signal ?? new AbortController().signal;
-    const { answer, name, size, ranged, stated } = await open(session, [source], plan, signal);
-    const { facts, headers, exchange } = answer;
-    exchange.close();
+    const { reply, name, size, stated } = await probe(network, [source], { home: source.url }, signal);
+    const { facts, headers, request } = reply;
+    request.close();
     return {
-      url: maskedUrl(answer.url),
+      url: maskedUrl(reply.url),
       name,
       size,
-      ranges: ranged,
+      ranges: source.hasRanges && source.ranges === "yes",
       etag: headers.get("etag") ?? undefined,
       lastModified: facts.modified === undefined ? undefined : new Date(facts.modified),
       contentType: facts.mediaType,
@@ -116,8 +118,7 @@ export function deletePartial(path: string, options: { partsDir?: string } = {})
       // Claiming it first makes sure that no download is using it.
       const part = PartFile.claim(place);
       try {
-        removeIfThere(place);
-        removeState(place);
+        part.remove();
       } finally {
         part.release();
       }

@@ -3,6 +3,7 @@ import { settleHeaders } from "../http/headers.ts";
 import { parseUrl } from "../http/url.ts";
 import type { DownloadOptions, ResolvedOptions } from "../transfer/options.ts";
 import { UsageError } from "../util/errors.ts";
+import { joinPath } from "../util/paths.ts";
 
 /** The least value of each option that is a number. */
 const LEAST = {
@@ -33,7 +34,7 @@ export function checkNumbers(options: Partial<Record<keyof typeof LEAST, number>
 /** Checks the options that do not depend on the URL. */
 export function resolveSharedOptions(options: DownloadOptions): Omit<ResolvedOptions, "urls"> {
   checkNumbers(options);
-  const { output, upload, checksum } = options;
+  const { output, upload, checksum, cwd = currentFolder() } = options;
   const streams = output !== undefined && typeof output !== "string";
   const places = [options.extract, options.discard, upload, streams].filter(Boolean).length;
   if (places > 1 || (typeof output === "string" && (options.discard || upload))) {
@@ -51,11 +52,16 @@ export function resolveSharedOptions(options: DownloadOptions): Omit<ResolvedOpt
   const given = checksum === undefined ? undefined : parseDigest(checksum);
   return {
     ...options,
+    cwd,
     headers: undefined,
     concurrency: Math.floor(options.concurrency ?? 32),
     chunkSize: Math.floor(options.chunkSize ?? Infinity),
     digests: given ? [...digests, given] : digests,
-    sums: given ? undefined : checksum,
+    sums: given || checksum === undefined
+      ? undefined
+      : /^https?:\/\//i.test(checksum)
+      ? checksum
+      : joinPath(cwd, checksum),
     upload: upload && {
       url: parseUrl(upload.url),
       method: uploadMethod(upload.method ?? "PUT"),
@@ -66,6 +72,15 @@ export function resolveSharedOptions(options: DownloadOptions): Omit<ResolvedOpt
 
 export function resolveOptions(url: string | URL, options: DownloadOptions): ResolvedOptions {
   return { ...resolveSharedOptions(options), urls: [url, ...options.mirrors ?? []].map(parseUrl) };
+}
+
+/** Nothing if it has been removed; absolute paths still work then. */
+function currentFolder(): string | undefined {
+  try {
+    return Deno.cwd();
+  } catch {
+    return undefined;
+  }
 }
 
 function uploadMethod(method: string): string {

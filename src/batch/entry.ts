@@ -3,7 +3,7 @@ import { parseUrl } from "../http/url.ts";
 import { endsInSeparator, folderOf, joinPath } from "../util/paths.ts";
 import { later } from "../util/timers.ts";
 import { placeOf } from "../transfer/destination.ts";
-import { urlName } from "../transfer/opening.ts";
+import { urlName } from "../source/remote_name.ts";
 import type { ResolvedOptions } from "../transfer/options.ts";
 import { ClaimOrder, type PendingClaim } from "./claim_order.ts";
 import type { BatchOptions, Job } from "./job.ts";

@@ -14,6 +14,7 @@ import { createReporter } from "./reporter.ts";
 import { screen } from "./screen.ts";
 import { batchOptions } from "./settings.ts";
 import { singleView } from "./single_view.ts";
+import { stdoutOutlet } from "./stdout.ts";
 
 /** Downloads one URL. */
 export async function runSingle(
@@ -33,7 +34,7 @@ export async function runSingle(
   try {
     const result = await start(url, {
       ...batchOptions(flags),
-      output: isPiped ? Deno.stdout : flags.output,
+      output: isPiped ? stdoutOutlet() : flags.output,
       mirrors: flags.mirror,
       upload: flags.upload === undefined
         ? undefined

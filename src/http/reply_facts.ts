@@ -1,22 +1,22 @@
+import type { Span } from "../util/spans.ts";
 import { parseHttpDate } from "./date.ts";
 import { contentEncoding } from "./encoding.ts";
 
-/** What tells one version of a remote file from another. */
-export interface Identity {
-  /** Bytes, as sent. */
+/** What the head of a 200 or 206 says about its body. */
+export interface ReplyFacts {
+  /** The whole file's bytes, as sent. */
   size?: number;
   /** Without quotes and `W/`, which caches add and remove. */
   etag?: string;
-  /** Milliseconds since 1970. */
+  isEtagWeak?: boolean;
+  /** `Last-Modified`, in milliseconds since 1970. */
   modified?: number;
+  /** The file is dated within a second of the reply: it was just written, or the server always says "now". */
+  isDateFresh?: boolean;
   /** The `Content-Type` without parameters. */
   mediaType?: string;
-}
-
-/** What the head of a 200 or 206 says about its body. */
-export interface ReplyFacts extends Identity {
-  /** Where the body lies in the file; absent if that is not certain. `end` is exclusive and may be infinite. */
-  span?: { start: number; end: number };
+  /** Where the body lies in the file; absent if that is not certain. `end` may be infinite. */
+  span?: Span;
   /** Whether the server honoured a range. */
   partial: boolean;
   encoding?: string;
@@ -24,22 +24,32 @@ export interface ReplyFacts extends Identity {
 
 export function readFacts(status: number, headers: Headers): ReplyFacts {
   const length = headers.has("transfer-encoding") ? undefined : count(headers.get("content-length"));
+  const etag = headers.get("etag");
+  const modified = parseHttpDate(headers.get("last-modified"));
   const facts: ReplyFacts = {
     partial: status === 206,
-    etag: headers.get("etag")?.replace(/^W\/|"/g, "") || undefined,
-    modified: parseHttpDate(headers.get("last-modified")),
+    etag: etag?.replace(/^W\/|"/gi, "") || undefined,
+    isEtagWeak: /^W\//i.test(etag ?? ""),
+    modified,
+    isDateFresh: modified !== undefined &&
+      Math.abs((parseHttpDate(headers.get("date")) ?? Date.now()) - modified) <= 1000,
     mediaType: headers.get("content-type")?.split(";")[0].trim().toLowerCase(),
     encoding: contentEncoding(headers),
   };
   const range = parseContentRange(headers.get("content-range"));
-  const fitsLength = range && (length === undefined || length === range.end - range.start);
-  if (status === 206) {
-    if (fitsLength) Object.assign(facts, { span: { start: range.start, end: range.end }, size: range.total });
-  } else if (!fitsLength || range.end - range.start === (range.total ?? range.end)) {
-    // The other case is a part labelled 200, which must not pass for the whole file.
+  // Some servers send a range with status 200, so a `Content-Range` counts whenever the body's length agrees with it.
+  const isPart = status === 206 || range?.total !== undefined || range?.start;
+  if (range && isPart && (length === undefined || length === range.end - range.start)) {
+    Object.assign(facts, { partial: true, span: { start: range.start, end: range.end }, size: range.total });
+  } else if (status !== 206) {
     Object.assign(facts, { span: { start: 0, end: length ?? Infinity }, size: length });
   }
   return facts;
+}
+
+/** The file's size as a 416 states it. */
+export function sizeInRefusal(headers: Headers): number | undefined {
+  return count(/\/\s*(\d+)$/.exec(headers.get("content-range") ?? "")?.[1]);
 }
 
 function count(text: string | null | undefined): number | undefined {
@@ -54,29 +64,4 @@ function parseContentRange(value: string | null): { start: number; end: number; 
   if (!match) return undefined;
   const range = { start: Number(match[1]), end: Number(match[2]) + 1, total: count(match[3]) };
   return range.start < range.end && range.end <= (range.total ?? Infinity) ? range : undefined;
-}
-
-/**
- * Compares two replies of one URL. "doubtful" is another ETag with the same `Last-Modified`, as the nodes of a
- * cluster send; "unvouched" means that no validator is there to compare.
- */
-export function compareIdentity(
-  known: Identity,
-  seen: Identity,
-): "same" | "changed" | "doubtful" | "unvouched" {
-  const agree = (key: keyof Identity): boolean | undefined =>
-    known[key] === undefined || seen[key] === undefined ? undefined : known[key] === seen[key];
-  if (agree("size") === false || agree("modified") === false) return "changed";
-  if (agree("etag") === false) return agree("modified") ? "doubtful" : "changed";
-  return agree("etag") || agree("modified") ? "same" : "unvouched";
-}
-
-/** Whether a reply that should be `known`, or a new version of it, looks like a page that reports a failure. */
-export function looksLikeErrorPage(known: Identity, seen: ReplyFacts): boolean {
-  if (seen.mediaType === "text/html" && known.mediaType !== "text/html") {
-    return seen.size !== known.size || compareIdentity(known, seen) !== "same";
-  }
-  if (seen.partial || seen.size === known.size || seen.etag || seen.modified) return false;
-  const isTiny = (seen.size ?? Infinity) < Math.min(64 << 10, (known.size ?? 0) / 4);
-  return isTiny || seen.mediaType !== known.mediaType || (known.etag ?? known.modified) !== undefined;
 }

@@ -1,4 +1,5 @@
 import { HttpError } from "../util/errors.ts";
+import { parseHttpDate } from "./date.ts";
 import { shownUrl } from "./url.ts";
 
 const ADVICE: Record<number, string> = {
@@ -42,6 +43,6 @@ export function askedWait(status: number, headers: Headers): number | undefined 
   if (!value) return undefined;
   if (/^\d+(\.\d+)?$/.test(value)) return Number(value) * 1000;
   // Measured on the server's clock, which may differ from ours.
-  const wait = Date.parse(value) - (Date.parse(headers.get("date") ?? "") || Date.now());
+  const wait = (parseHttpDate(value) ?? 0) - (parseHttpDate(headers.get("date")) ?? Date.now());
   return wait > 0 ? wait : undefined;
 }

@@ -1,5 +1,4 @@
 import { settleHeaders } from "../http/headers.ts";
-import { statusError } from "../http/status.ts";
 import { parseUrl, shownUrl } from "../http/url.ts";
 import type { Network } from "../net/network.ts";
 import { formatSize } from "../text/units.ts";
@@ -79,13 +78,11 @@ function fetchPiece(
   const access = { home: url, headers: settleHeaders(given.headers) };
   const range = asRange ? { range: `bytes=${start}-${start + length - 1}` } : undefined;
   const request = { url, access, headers: { "accept-encoding": "identity", ...range }, signal };
-  return network.persist(url, async () => {
-    const { status, headers, exchange } = await network.follow(request);
-    if (status !== 200 && status !== 206) {
-      exchange.close();
-      throw statusError(url, status, headers);
-    }
-    const bytes = await exchange.readAll(length);
+  return network.retry(async () => {
+    const reply = await network.follow(request);
+    const { status, headers } = reply;
+    if (status !== 200 && status !== 206) throw await network.refusal(reply);
+    const bytes = await reply.request.readAll(length);
     const [, from, total] = status === 206
       ? /(\d+)-\d+\/(\d*)/.exec(headers.get("content-range") ?? "") ?? []
       : ["", 0, bytes.length <= length ? bytes.length : headers.get("content-length")];

@@ -1,8 +1,8 @@
 import { later } from "../util/timers.ts";
 
-/** A server nearby has answered by then, and a small file is not held up. */
-const CHORE_WAIT = 16;
-/** A reply that follows a chore this closely was probably waiting for it. */
+/** A nearby server answers within this many milliseconds, and its small file is then not held up by other work. */
+const IDLE_AFTER = 16;
+/** A reply that is seen this soon after the work had probably arrived during it. */
 const PROMPT = 8;
 
 /**
@@ -12,18 +12,18 @@ const PROMPT = 8;
 export async function sendFirst<T>(
   url: URL,
   send: () => Promise<T>,
-  chore: (() => Promise<unknown>) | undefined,
+  idleWork: (() => Promise<unknown>) | undefined,
 ): Promise<[reply: T, latency: number]> {
   const seeding = url.protocol === "https:" ? seedTls() : undefined;
   const sending = send();
   sending.catch(() => {});
   await seeding;
   const sentAt = performance.now();
-  let freeAt = -Infinity;
-  const cancel = chore && later(CHORE_WAIT, () => chore().then(() => freeAt = performance.now()));
+  let workedUntil = -Infinity;
+  const cancel = idleWork && later(IDLE_AFTER, () => idleWork().then(() => workedUntil = performance.now()));
   const reply = await sending.finally(cancel);
   const now = performance.now();
-  return [reply, now - freeAt < PROMPT ? CHORE_WAIT : now - sentAt];
+  return [reply, now - workedUntil < PROMPT ? IDLE_AFTER : now - sentAt];
 }
 
 /**

@@ -1,37 +1,45 @@
-import { type HttpError, NetworkError, ProtocolError } from "../util/errors.ts";
 import { type Access, Client } from "../http/client.ts";
 import { dumpReply, dumpRequest } from "../http/dump.ts";
 import { askedWait, isBusy, isPassing, statusError } from "../http/status.ts";
+import type { WireRequest } from "../http/transport.ts";
 import { resolveLocation, shownUrl, wireUrl } from "../http/url.ts";
-import { Exchange } from "../pool/exchange.ts";
 import { Pool } from "../pool/pool.ts";
+import { HttpRequest } from "../pool/request.ts";
 import { Watchdog } from "../pool/watchdog.ts";
-import { onAbort, sleep } from "../util/system.ts";
 import { formatDuration } from "../text/units.ts";
+import { type HttpError, NetworkError, ProtocolError } from "../util/errors.ts";
+import { onAbort, sleep } from "../util/system.ts";
 import { later } from "../util/timers.ts";
-import { RateBrake } from "./throttle.ts";
-import { Budget, Host } from "./budget.ts";
+import { SocketBudget } from "./budget.ts";
 import { sendFirst } from "./first_request.ts";
+import { Host } from "./host.ts";
 import type { Notice, SessionOptions } from "./options.ts";
+import { isCrowding, isShortOfDescriptors, noteCircumstances, PATIENCE, Retries } from "./retry.ts";
 import type { Signer } from "./signer.ts";
-import { backoff, isCrowded, isShortOfDescriptors, isTransient } from "./retry.ts";
 import { fetchSmall, type SmallReply, type SmallRequest } from "./small.ts";
+import { RateThrottle } from "./throttle.ts";
 
 const MAX_REDIRECTS = 20;
+/** How often a request is sent again with other credentials. */
+const MAX_REPEATS = 3;
 const LONGEST_RETRY_AFTER = 15 * 60_000;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 /** A timer set for longer than this fires at once. */
 const LONGEST_TIMER = 2 ** 31 - 1;
+/** Of a body that is not the file, this much is read. */
+const SHORT_BODY = 8192;
+/** An outage is mentioned once it has lasted this many milliseconds. */
+const NOTICEABLE_OUTAGE = 2000;
 
-/** A GET. */
 export interface Request {
   url: URL;
   method?: "GET" | "HEAD";
-  access: Access;
-  signer?: Signer;
+  access: Access & { signer?: Signer };
   headers: Record<string, string>;
-  /** Whether it is one range of many. */
-  bulk?: boolean;
+  /** A further request of a download that has had its first reply: a range for a worker, or a sample. */
+  kind?: "range" | "sample";
+  /** The `Range` header is left out until this many redirects have been followed. */
+  rangeFromHop?: number;
   signal?: AbortSignal;
 }
 
@@ -44,35 +52,37 @@ export interface Reply {
   hops: Headers[];
   /** Milliseconds that the last hop took. */
   latency: number;
-  exchange: Exchange;
+  hadCompany: boolean;
+  request: HttpRequest;
 }
 
-/** What the downloads of one run share: threads, connections, cookies, host budgets, the rate limit and memory. */
+/** Sends a run's requests: it follows redirects, and keeps to each host's budget and pauses, and to the rate limit. */
 export class Network {
   readonly pool: Pool = new Pool((reason) => this.notice("debug", `a worker could not start: ${reason}`));
   readonly client: Promise<Client>;
-  readonly brake: RateBrake | undefined;
-  /** All connections together. It shrinks when the process runs out of file descriptors. */
-  readonly sockets: Budget = new Budget(Infinity);
+  readonly throttle: RateThrottle | undefined;
+  readonly sockets: SocketBudget = new SocketBudget();
   readonly watchdog: Watchdog;
-  readonly retries: number;
+  /** As the caller gave it; see {@link Retries}. */
+  readonly retries: number | undefined;
   readonly connectTimeout: number;
   readonly timeout: number;
   /** Done while the first reply is awaited, if that takes a while. */
-  chore: (() => Promise<unknown>) | undefined;
+  idleWork: (() => Promise<unknown>) | undefined;
   readonly #options: SessionOptions;
   readonly #hosts = new Map<string, Host>();
+  readonly #mentionedOutages = new WeakMap<Host, number>();
   readonly #closing = new AbortController();
   #hasSent = false;
 
   constructor(options: SessionOptions = {}) {
     this.#options = options;
-    this.retries = options.retries ?? 5;
+    this.retries = options.retries;
     this.connectTimeout = Math.min(LONGEST_TIMER, options.connectTimeout ?? 10_000);
     this.timeout = Math.min(LONGEST_TIMER, options.timeout ?? 30_000);
     this.watchdog = new Watchdog(Math.min(250, this.connectTimeout / 8, this.timeout / 8));
     const limit = options.rateLimiter ?? options.limitRate;
-    this.brake = limit === undefined ? undefined : new RateBrake(limit, this.#closing.signal);
+    this.throttle = limit === undefined ? undefined : new RateThrottle(limit, this.#closing.signal);
     this.client = Client.create(options);
     // Whoever sends the first request hears of a failure.
     this.client.catch(() => {});
@@ -95,68 +105,45 @@ export class Network {
   async follow(request: Request): Promise<Reply> {
     const hops: Headers[] = [];
     for (let { url } = request, repeats = 0; hops.length <= MAX_REDIRECTS;) {
-      const reply = await this.#send({ ...request, url });
+      const reply = await this.#send(url, request, hops);
+      if (reply.status < 300) return reply;
       const location = REDIRECTS.has(reply.status) ? reply.headers.get("location") : null;
-      if (location === null) {
-        if (reply.status < 300 || repeats++ >= 3) return { ...reply, hops };
-        const { status, headers, exchange } = reply;
-        const signer = url.origin === request.access.home.origin ? request.signer : undefined;
-        try {
-          const again = signer?.recover
-            ? await signer.recover({ status, headers, body: await exchange.peek(8192) })
-            : status === 401 && await (await this.client).answerChallenge(url, request.access, headers);
-          if (!again) return { ...reply, hops };
-        } catch (error) {
-          exchange.close();
-          throw error;
-        }
-        await dismiss(reply);
-        continue;
+      if (location === null && !(repeats++ < MAX_REPEATS && await this.#renewCredentials(request, reply))) {
+        return reply;
       }
-      await dismiss(reply);
+      await discard(reply);
+      if (location === null) continue;
       hops.push(reply.headers);
       url = resolveLocation(location, url);
-      this.#pause(url, reply);
+      this.#obeyRetryAfter(url, reply);
     }
-    const start = shownUrl(request.url);
     throw new ProtocolError(
-      `${start} redirects more than ${MAX_REDIRECTS} times; it may need --cookies or a login`,
+      `${shownUrl(request.url)} redirects more than ${MAX_REDIRECTS} times; it may need --cookies or a login`,
     );
   }
 
   /** Closes a reply that is not the file, and says why it is not. */
   async refusal(reply: Reply): Promise<HttpError> {
-    await dismiss(reply);
-    return statusError(
-      reply.url,
-      reply.status,
-      reply.headers,
-      (await this.client).routes.to(reply.url).proxy,
-    );
+    const { url, status, headers, hadCompany } = reply;
+    await discard(reply);
+    const error = statusError(url, status, headers, (await this.client).routes.to(url).proxy);
+    noteCircumstances(error, this.host(url), hadCompany);
+    return error;
   }
 
-  /** Runs `attempt`, a request of `url`, until it succeeds, fails for good or has used up `retries`. */
-  async persist<T>(
-    url: URL,
-    attempt: () => Promise<T>,
-    signal?: AbortSignal,
-    retries = this.retries,
-  ): Promise<T> {
-    const host = this.host(url);
-    for (let failures = 0, tries = 1;; tries++) {
+  /** Runs `attempt` until it succeeds or the retry policy gives up. */
+  async retry<T>(attempt: () => Promise<T>, signal?: AbortSignal, limit = this.retries): Promise<T> {
+    for (const retries = new Retries(limit);;) {
       try {
-        return await attempt();
+        const result = await attempt();
+        retries.reset();
+        return result;
       } catch (error) {
         signal?.throwIfAborted();
-        const others = isShortOfDescriptors(error) ? this.sockets.used : host.reached ? host.used : 0;
-        // Being crowded out by our own connections is not the server's failure.
-        if (!isCrowded(error) || others === 0 || tries > 10 * retries) failures++;
-        if (!isTransient(error) || failures > retries || host.down) {
-          host.down = error instanceof NetworkError && !host.reached;
-          throw error;
-        }
+        const delay = retries.delayAfter(error);
+        if (delay === undefined) throw error;
         this.notice("debug", `${(error as Error).message} (trying again)`);
-        await sleep(backoff(Math.max(1, failures), host.reached), signal);
+        await sleep(delay, signal);
       }
     }
   }
@@ -166,6 +153,11 @@ export class Network {
     return fetchSmall(this, url, request);
   }
 
+  /** Makes room when the process has run out of file descriptors. */
+  ranShortOfDescriptors(): void {
+    if (this.sockets.ranShort()) this.pool.closeIdle();
+  }
+
   /** Ends all workers, connections and timers. */
   close(): void {
     this.#closing.abort();
@@ -173,36 +165,32 @@ export class Network {
     this.pool.close();
   }
 
-  async #send(
-    { url, method = "GET", access, signer, headers, bulk = false, signal }: Request,
-  ): Promise<Omit<Reply, "hops">> {
-    const client = await this.client;
+  async #send(url: URL, given: Request, hops: Headers[]): Promise<Reply> {
     const host = this.host(url);
-    const exchange = await this.#connect(url, host, bulk, signal);
+    const client = await this.client;
+    const request = await this.#open(url, host, given);
+    let hadCompany = host.used > 1;
+    let reply: Reply | undefined;
     try {
-      const request = { ...client.request(url, access, headers), method };
-      if (signer && url.origin === access.home.origin) {
-        const signed = await signer.sign({ method, url, headers: request.headers });
-        Object.assign(request, {
-          url: wireUrl(signed.url),
-          headers: signed.headers,
-          route: client.routes.to(signed.url),
-        });
-      }
-      this.#options.onTraffic?.({ direction: "request", lines: dumpRequest(url, request.headers) });
-      const [head, latency] = await this.#timed(url, () => exchange.send(request));
-      const reply = { ...head, url, exchange, latency };
-      this.#options.onTraffic?.({ direction: "reply", lines: dumpReply(head.status, head.headers) });
-      host.reached = true;
-      host.down = false;
-      // A request that was given up holds no place any more, and its refusal would cost another one theirs.
-      if (!isBusy(head.status)) host.served();
-      else if (!signal?.aborted) host.refused();
-      if (isPassing(head.status)) this.#pause(url, reply);
-      if (head.headers.has("set-cookie")) await client.remember(url, head.headers.getSetCookie());
+      const wire = await prepare(client, url, given, hops.length);
+      this.#options.onTraffic?.({ direction: "request", lines: dumpRequest(url, wire.headers) });
+      const [{ status, headers }, latency] = await this.#timed(url, () => request.send(wire));
+      hadCompany ||= host.used > 1;
+      reply = { url, status, headers, hops, latency, hadCompany, request };
+      this.#options.onTraffic?.({ direction: "reply", lines: dumpReply(status, headers) });
+      host.noteReply(url);
+      this.sockets.served();
+      const isCrowded = isBusy(status) ||
+        (status === 403 && !given.kind && host.meaningOf403 !== "forbidden");
+      if (!isCrowded) host.served();
+      // A request that was given up no longer counts as open, so its refusal would cut the limit by one too many.
+      else if (!given.signal?.aborted) host.refused();
+      if (isPassing(status) || status === 403) this.#obeyRetryAfter(url, reply);
+      if (headers.has("set-cookie")) await client.remember(url, headers.getSetCookie());
       return reply;
     } catch (error) {
-      exchange.close();
+      if (!reply && error instanceof NetworkError && !given.signal?.aborted) this.#noteSilence(url, error);
+      request.close();
       throw error;
     }
   }
@@ -210,15 +198,15 @@ export class Network {
   async #timed<T>(url: URL, send: () => Promise<T>): Promise<[reply: T, latency: number]> {
     if (!this.#hasSent) {
       this.#hasSent = true;
-      return await sendFirst(url, send, this.chore);
+      return await sendFirst(url, send, this.idleWork);
     }
     const sending = send();
     const sentAt = performance.now();
     return [await sending, performance.now() - sentAt];
   }
 
-  /** Waits until the host may be asked, and takes a place in its budget for as long as the exchange lasts. */
-  async #connect(url: URL, host: Host, bulk: boolean, signal?: AbortSignal): Promise<Exchange> {
+  /** Waits until the host may be asked, and counts the request in the budgets until it is closed. */
+  async #open(url: URL, host: Host, { kind, signal }: Request): Promise<HttpRequest> {
     await host.acquire(signal);
     try {
       for (let wait; (wait = host.pausedUntil - performance.now()) > 0;) await sleep(wait, signal);
@@ -228,27 +216,62 @@ export class Network {
       host.release();
       throw error;
     }
+    // An export may take minutes to begin. A host that has been quick so far has more likely lost the request.
+    const isPatient = this.#options.timeout === undefined && (!host.hasAnswered || host.isSlowToAnswer);
     let stopListening = (): void => {};
-    const exchange = new Exchange(this.pool, url, {
-      bulk,
+    const request = new HttpRequest(this.pool, url, {
+      isRange: kind === "range",
       watchdog: this.watchdog,
       connectTimeout: this.connectTimeout,
+      firstByteTimeout: isPatient ? PATIENCE : this.timeout,
       timeout: this.timeout,
-      brake: this.brake,
+      throttle: this.throttle,
       onRelease: (reason) => {
-        if (isShortOfDescriptors(reason)) this.sockets.refused(true);
-        else if (isCrowded(reason) && host.reached) host.refused();
+        if (reason !== undefined && !signal?.aborted) this.#noteFailure(host, reason);
         stopListening();
         host.release();
         this.sockets.release();
       },
     });
-    stopListening = onAbort(signal, () => exchange.close(signal!.reason));
-    return exchange;
+    stopListening = onAbort(signal, () => request.close(signal!.reason));
+    return request;
   }
 
-  /** Holds back every request to the host of `url` for as long as `reply` asks. */
-  #pause(url: URL, { status, headers }: Pick<Reply, "status" | "headers">): void {
+  #noteFailure(host: Host, error: unknown): void {
+    const isLocal = isShortOfDescriptors(error);
+    noteCircumstances(error, host, (isLocal ? this.sockets : host).used > 1);
+    if (isLocal) this.ranShortOfDescriptors();
+    else if (isCrowding(error) && host.hasAnswered) host.refused();
+    else if (error instanceof NetworkError && error.code === "timeout") host.isSlowToAnswer = true;
+  }
+
+  #noteSilence(url: URL, error: NetworkError): void {
+    if (error.code === "tls") return;
+    const host = this.host(url);
+    host.noteSilence(url, error.code === "network" && !/unreachable|no route/i.test(error.message));
+    const since = host.outageSince;
+    if (since === undefined || host.used > 0 || performance.now() - since < NOTICEABLE_OUTAGE) return;
+    if (this.retries !== undefined || this.#mentionedOutages.get(host) === since) return;
+    this.#mentionedOutages.set(host, since);
+    const cause = error.message.split(";")[0];
+    this.notice("warn", `${cause}; waiting up to ${formatDuration(PATIENCE)} for it to come back`);
+  }
+
+  /** Lets the job's signer, or else the client, learn from a refusal. Returns whether to send the request again. */
+  async #renewCredentials({ access }: Request, { url, status, headers, request }: Reply): Promise<boolean> {
+    try {
+      if (access.signer?.recover && url.origin === access.home.origin) {
+        return await access.signer.recover({ status, headers, body: await request.peek(SHORT_BODY) });
+      }
+      return status === 401 && await (await this.client).answerChallenge(url, access, headers);
+    } catch (error) {
+      request.close();
+      throw error;
+    }
+  }
+
+  /** Holds back every request to the host of `url` for as long as the reply asks. */
+  #obeyRetryAfter(url: URL, { status, headers }: Reply): void {
     const wait = askedWait(status, headers);
     if (!wait) return;
     if (wait > LONGEST_RETRY_AFTER) {
@@ -272,11 +295,29 @@ export class Network {
   }
 }
 
+/** The request for one hop, with the credentials and the signature that are meant for its origin. */
+async function prepare(client: Client, url: URL, request: Request, hop: number): Promise<WireRequest> {
+  const { method = "GET", access, rangeFromHop = 0 } = request;
+  const wire = client.request(url, access, request.headers, method);
+  if (hop < rangeFromHop) delete wire.headers.range;
+  if (!access.signer || url.origin !== access.home.origin) return wire;
+  const signed = await access.signer.sign({ method, url, headers: wire.headers });
+  return {
+    method,
+    url: wireUrl(signed.url),
+    headers: signed.headers,
+    route: client.routes.to(signed.url, access.home),
+  };
+}
+
 /** Lets go of a reply's body. A short one is read, so that its connection can serve the next request. */
-async function dismiss({ exchange, headers }: Pick<Reply, "exchange" | "headers">): Promise<void> {
+export async function discard(
+  { request, headers }: Pick<Reply, "request" | "headers">,
+  most = SHORT_BODY,
+): Promise<void> {
   const length = Number(headers.get("content-length") ?? Infinity);
-  if (length <= 8192) {
-    await exchange.readAll(length).catch(() => {}).finally(later(100, () => exchange.close()));
+  if (length <= most) {
+    await request.readAll(length).catch(() => {}).finally(later(100, () => request.close()));
   }
-  exchange.close();
+  request.close();
 }

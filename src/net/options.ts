@@ -24,9 +24,9 @@ export interface Traffic {
 export interface SessionOptions extends ClientOptions {
   /** Default 10,000. */
   connectTimeout?: number;
-  /** How long a server may be silent. Default 30,000. */
+  /** How long a server may be silent. Default 30,000, and 5 minutes before a first byte. */
   timeout?: number;
-  /** How many failures in a row, without progress, are tried again. Default 5. */
+  /** How many failures in a row, without progress, are tried again. By default 5, and an outage is waited out. */
   retries?: number;
   /** Default 40. */
   maxConnPerHost?: number;

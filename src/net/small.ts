@@ -1,7 +1,7 @@
-import { HttpError, ProtocolError } from "../util/errors.ts";
+import { type HttpError, ProtocolError } from "../util/errors.ts";
 import { type HeadersInput, settleHeaders } from "../http/headers.ts";
-import { readFacts } from "../http/reply_facts.ts";
-import { isPassing, statusError } from "../http/status.ts";
+import { contentEncoding } from "../http/encoding.ts";
+import { isPassing } from "../http/status.ts";
 import { parseUrl, shownUrl, wireUrl } from "../http/url.ts";
 import { formatSize } from "../text/units.ts";
 import type { Signer } from "./signer.ts";
@@ -27,40 +27,40 @@ export interface SmallReply {
 
 /** Fetches a body into memory, with retries. The last reply is returned whatever its status. */
 export async function fetchSmall(
-  session: Network,
+  network: Network,
   given: string | URL,
-  request: SmallRequest,
+  small: SmallRequest,
 ): Promise<SmallReply> {
   const url = parseUrl(given);
-  const { method, signer, maxBytes, signal } = request;
-  const access = { home: request.home ?? url, headers: settleHeaders(request.headers) };
-  let last: SmallReply | undefined;
+  const { method, signer, maxBytes, signal } = small;
+  const access = { home: small.home ?? url, headers: settleHeaders(small.headers), signer };
+  let last: { reply: SmallReply; error: HttpError } | undefined;
   const attempt = async (): Promise<SmallReply> => {
-    const reply = await session.follow({
+    const reply = await network.follow({
       url,
       method,
-      signer,
       access,
       headers: { "accept-encoding": "identity" },
       signal,
     });
-    const { status, headers, exchange } = reply;
-    const { encoding } = readFacts(status, headers);
-    if (encoding && method !== "HEAD") await exchange.decode(encoding);
-    const body = await exchange.readAll(maxBytes);
+    const { status, headers, request } = reply;
+    const encoding = contentEncoding(headers);
+    if (encoding && method !== "HEAD") await request.decode(encoding);
+    const body = await request.readAll(maxBytes);
     if (body.length > maxBytes) {
       throw new ProtocolError(
         `${shownUrl(url)} is larger than the ${formatSize(maxBytes)} it may be; check the URL`,
       );
     }
-    last = { url: wireUrl(reply.url), status, headers, body };
-    if (isPassing(status)) throw statusError(reply.url, status, headers);
-    return last;
+    const result = { url: wireUrl(reply.url), status, headers, body };
+    if (!isPassing(status) && status !== 403) return result;
+    last = { reply: result, error: await network.refusal(reply) };
+    throw last.error;
   };
   try {
-    return await session.persist(url, attempt, signal);
+    return await network.retry(attempt, signal);
   } catch (error) {
-    if (error instanceof HttpError && last) return last;
+    if (last && error === last.error) return last.reply;
     throw error;
   }
 }

@@ -1,4 +1,4 @@
-import type { Brake } from "../pool/body_reader.ts";
+import type { Throttle } from "../pool/body_reader.ts";
 import { sleep } from "../util/system.ts";
 import { clamp } from "../util/meter.ts";
 import type { RateLimiter } from "./options.ts";
@@ -7,11 +7,11 @@ import type { RateLimiter } from "./options.ts";
 const BURST = 50;
 
 /** Holds all connections of a run to one rate, and knows when that is what slows them. */
-export class RateBrake implements Brake {
+export class RateThrottle implements Throttle {
   readonly step: number;
   readonly #limiter: RateLimiter;
   #waiters = 0;
-  #boundAt: number | undefined;
+  #limitedAt: number | undefined;
 
   /** `limit` is a number of bytes a second, or the caller's own limiter. */
   constructor(limit: number | RateLimiter, signal: AbortSignal) {
@@ -21,19 +21,19 @@ export class RateBrake implements Brake {
 
   async take(bytes: number): Promise<void> {
     const before = performance.now();
-    this.#boundAt ??= before;
+    this.#limitedAt ??= before;
     this.#waiters++;
     try {
       await this.#limiter.take(bytes);
     } finally {
       this.#waiters--;
     }
-    if (performance.now() - before >= 1) this.#boundAt = performance.now();
+    if (performance.now() - before >= 1) this.#limitedAt = performance.now();
   }
 
-  /** Whether more or fresher connections would gain nothing. That is assumed at the start. */
-  isBinding(now: number): boolean {
-    return this.#waiters > 0 || now - (this.#boundAt ?? now) < 300;
+  /** Whether the limit is what slows the run, so that more connections would gain nothing. Assumed at the start. */
+  isLimiting(now: number): boolean {
+    return this.#waiters > 0 || now - (this.#limitedAt ?? now) < 300;
   }
 }
 

@@ -1,6 +1,6 @@
 import type { Cursor } from "./cursor.ts";
 
-/** Every read hands its buffer over and back, which the garbage collector counts as that much new memory. */
+/** A BYOB read transfers its buffer, which V8 counts as an allocation of that size. So slow bodies get a small one. */
 const SMALL_BUFFER = 64 << 10;
 const LARGE_BUFFER = 512 << 10;
 /** Milliseconds' worth of bytes that are gathered for one write. */
@@ -8,7 +8,7 @@ const GATHER = 4;
 const spareBuffers: Record<number, ArrayBuffer[]> = { [SMALL_BUFFER]: [], [LARGE_BUFFER]: [] };
 
 /** Slows reading down. */
-export interface Brake {
+export interface Throttle {
   /** The most bytes to read at a time. */
   readonly step: number;
   /** Settles when reading may go on, after `bytes` have arrived. */
@@ -19,7 +19,7 @@ export interface Brake {
 export class BodyReader {
   readonly #reader: ReadableStreamBYOBReader | undefined;
   readonly #cursor: Cursor;
-  readonly #brake: Brake | undefined;
+  readonly #throttle: Throttle | undefined;
   #buffer: ArrayBuffer | undefined;
   #bufferSize = SMALL_BUFFER;
   /** How many bytes are worth gathering at the present speed. */
@@ -28,10 +28,10 @@ export class BodyReader {
   #readAt = performance.now();
   #closed = false;
 
-  constructor(body: ReadableStream<Uint8Array> | null, cursor: Cursor, brake?: Brake) {
+  constructor(body: ReadableStream<Uint8Array> | null, cursor: Cursor, throttle?: Throttle) {
     this.#reader = body?.getReader({ mode: "byob" });
     this.#cursor = cursor;
-    this.#brake = brake;
+    this.#throttle = throttle;
   }
 
   /**
@@ -42,7 +42,7 @@ export class BodyReader {
     if (!this.#reader) return undefined;
     if (this.#buffer?.byteLength !== this.#bufferSize) this.#returnBuffer();
     let buffer = this.#buffer ??= spareBuffers[this.#bufferSize].pop() ?? new ArrayBuffer(this.#bufferSize);
-    const room = Math.min(this.#bufferSize, this.#brake?.step ?? Infinity);
+    const room = Math.min(this.#bufferSize, this.#throttle?.step ?? Infinity);
     const wanted = Math.min(gather, this.#batch, room / 2);
     let filled = 0;
     let now: number;
@@ -51,7 +51,7 @@ export class BodyReader {
       // Cancelling ends a read just as the end of the body does.
       if (this.#closed) throw new Error("closed");
       buffer = this.#buffer = value!.buffer;
-      this.#cursor.beat();
+      this.#cursor.noteActivity();
       now = performance.now();
       if (done) break;
       filled += value.length;
@@ -64,7 +64,7 @@ export class BodyReader {
       this.#bufferSize = LARGE_BUFFER;
     }
     if (filled === 0) return undefined;
-    if (this.#brake) await this.#brake.take(filled);
+    if (this.#throttle) await this.#throttle.take(filled);
     if (this.#closed) throw new Error("closed");
     return new Uint8Array(buffer, 0, filled);
   }

@@ -1,8 +1,8 @@
 const POSITION = 0;
 const LIMIT = 1;
-const PULSE = 2;
+const ACTIVITY = 2;
 
-/** A connection's place in the file, in memory that the main thread and the pumping thread share. */
+/** A request's place in the file, in memory that the main thread shares with the thread that reads the reply. */
 export class Cursor {
   readonly cells: BigInt64Array;
 
@@ -14,7 +14,7 @@ export class Cursor {
     this.cells = cells;
   }
 
-  /** The pump has written everything from where it began up to here. */
+  /** The reply has been written up to here. */
   get position(): number {
     return Number(Atomics.load(this.cells, POSITION));
   }
@@ -23,7 +23,7 @@ export class Cursor {
     Atomics.store(this.cells, POSITION, BigInt(value));
   }
 
-  /** The pump stops here. The main thread may move it at any time. */
+  /** Writing stops here. The main thread may move it at any time. */
   get limit(): number {
     return Number(Atomics.load(this.cells, LIMIT));
   }
@@ -32,12 +32,12 @@ export class Cursor {
     Atomics.store(this.cells, LIMIT, BigInt(Math.min(value, Number.MAX_SAFE_INTEGER)));
   }
 
-  /** Changes whenever bytes arrive, written or not. */
-  get pulse(): number {
-    return Number(Atomics.load(this.cells, PULSE));
+  /** Counts the reads that brought bytes, written or not. */
+  get activity(): number {
+    return Number(Atomics.load(this.cells, ACTIVITY));
   }
 
-  beat(): void {
-    Atomics.add(this.cells, PULSE, 1n);
+  noteActivity(): void {
+    Atomics.add(this.cells, ACTIVITY, 1n);
   }
 }

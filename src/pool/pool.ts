@@ -2,38 +2,33 @@ import { later } from "../util/timers.ts";
 import { MainThread, startThread, type Thread } from "./thread.ts";
 
 export const CORES: number = navigator.hardwareConcurrency;
-/** The main thread pumps too, and each worker costs about 15 MB. */
-const MAX_PUMPS = Math.max(1, Math.min(CORES - 1, 4));
+/** The main thread reads replies too, and each worker costs about 15 MB. */
+const MAX_READERS = Math.max(1, Math.min(CORES - 1, 4));
 const MAX_HASHERS = Math.max(1, Math.min(CORES >> 1, 4));
 /** Bytes a millisecond that one thread moves with time to spare, TLS included. */
-const EASY_RATE = 200_000;
-/** The first few ranges do not wait the tenth of a second that a worker takes to start. */
-const EARLY_REQUESTS = 6;
-/** Starting a worker holds the main thread up, so requests get this many milliseconds to go out first. */
-const HEAD_START = 16;
-/** Replies that come sooner than this would pile up meanwhile, and their rush would pass for speed. */
-const NEAR = 45;
-/** By then the replies of a near server have been measured. */
-const LATE_START = 300;
+export const THREAD_RATE = 120_000;
+/** Starting a worker blocks the main thread for 30 ms, so the requests in hand get this long to go out first. */
+const START_DELAY = 16;
+/** The origins whose idle connections are remembered. */
+const MAX_ORIGINS = 1000;
 
-/** A thread and what it has to do. */
-export interface Seat {
+/** A thread, and how many requests or hashes it has in hand. */
+export interface PooledThread {
   readonly thread: Thread;
-  /** Requests or hashes in hand. */
   load: number;
-  /** Idle connections by origin. Each thread has its own, so a request goes where one is waiting. */
-  readonly idle: Map<string, number>;
 }
 
 /** The threads that all transfers share. Workers start when they are first needed. */
 export class Pool {
-  readonly #main = seatFor(new MainThread());
-  readonly #pumps: Seat[] = [];
-  readonly #hashers: Seat[] = [];
+  readonly main: PooledThread = { thread: new MainThread(), load: 0 };
+  readonly #readers: PooledThread[] = [];
+  readonly #readyReaders: PooledThread[] = [];
+  readonly #hashers: PooledThread[] = [];
+  /** For each origin, the thread of each kept-alive connection. Like `fetch`, the pool reuses the latest first. */
+  readonly #idle = new Map<string, PooledThread[]>();
   readonly #onWorkerFailure: (reason: string) => void;
   #ids = 0;
   #rate = 0;
-  #hasWorker = false;
   #cancelStart: (() => void) | undefined;
 
   constructor(onWorkerFailure: (reason: string) => void) {
@@ -45,65 +40,70 @@ export class Pool {
     return this.#ids++;
   }
 
-  /** Announces ranges that answer in `latency` ms. `rate`, in bytes a millisecond, decides how many workers they get. */
-  expect(rate: number, latency: number): void {
+  /** Starts workers for a download that uses many connections, as many as `rate` bytes a millisecond call for. */
+  prepareFor(rate: number): void {
     this.#rate = rate;
-    this.#cancelStart ??= later(latency < NEAR ? LATE_START : HEAD_START, () => this.#startPumps());
+    if (this.#readers.length >= this.#wantedReaders) return;
+    this.#cancelStart ??= later(START_DELAY, () => this.#startReaders());
   }
 
   /**
-   * The thread for a request. Ranges ("bulk") go to workers; a first request stays on the main thread, so a small
-   * file never waits for one. Either goes where an idle connection is, unless it is pinned to the main thread.
+   * The thread for a request, and whether a kept-alive connection waits there. New connections for ranges go to
+   * workers. A first request stays on the main thread, so a small file never waits for a worker to start.
    */
-  seatForRequest(origin: string, kind: "bulk" | "light" | "pinned"): Seat {
-    const seats = kind === "pinned" ? [this.#main] : [this.#main, ...this.#pumps];
-    const warm = leastLoaded(seats.filter((seat) => seat.idle.has(origin)));
-    if (warm) {
-      const left = warm.idle.get(origin)! - 1;
-      if (left > 0) warm.idle.set(origin, left);
-      else warm.idle.delete(origin);
-      return warm;
-    }
-    if (kind !== "bulk") return this.#main;
-    if (!this.#hasWorker && this.#main.load < EARLY_REQUESTS && this.#rate < EASY_RATE / 2) return this.#main;
-    this.#startPumps();
-    return leastLoaded(this.#pumps)!;
+  threadForRequest(origin: string, kind: "range" | "throttled" | "other"): [PooledThread, isWarm: boolean] {
+    const idle = this.#idle.get(origin) ?? [];
+    const worker = kind === "range" ? leastLoaded(this.#readyReaders) : undefined;
+    // At a rate that one thread cannot carry, a handshake on a free worker is quicker than a turn on a busy thread.
+    const isOverloaded = (place: PooledThread): boolean =>
+      worker !== undefined && this.#rate > THREAD_RATE && place.load > worker.load;
+    const index = idle.findLastIndex((place) =>
+      kind === "throttled" ? place === this.main : !isOverloaded(place)
+    );
+    return index >= 0 ? [idle.splice(index, 1)[0], true] : [worker ?? this.main, false];
   }
 
-  /** Notes that a connection on `seat` was kept alive. */
-  keep(seat: Seat, origin: string): void {
-    if (seat.idle.size > 1000) seat.idle.clear();
-    seat.idle.set(origin, (seat.idle.get(origin) ?? 0) + 1);
+  /** Notes that a connection on `place` was kept alive. */
+  noteIdle(place: PooledThread, origin: string): void {
+    if (this.#idle.size > MAX_ORIGINS) this.closeIdle();
+    const idle = this.#idle.get(origin);
+    if (idle) idle.push(place);
+    else this.#idle.set(origin, [place]);
+  }
+
+  /** Closes all kept-alive connections, each of which holds a file descriptor. */
+  closeIdle(): void {
+    this.#idle.clear();
+    for (const { thread } of [this.main, ...this.#readers]) thread.call("closeIdle").catch(() => {});
   }
 
   /** A thread that does no network work. */
-  seatForHash(): Seat {
-    if (this.#hashers.length < MAX_HASHERS && this.#hashers.every((seat) => seat.load > 0)) {
-      this.#hashers.push(seatFor(startThread(this.#onWorkerFailure)));
+  threadForHash(): PooledThread {
+    if (this.#hashers.length < MAX_HASHERS && this.#hashers.every(({ load }) => load > 0)) {
+      this.#hashers.push({ thread: startThread(this.#onWorkerFailure), load: 0 });
     }
     return leastLoaded(this.#hashers)!;
   }
 
   close(): void {
     this.#cancelStart?.();
-    for (const { thread } of [this.#main, ...this.#pumps.splice(0), ...this.#hashers.splice(0)]) {
-      thread.close();
-    }
+    for (const { thread } of [this.main, ...this.#readers, ...this.#hashers]) thread.close();
   }
 
-  #startPumps(): void {
-    while (this.#pumps.length < Math.min(MAX_PUMPS, 1 + Math.floor(this.#rate / EASY_RATE))) {
-      const thread = startThread(this.#onWorkerFailure);
-      thread.call("warmUp").then(() => this.#hasWorker = true, () => {});
-      this.#pumps.push(seatFor(thread));
+  get #wantedReaders(): number {
+    return Math.min(MAX_READERS, 1 + Math.floor(this.#rate / THREAD_RATE));
+  }
+
+  #startReaders(): void {
+    this.#cancelStart = undefined;
+    while (this.#readers.length < this.#wantedReaders) {
+      const reader = { thread: startThread(this.#onWorkerFailure), load: 0 };
+      reader.thread.call("warmUp").then(() => this.#readyReaders.push(reader), () => {});
+      this.#readers.push(reader);
     }
   }
 }
 
-function seatFor(thread: Thread): Seat {
-  return { thread, load: 0, idle: new Map() };
-}
-
-function leastLoaded(seats: Seat[]): Seat | undefined {
-  return seats.reduce((best, seat) => seat.load < best.load ? seat : best, seats[0]);
+function leastLoaded(threads: PooledThread[]): PooledThread | undefined {
+  return threads.reduce((best, each) => each.load < best.load ? each : best, threads[0]);
 }

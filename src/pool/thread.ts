@@ -1,54 +1,69 @@
 import { type LocalCode, LocalError, type NetworkCode, NetworkError, ProtocolError } from "../util/errors.ts";
-import { Station } from "./station.ts";
+import { isOutOfDescriptors } from "../util/local_error.ts";
+import { WorkerApi } from "./worker_api.ts";
 
 const WORKER_URL = new URL("./worker.ts", import.meta.url);
+const SPARE_DESCRIPTORS = 32;
 
-type Method = keyof Station;
-type Result<M extends Method> = Awaited<ReturnType<Station[M]>>;
+type Method = keyof WorkerApi;
+type Result<M extends Method> = Awaited<ReturnType<WorkerApi[M]>>;
 
-export interface Question {
-  ticket: number;
+export interface Call {
+  callId: number;
   method: Method;
   parameters: unknown[];
 }
 
-export interface Answer {
-  ticket: number;
+export interface CallResult {
+  callId: number;
   value?: unknown;
   failure?: { name: string; code: string; message: string };
 }
 
-/** A station, on this thread or on a Web Worker. */
+/** A `WorkerApi`, on this thread or on a Web Worker. */
 export interface Thread {
   readonly isWorker: boolean;
-  call<M extends Method>(method: M, ...parameters: Parameters<Station[M]>): Promise<Result<M>>;
+  call<M extends Method>(method: M, ...parameters: Parameters<WorkerApi[M]>): Promise<Result<M>>;
   close(): void;
 }
 
-/** A thread beside the main one; where the worker's file may not be read, the main one once more. */
+/** Starts a Web Worker. Without the permission to read its file, the main thread does its work. */
 export function startThread(onFailure: (reason: string) => void): Thread {
   const isReadable = WORKER_URL.protocol !== "file:" || Deno.build.standalone ||
     Deno.permissions.querySync({ name: "read", path: WORKER_URL }).state === "granted";
-  if (isReadable) return new WorkerThread(onFailure);
-  onFailure("its file may not be read");
+  if (isReadable && hasSpareDescriptors()) return new WorkerThread(onFailure);
+  onFailure(isReadable ? "too few file descriptors are left" : "its file may not be read");
   return new MainThread();
+}
+
+/** Deno panics if a starting worker runs out of file descriptors. Only opening some shows how many are left. */
+function hasSpareDescriptors(): boolean {
+  if (WORKER_URL.protocol !== "file:") return true;
+  using handles = new DisposableStack();
+  try {
+    const path = Deno.build.standalone ? Deno.execPath() : WORKER_URL;
+    for (let count = 0; count < SPARE_DESCRIPTORS; count++) handles.use(Deno.openSync(path));
+    return true;
+  } catch (error) {
+    return !isOutOfDescriptors(error);
+  }
 }
 
 export class MainThread implements Thread {
   readonly isWorker = false;
-  readonly #station = new Station();
+  readonly #api = new WorkerApi();
 
-  async call<M extends Method>(method: M, ...parameters: Parameters<Station[M]>): Promise<Result<M>> {
-    return await Reflect.apply(this.#station[method], this.#station, parameters);
+  async call<M extends Method>(method: M, ...parameters: Parameters<WorkerApi[M]>): Promise<Result<M>> {
+    return await Reflect.apply(this.#api[method], this.#api, parameters);
   }
 
   close(): void {
-    this.#station.close();
+    this.#api.close();
   }
 }
 
 interface Waiter {
-  question: Question;
+  call: Call;
   resolve(value: never): void;
   reject(error: unknown): void;
 }
@@ -58,54 +73,54 @@ class WorkerThread implements Thread {
   readonly #worker: Worker;
   readonly #waiters = new Map<number, Waiter>();
   /** Does the work if the worker fails to start. */
-  #standIn: MainThread | undefined;
-  #tickets = 0;
+  #fallback: MainThread | undefined;
+  #callIds = 0;
   #closed = false;
 
   constructor(onFailure: (reason: string) => void) {
     this.#worker = new Worker(WORKER_URL, { type: "module" });
-    this.#worker.onmessage = ({ data: { ticket, value, failure } }: MessageEvent<Answer>): void => {
-      const waiter = this.#waiters.get(ticket);
-      this.#waiters.delete(ticket);
-      if (failure) waiter?.reject(revive(failure));
+    this.#worker.onmessage = ({ data: { callId, value, failure } }: MessageEvent<CallResult>): void => {
+      const waiter = this.#waiters.get(callId);
+      this.#waiters.delete(callId);
+      if (failure) waiter?.reject(errorFrom(failure));
       else waiter?.resolve(value as never);
     };
     this.#worker.onerror = (event: ErrorEvent): void => {
       event.preventDefault();
       onFailure(event.message);
-      this.#standIn = new MainThread();
+      this.#fallback = new MainThread();
       for (const waiter of this.#waiters.values()) this.#ask(waiter);
       this.#waiters.clear();
     };
   }
 
-  call<M extends Method>(method: M, ...parameters: Parameters<Station[M]>): Promise<Result<M>> {
+  call<M extends Method>(method: M, ...parameters: Parameters<WorkerApi[M]>): Promise<Result<M>> {
     return new Promise((resolve, reject) => {
-      this.#ask({ question: { ticket: this.#tickets++, method, parameters }, resolve, reject });
+      this.#ask({ call: { callId: this.#callIds++, method, parameters }, resolve, reject });
     });
   }
 
   close(): void {
     this.#closed = true;
     this.#worker.terminate();
-    this.#standIn?.close();
+    this.#fallback?.close();
     for (const waiter of this.#waiters.values()) this.#ask(waiter);
     this.#waiters.clear();
   }
 
   #ask(waiter: Waiter): void {
-    const { question, resolve, reject } = waiter;
+    const { call, resolve, reject } = waiter;
     if (this.#closed) return reject(new Error("the worker pool is closed"));
-    if (this.#standIn) {
-      this.#standIn.call(question.method, ...question.parameters as never).then(resolve as never, reject);
+    if (this.#fallback) {
+      this.#fallback.call(call.method, ...call.parameters as never).then(resolve as never, reject);
     } else {
-      this.#waiters.set(question.ticket, waiter);
-      this.#worker.postMessage(question);
+      this.#waiters.set(call.callId, waiter);
+      this.#worker.postMessage(call);
     }
   }
 }
 
-function revive({ name, code, message }: NonNullable<Answer["failure"]>): Error {
+function errorFrom({ name, code, message }: NonNullable<CallResult["failure"]>): Error {
   if (name === "LocalError") return new LocalError(code as LocalCode, message);
   if (name === "ProtocolError") return new ProtocolError(message);
   return new NetworkError(code as NetworkCode, message);

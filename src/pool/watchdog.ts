@@ -12,7 +12,7 @@ export class Watchdog {
 
   /** Calls `check` at every interval until the function that is returned is called. */
   watch(check: (now: number) => void): () => void {
-    // An array, as a set's old tables would keep ended downloads alive until a full collection.
+    // V8 keeps a Set's old tables, and the ended downloads in them, until a full collection. An array has none.
     const checks = this.#checks;
     checks.push(check);
     this.#stop ??= every(this.#interval, () => {

@@ -1,20 +1,20 @@
 import { HaulError } from "../util/errors.ts";
 import { messageOf } from "../util/local_error.ts";
-import { Station } from "./station.ts";
-import type { Answer, Question } from "./thread.ts";
+import { WorkerApi } from "./worker_api.ts";
+import type { Call, CallResult } from "./thread.ts";
 
 const scope = self as unknown as Pick<Worker, "onmessage" | "postMessage">;
-const station = new Station();
+const api = new WorkerApi();
 
-scope.onmessage = async ({ data: { ticket, method, parameters } }: MessageEvent<Question>): Promise<void> => {
-  let answer: Answer;
+scope.onmessage = async ({ data: { callId, method, parameters } }: MessageEvent<Call>): Promise<void> => {
+  let result: CallResult;
   try {
-    const value = await Reflect.apply(station[method], station, parameters);
+    const value = await Reflect.apply(api[method], api, parameters);
     // `Headers` cannot be sent to another thread.
-    answer = { ticket, value: method === "send" ? { ...value, headers: [...value.headers] } : value };
+    result = { callId, value: method === "send" ? { ...value, headers: [...value.headers] } : value };
   } catch (error) {
     const { name, code } = error instanceof HaulError ? error : { name: "NetworkError", code: "network" };
-    answer = { ticket, failure: { name, code, message: messageOf(error) } };
+    result = { callId, failure: { name, code, message: messageOf(error) } };
   }
-  scope.postMessage(answer);
+  scope.postMessage(result);
 };

@@ -1,95 +1,78 @@
-import type { Span } from "../util/spans.ts";
-import type { Feed } from "./feed.ts";
-import type { Lane } from "./lane.ts";
+// How many bytes a request asks for, and which.
 import { clamp } from "../util/meter.ts";
+import type { Span } from "../util/spans.ts";
+import { FEW, WASTE_BUDGET } from "./controller.ts";
+import type { SourceStats } from "./source_stats.ts";
 
-/** Less than this is not worth a request of its own, unless a lane crawls. */
-export const MIN_PIECE: number = 256 << 10;
-/** Bytes a millisecond that a hash or an extraction is assumed to keep up with. */
-const CONSUMER_RATE = 400_000;
+/** Less than this is not worth a request of its own. */
+export const MIN_PIECE: number = 32 << 10;
+/** A file of this size is through before a second connection could answer, unless the first crawls. */
+export const SMALL_FILE: number = 1 << 20;
+/** Each request costs its connection a round trip, so a piece is divided no further when it would last this few. */
+const LAST_PIECE_ROUNDS = 8;
 
 /** What stays the same for a whole download. */
 export interface Shape {
   /** Infinite until the end of a stream of unknown length. */
   size: number;
   /** Whether a consumer follows the contiguous front. */
-  ordered: boolean;
+  isOrdered: boolean;
   /** How far past the consumer bytes may be written. */
   window: number;
-  /** The most bytes in one request. */
-  chunkSize: number;
-  maxLanes: number;
-  /** Whether the machine has no core to spare beside the main thread and the kernel's work. */
-  fewCores?: boolean;
+  maxConnections: number;
+  /** The most connections worth having once each carries more than `threadRate`, which keeps a core busy. */
+  threadBound?: { threadRate: number; connections: number };
 }
 
 /** How the download stands. */
-export interface Outlook {
+export interface Forecast {
   missing: number;
-  /** Bytes a millisecond to expect of all sources; 0 while nothing is known. */
+  /** The sum of the rates, in bytes a millisecond, of all the connections that there are to be; 0 if unknown. */
   capacity: number;
-  /** How many lanes the sources' controllers ask for. */
-  lanes: number;
+  connections: number;
 }
 
-/** The largest piece for a lane that carries `share` of the whole flow. */
-export function largestPiece(shape: Shape, share: number): number {
-  // The slack in the window lets the other lanes go on while the one at the front finishes.
-  return Math.min(shape.chunkSize, Math.max(MIN_PIECE / 4, shape.window / 2 * share));
-}
-
-/**
- * How many bytes a lane of `feed` should claim: what it can move until the download should end.
- * That makes few requests, and all lanes finish together.
- */
-export function pieceSize(shape: Shape, outlook: Outlook, feed: Feed): number {
-  const rate = feed.laneRate(feed.wanted);
-  const largest = largestPiece(shape, Math.max(1 / outlook.lanes, rate / outlook.capacity || 0));
-  if (rate === 0) return Math.floor(Math.min(largest, clamp(outlook.missing / 16, MIN_PIECE, 16 << 20)));
-  const left = outlook.missing / outlook.capacity;
-  const gap = feed.latency(true);
-  let duration = left <= Math.max(8000, 100 * gap) ? left : Math.min(left / 2, 120_000);
-  // A step up may prove useless, and its lanes should then end by themselves.
-  if (feed.controller.probing) duration = Math.min(duration, Math.max(1000, 8 * feed.latency(false)));
-  if (shape.ordered) duration = Math.min(duration, orderedDuration(shape, outlook, feed));
-  return Math.ceil(
-    Math.min(largest, Math.max(rate * Math.max(duration, gap), Math.min(MIN_PIECE, rate * 100), 4096)),
-  );
+/** How many scouts a download affords, and how much each asks for. The first request will fetch those bytes again. */
+export function scouting(shape: Shape, missing: number): { count: number; piece: number } {
+  const budget = WASTE_BUDGET * Math.min(missing, shape.window);
+  const count = missing < SMALL_FILE ? 0 : clamp(Math.floor(budget / (SMALL_FILE / 4)), 1, FEW - 1);
+  return { count, piece: Math.ceil(Math.min(budget / count, 4 * SMALL_FILE)) };
 }
 
 /**
- * The longest that a piece should take while a consumer waits for it. Pieces shrink towards the end, until the
- * consumer needs no longer for the last ones than a request does.
+ * Milliseconds that a piece should take. Rates drift, so a connection takes half of its share of what is left, and
+ * comes back for more. All then end together, without any being closed.
  */
-export function orderedDuration(shape: Shape, { missing, capacity }: Outlook, feed: Feed): number {
-  const gap = Math.max(feed.latency(true), 10);
-  const longest = Math.min(Math.max(2000, 40 * gap), shape.window / capacity / 2);
-  // Where no further connections can cover the gaps, each piece more costs a round trip.
-  const isTight = feed.controller.isCapped || feed.controller.target >= feed.allowance;
-  const shortest = gap * Math.max(2, CONSUMER_RATE / capacity) * (isTight ? 3 : 1);
-  return Math.min(longest, Math.max(missing / capacity / (isTight ? 2 : 3) || 0, shortest));
+export function pieceDuration(shape: Shape, { missing, capacity }: Forecast, source: SourceStats): number {
+  const left = missing / capacity;
+  const gap = source.latency.current;
+  // Where the host allows no spare connection to fill the gaps between requests, each gap is lost time.
+  const isTight = source.most < source.controller.width && source.most <= FEW;
+  const share = shape.isOrdered ? 1 / 4 : isTight ? 1 : 1 / 2;
+  const duration = left > LAST_PIECE_ROUNDS * gap
+    ? Math.max(left * share, LAST_PIECE_ROUNDS / 2 * gap)
+    : left;
+  // The other half of the window lets the rest go on while the piece at the front finishes.
+  return Math.min(Math.max(gap, Math.min(duration, left - gap)), shape.window / 2 / capacity);
 }
 
-/** Which of the `free` bytes a new lane takes, about `piece` of them. Nothing is free from `ceiling` on. */
-export function placePiece(
+/** The bytes to claim for a connection that carries `rate`, or whose rate is unknown. */
+export function pieceSize(
   shape: Shape,
-  free: Span[],
-  lanes: Lane[],
-  piece: number,
-  ceiling: number,
-): Span | undefined {
-  if (free.length === 0) return undefined;
-  const length = ({ start, end }: Span): number => end - start;
-  const inOrder = shape.ordered || piece === Infinity;
-  const gap = inOrder ? free[0] : free.reduce((best, span) => length(span) > length(best) ? span : best);
-  // Behind a slow consumer the window opens a little at a time; wait for a piece that is worth a request.
-  const isCramped = gap.end === ceiling && gap.end < shape.size;
-  if (isCramped && length(gap) < Math.min(piece, shape.window / 4)) return undefined;
-  if (
-    piece === Infinity || length(gap) <= Math.min(piece + Math.min(piece / 8, MIN_PIECE), shape.chunkSize)
-  ) return gap;
-  // A lane that can run into the gap keeps its connection for as long as the others stay at the far end.
-  const isInPath = !inOrder &&
-    lanes.some((lane) => lane.limit === gap.start && lane.reach > lane.limit && !lane.outpaced);
-  return isInPath ? { start: gap.end - piece, end: gap.end } : { start: gap.start, end: gap.start + piece };
+  forecast: Forecast,
+  source: SourceStats,
+  rate: number | undefined,
+): number {
+  const { missing, connections, capacity } = forecast;
+  const cautious = Math.min(missing / 4, shape.window / 2) / connections;
+  const size = capacity === 0
+    ? cautious
+    : (rate ?? source.typicalRate) * pieceDuration(shape, forecast, source);
+  return Math.ceil(Math.max(MIN_PIECE, rate === undefined ? Math.min(size || cautious, cautious) : size));
+}
+
+/** About `size` bytes of `gap`, from its start or its end. A remainder that is not worth a request goes with them. */
+export function cutPiece(gap: Span, size: number, fromEnd: boolean): Span {
+  if (gap.end - gap.start <= size + Math.min(size / 8, 8 * MIN_PIECE)) return gap;
+  return fromEnd ? { start: gap.end - size, end: gap.end } : { start: gap.start, end: gap.start + size };
 }

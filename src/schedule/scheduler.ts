@@ -1,299 +1,387 @@
-import { type Span, Spans } from "../util/spans.ts";
-import { allocate } from "./allocation.ts";
-import { Controller } from "./controller.ts";
-import { Feed } from "./feed.ts";
-import { Lane } from "./lane.ts";
 import { sum } from "../util/meter.ts";
-import { MIN_PIECE, orderedDuration, type Outlook, pieceSize, placePiece, type Shape } from "./pieces.ts";
-import { finishingTime, graceFor, isStraggler, steal } from "./stragglers.ts";
+import { type Span, Spans } from "../util/spans.ts";
+import { FEW, PAYBACK_ROUNDS } from "./controller.ts";
+import {
+  cutPiece,
+  type Forecast,
+  pieceDuration,
+  pieceSize,
+  scouting,
+  type Shape,
+  SMALL_FILE,
+} from "./pieces.ts";
+import { Segment } from "./segment.ts";
+import { SourceStats } from "./source_stats.ts";
+import { describeRound, describeSpan } from "./trace.ts";
 
-/** Milliseconds between plans when nothing happens, with `isBusy` and without. */
-export const QUICK_TICK = 8;
-export const SLOW_TICK = 40;
-const GOLDEN_RATIO = 0.618034;
-
-/** What the caller is to do. Besides, it holds every lane to its `start` and `limit`, which may have moved. */
+/** What the caller is to do. Besides, it holds every segment to its `position` and `limit`, which may have moved. */
 export interface Orders {
-  open: Lane[];
-  close: Lane[];
+  open: Segment[];
+  close: Segment[];
+  /** Sources to ask for one byte, to time the reply. */
+  ping: SourceStats[];
 }
 
-/** Why a lane ended: its reply did, the host is busy, the request is not allowed, or something else went wrong. */
+/** Why a request ended: its reply did, the host has too many, it is not allowed, or something else went wrong. */
 export type Ending = "finished" | "busy" | "refused" | "failed";
 
 /** What limits the download from outside the network. */
 export interface Pressure {
   /** Nothing may be written from here on, as a consumer has yet to make room. */
   ceiling: number;
-  /** A rate limit is in force, so lanes are slow by design. */
-  braked: boolean;
-  /** The thread was just held up and bytes still wait in the sockets, so no speed is read now. */
-  isStale?: boolean;
+  /** A rate limit is in force, so connections are slow by design. */
+  isThrottled: boolean;
+  /** The thread was just blocked, and what arrived meanwhile is still unread. */
+  isLate: boolean;
 }
 
 /**
  * Decides which connection fetches which bytes. Pure: events and a clock in, orders out. A byte is done, claimed by
- * one lane, or free; an idle connection takes free bytes, or else part of the claim that would finish last.
+ * one segment, or free. docs/speed.md explains the rules.
  */
 export class Scheduler {
   readonly shape: Shape;
   readonly done: Spans;
-  readonly feeds: Feed[] = [];
+  readonly sources: SourceStats[] = [];
+  readonly #trace: ((line: string) => void) | undefined;
   #now = 0;
-  #dealt = 0;
   #ceiling = Infinity;
-  #orders: Orders = { open: [], close: [] };
-  #outlook: Outlook = { missing: 0, capacity: 0, lanes: 1 };
+  #orders: Orders = { open: [], close: [], ping: [] };
+  #forecast: Forecast = { missing: 0, capacity: 0, connections: 1 };
 
-  constructor(shape: Shape, done: Spans) {
+  constructor(shape: Shape, done: Spans, trace?: (line: string) => void) {
     this.shape = shape;
     this.done = done;
+    this.#trace = trace;
   }
 
-  get lanes(): Lane[] {
-    return this.feeds.flatMap((feed) => feed.lanes);
+  get segments(): Segment[] {
+    return this.sources.flatMap((source) => source.segments);
   }
 
-  get complete(): boolean {
+  get isComplete(): boolean {
     return this.done.front >= this.shape.size;
   }
 
-  /** Bytes a millisecond that all sources deliver. */
-  get capacity(): number {
-    return sum(this.feeds, (feed) => feed.total ?? 0);
+  /** Milliseconds until the last open request should end; infinite while bytes are free or rates unknown. */
+  get timeLeft(): number {
+    const segments = this.segments;
+    if (sum(segments, ({ position, limit }) => limit - position) < this.#missing) return Infinity;
+    return Math.max(...segments.map((segment) => this.#finishingTime(segment)));
   }
 
-  /** Whether it pays to plan often: while connections are being tried, a window is tight, or the end is near. */
-  get isBusy(): boolean {
-    return Math.min(this.shape.window * 2, this.#outlook.missing) < 1000 * this.capacity ||
-      this.feeds.some((feed) => feed.controller.probing || feed.total === undefined);
+  /** Adds a source whose first reply took `latency` milliseconds. `idle` connections to it are open already. */
+  addSource(name: string, now: number, latency: number, idle = 0): SourceStats {
+    const source = new SourceStats(name, now, latency, this.sources.length === 0 ? 1 : FEW);
+    source.idle.push(...Array(idle).fill(undefined));
+    if (this.sources.push(source) === 1) source.scouts = scouting(this.shape, this.#missing).count;
+    return source;
   }
 
-  /** Adds a source whose first reply took `latency` milliseconds. */
-  addFeed(now: number, latency: number): Feed {
-    const feed = new Feed(now, latency);
-    this.feeds.push(feed);
-    return feed;
+  /** Takes out a source that has no segments. */
+  removeSource(source: SourceStats): void {
+    this.sources.splice(this.sources.indexOf(source), 1);
   }
 
-  /** Takes out a source that has no lanes. */
-  removeFeed(feed: Feed): void {
-    this.feeds.splice(this.feeds.indexOf(feed), 1);
-  }
-
-  /** Takes in the reply that opened the download, which holds the file up to `reach`. */
-  adopt(feed: Feed, reach: number, now: number): Lane {
-    const lane = new Lane(feed, { start: 0, end: reach }, -Infinity, false);
+  /** Takes in the reply that opened the download, which holds the file up to `end`. */
+  adopt(source: SourceStats, end: number, now: number): Segment {
+    const segment = new Segment(source, { start: 0, end }, now);
     // A small file needs no plan, unless it drags.
-    const isSmall = this.shape.size <= Math.min(MIN_PIECE, this.shape.window) && this.done.size === 0;
-    if (!isSmall) lane.limit = 0;
-    lane.precious = true;
-    lane.answer(now);
-    feed.lanes.push(lane);
-    return lane;
+    if (this.shape.size > Math.min(SMALL_FILE, this.shape.window) || this.done.size > 0) segment.limit = 0;
+    segment.isIrreplaceable = true;
+    segment.answer(now);
+    source.segments.push(segment);
+    return segment;
   }
 
-  /** The reply to `lane` holds `span`, which overlaps its claim. */
-  answered(lane: Lane, span: Span, now: number): void {
-    const limit = Math.min(lane.limit, span.end);
-    lane.jump(Math.max(lane.position, span.start));
-    lane.limit = Math.max(limit, lane.position);
-    lane.reach = span.end;
-    lane.answer(now);
-    lane.skipping = span.start < lane.position;
-    if (!lane.skipping) lane.feed.noteAnswer(lane, now);
-    lane.feed.sealed = false;
-    for (const other of this.lanes) other.precious = false;
+  /** The reply to `segment` holds `span`, which overlaps its claim. */
+  answered(segment: Segment, span: Span, now: number): void {
+    const limit = Math.min(segment.limit, span.end);
+    segment.jump(Math.max(segment.position, span.start));
+    segment.limit = Math.max(limit, segment.position);
+    segment.end = span.end;
+    segment.answer(now);
+    segment.source.isRefusing = false;
+    for (const other of this.segments) other.isIrreplaceable = false;
   }
 
-  /** `lane` has written everything up to `position`. */
-  advanced(lane: Lane, position: number): void {
-    if (position <= lane.position) return;
-    this.done.add(lane.position, position);
-    lane.advance(position);
+  /** Bytes have arrived for `segment`, which has now written everything up to `position`. */
+  advanced(segment: Segment, position: number, now: number): void {
+    segment.source.noteSilence(now - segment.activeAt);
+    segment.activeAt = now;
+    segment.isSilent = false;
+    if (position <= segment.position) return;
+    this.done.add(segment.position, position);
+    segment.received += position - segment.position;
+    segment.source.received += position - segment.position;
+    segment.position = position;
   }
 
-  ended(lane: Lane, ending: Ending, now: number): void {
-    const { feed } = lane;
-    this.#remove(lane, now);
-    if (ending === "finished") feed.warmConnections++;
-    if (ending === "refused") feed.sealed = true;
-    if (ending === "busy") this.#releaseParked(feed);
-    if (ending === "finished" || lane.received > 0) return;
-    // With no lane left it is an outage, which says nothing about how many the source allows.
-    if (feed.lanes.length === 0) feed.controller = new Controller(now);
-    else if (ending !== "failed") feed.controller.refused(now, feed.lanes.length);
+  ended(segment: Segment, ending: Ending, now: number): void {
+    const { source } = segment;
+    segment.measure(now);
+    this.#remove(segment);
+    if (ending === "finished") source.idle.push(segment.finalRate);
+    else this.#trace?.(`${source.name} ${describeSpan(segment)}: ${ending}`);
+    if (ending === "finished" || ending === "failed") return;
+    source.refused(now);
+    if (ending === "refused") source.isRefusing = true;
+    else this.#releaseWaiting(source);
   }
 
-  plan(now: number, { ceiling, braked, isStale }: Pressure): Orders {
+  plan(now: number, { ceiling, isThrottled, isLate }: Pressure): Orders {
     this.#now = now;
     this.#ceiling = Math.min(ceiling, this.shape.size);
-    this.#orders = { open: [], close: [] };
-    for (const feed of this.feeds) {
-      if (isStale) feed.skipSample(now);
-      else feed.sample(now);
+    this.#orders = { open: [], close: [], ping: [] };
+    if (!isLate) { for (const source of this.sources) this.#measure(source, isThrottled); }
+    this.#share();
+    for (const segment of this.segments) {
+      if (isThrottled || (segment.isAtLimit && !segment.isSilent)) segment.activeAt = now;
+      else if (!isLate) this.#checkSilence(segment);
+      if (!segment.isSlow) this.#extend(segment);
     }
-    const missing = this.shape.size - this.done.size;
-    if (!braked && !isStale) allocate(this.feeds, this.shape, missing, now);
-    this.#outlook = {
-      missing,
-      capacity: sum(this.feeds, (feed) => feed.wanted * feed.laneRate(feed.wanted)),
-      lanes: sum(this.feeds, (feed) => feed.wanted),
-    };
-    for (const lane of this.lanes) this.#review(lane, braked);
-    for (const feed of this.feeds) this.#retireSurplus(feed);
-    const bySpeed = this.feeds.toSorted((a, b) =>
-      b.laneRate(b.lanes.length + 1) - a.laneRate(a.lanes.length + 1)
-    );
-    for (const feed of bySpeed) while (this.#hasVacancy(feed, braked) && this.#deal(feed));
-    for (const lane of this.lanes) if (lane.parked) this.#unpark(lane);
+    if (!isThrottled && !isLate) this.#trimSlowest();
+    for (const source of this.sources) {
+      if (isThrottled) source.scouts = 0;
+      while (this.#hasVacancy(source) && this.#assign(source));
+      if (!isThrottled && this.#wantsPing(source)) this.#orders.ping.push(source);
+    }
+    for (const segment of this.segments) if (segment.isAtLimit) this.#settle(segment);
     return this.#orders;
   }
 
-  /** Replaces a lane that lags, and lets the others claim what lies ahead of them. */
-  #review(lane: Lane, braked: boolean): void {
-    const { feed } = lane;
-    if (lane.parked || braked) lane.aliveAt = this.#now;
-    else if (!feed.single && isStraggler(lane, this.#now)) return this.#replace(lane);
-    if (!lane.outpaced) this.#extend(lane);
-    if (this.shape.ordered && !feed.single) this.#trim(lane);
+  get #missing(): number {
+    return this.shape.size - this.done.size;
   }
 
-  /** A surplus lane that is nearly through keeps its connection, and wastes nothing that is on its way. */
-  #retireSurplus(feed: Feed): void {
-    if (feed.lanes.length <= feed.wanted) return;
-    const lasting = feed.lanes.filter((lane) =>
-      !lane.parked && finishingTime(lane, this.#now) > graceFor(feed)
-    );
-    for (const lane of lasting.slice(feed.wanted)) this.#close(lane);
+  #measure(source: SourceStats, isThrottled: boolean): void {
+    const now = this.#now;
+    for (const segment of source.segments) segment.measure(now);
+    // While haul itself holds the connections back, their rates say nothing about the path.
+    const isWindowFull = this.#ceiling < this.shape.size && this.done.front >= this.#ceiling;
+    if (isThrottled || isWindowFull) return source.restartRound(now);
+    const round = source.endRound(now);
+    if (!round) return;
+    this.#trace?.(describeRound(source));
+    const { threadBound, maxConnections } = this.shape;
+    const isThreadBound = threadBound && round.leadBytes / round.duration > threadBound.threadRate;
+    const most = Math.min(maxConnections, isThreadBound ? threadBound.connections : Infinity);
+    const outlook = { missing: this.#missing, latency: source.latency, most };
+    const decision = source.hasRanges ? source.controller.update(round, outlook) : undefined;
+    if (decision) this.#trace?.(`${source.name} ${decision}`);
   }
 
-  /** Frees what a lane would deliver so late that a consumer had to wait for it. */
-  #trim(lane: Lane): void {
-    if (lane.parked || lane.age(this.#now) < graceFor(lane.feed)) return;
-    const duration = orderedDuration(this.shape, this.#outlook, lane.feed);
-    const allowed = Math.max(4 * duration, 3 * lane.feed.latency(false), 100);
-    if (lane.limit - lane.position <= lane.sustainedRate * allowed) return;
-    lane.limit = Math.min(lane.limit, lane.position + Math.ceil(lane.sustainedRate * duration) + 1);
+  /** Where the sources together want more connections than the file may have, each gets its share of the speed. */
+  #share(): void {
+    const { sources, shape: { maxConnections } } = this;
+    const isShort = sum(sources, (source) => Math.min(source.controller.width, source.most)) > maxConnections;
+    const total = sum(sources, ({ rate }) => rate);
+    for (const source of sources) {
+      const share = source.rate > 0 ? source.rate / total : 1 / sources.length;
+      source.allowance = isShort ? Math.max(1, Math.round(maxConnections * share)) : maxConnections;
+    }
+    const usable = sources.filter((source) => source.segments.length > 0 || this.#isUsable(source));
+    const capacity = sum(usable, ({ segments, idle, width, typicalRate }) => {
+      const rates = [
+        ...segments.filter((each) => !each.isSilent).map(({ rate }) => rate),
+        ...idle.toReversed(),
+      ];
+      rates.length = Math.max(width, segments.length);
+      return sum([...rates], (rate) => rate ?? typicalRate);
+    });
+    this.#forecast = {
+      missing: this.#missing,
+      capacity,
+      connections: sum(usable, ({ width }) => width) || 1,
+    };
   }
 
-  #replace(lane: Lane): void {
-    const { feed } = lane;
-    feed.replacedAt = this.#now;
-    feed.patience = lane.received === 0 ? 2 * feed.patience : 1000;
-    if (lane.answeredAt === undefined) this.#releaseParked(feed);
-    if (!lane.precious) return this.#close(lane);
-    lane.limit = lane.position;
-    lane.outpaced = true;
+  /** Frees the claim of a request that has gone silent. It stays open until another is answered: it may only be queued. */
+  #checkSilence(segment: Segment): void {
+    const { source } = segment;
+    const silence = this.#now - segment.activeAt;
+    if (silence <= source.patience || segment.isSilent || !source.hasRanges) return;
+    if (segment.answeredAt === undefined) {
+      source.noteSilence(silence);
+      this.#releaseWaiting(source);
+      return this.#close(segment, "no reply");
+    }
+    this.#trace?.(`${source.name} ${describeSpan(segment)}: silent, so its bytes are free`);
+    segment.isSilent = true;
+    segment.limit = segment.position;
   }
 
-  /** A parked first lane may be what keeps a server from answering the next request. */
-  #releaseParked(feed: Feed): void {
-    for (const lane of feed.lanes) if (lane.parked && !lane.outpaced) lane.precious = false;
-  }
-
-  #extend(lane: Lane): void {
-    if (lane.answeredAt === undefined || lane.limit >= lane.reach) return;
-    const from = Math.max(lane.limit, lane.position);
-    const gap = this.#free().find((span) => span.start <= from && from < span.end);
-    if (!gap) return;
-    const isAlone = lane.feed.single && this.feeds.length === 1;
-    const wish = isAlone ? Infinity : lane.position + pieceSize(this.shape, this.#outlook, lane.feed);
-    lane.limit = Math.max(lane.limit, Math.min(wish, gap.end, lane.reach));
-  }
-
-  /** Finds a lane that is at its limit more to do, lets it wait, or closes it. */
-  #unpark(lane: Lane): void {
-    if (lane.position >= lane.reach && lane.answeredAt !== undefined) return;
-    if (lane.answeredAt === undefined) return this.#close(lane);
-    const next = this.lanes.find((other) => other.position === lane.position && !other.parked);
-    // This connection is here already, while that one is still on its way.
-    if (next && next.answeredAt === undefined && !lane.outpaced) this.#close(next);
-    this.#extend(lane);
-    if (!lane.parked || (lane.position === this.#ceiling && !lane.outpaced)) return;
-    const isLastHope = (lane.feed.single || lane.feed.sealed) && this.lanes.length === 1;
-    const gap = isLastHope ? this.#free().find((span) => span.start > lane.position) : undefined;
-    if (gap && gap.start < lane.reach) {
-      lane.jump(gap.start);
-      lane.skipping = true;
-      this.#extend(lane);
-    } else if (!lane.precious || (this.lanes.length === 1 && lane.feed.heldUntil <= this.#now)) {
-      this.#close(lane);
+  /** Some servers serve one request at a time. The waiting first request must be closed, or the next waits for ever. */
+  #releaseWaiting(source: SourceStats): void {
+    for (const segment of source.segments) {
+      if (segment.isAtLimit && !segment.isSilent) segment.isIrreplaceable = false;
     }
   }
 
-  /** The lanes that count towards what a source is to have. One that is about to end is relieved in good time. */
-  #working(feed: Feed): Lane[] {
-    const lead = feed.controller.isCapped
-      ? 0
-      : feed.latency(feed.warmConnections > 0) + (this.isBusy ? QUICK_TICK / 2 : SLOW_TICK);
-    return feed.lanes.filter((lane) =>
-      lane.parked
-        ? lane.position === this.#ceiling
-        : lane.rate === undefined || finishingTime(lane, this.#now) >= lead || this.#canRunOn(lane)
+  /** Lets a reply that goes on past its claim take the free bytes ahead of it. */
+  #extend(segment: Segment): void {
+    const { source, limit, position, end } = segment;
+    if (segment.answeredAt === undefined || limit >= end || segment.isSilent) return;
+    const gap = this.#free().find(({ start }) => start === limit);
+    if (!gap) return;
+    const isAlone = !source.hasRanges && this.sources.length === 1;
+    const size = isAlone ? Infinity : pieceSize(this.shape, this.#forecast, source, segment.rate);
+    segment.limit = Math.max(
+      limit,
+      cutPiece({ start: position, end: Math.min(gap.end, end) }, size, false).end,
     );
   }
 
-  #canRunOn({ limit, reach, outpaced }: Lane): boolean {
-    return limit < reach && !outpaced && this.#free().some(({ start }) => start === limit);
+  /** Frees the end of the claim that would finish last, if others would be idle or a consumer would wait meanwhile. */
+  #trimSlowest(): void {
+    const { shape } = this;
+    const measured = this.segments.filter((each) =>
+      !each.isAtLimit && each.isMeasured && each.source.hasRanges
+    );
+    const [slowest] = measured.sort((a, b) => this.#finishingTime(b) - this.#finishingTime(a));
+    const helpers = this.sources.filter((source) => this.#hasVacancy(source));
+    const isIdle = helpers.length > 0 && this.#free().length === 0;
+    if (!slowest || !(isIdle || (shape.isOrdered && this.#forecast.connections > 1))) return;
+    const { source, position, limit } = slowest;
+    const gap = Math.max(source.latency.current, ...helpers.map(({ latency }) => latency.current));
+    // On a full path the others cannot go faster than the path has gone, however many they are.
+    const best = sum(
+      this.sources,
+      ({ controller }) => controller.phase === "narrow" ? controller.best : Infinity,
+    );
+    const claimed = sum(this.segments, (segment) => segment.limit - segment.position);
+    const due = isIdle
+      ? gap + claimed / Math.min(best, this.#forecast.capacity)
+      : 2 * pieceDuration(shape, this.#forecast, source);
+    // The request will have to be closed at its new limit, which costs a round trip of its bytes.
+    if (!(this.#finishingTime(slowest) > due + Math.max(gap, due / 4))) return;
+    slowest.limit = position + Math.floor(slowest.rate! * due);
+    slowest.isSlow ||= slowest.rate! < this.#forecast.capacity / this.#forecast.connections / 2;
+    this.#trace?.(
+      `${source.name} ${describeSpan(slowest)}: would end late, so ${limit - slowest.limit} bytes are free`,
+    );
   }
 
-  #hasVacancy(feed: Feed, braked: boolean): boolean {
-    const { lanes } = this;
-    if (feed.heldUntil > this.#now || feed.lanes.length >= feed.room || lanes.length >= this.shape.maxLanes) {
+  #finishingTime({ position, limit, rate, source, answeredAt, askedAt }: Segment): number {
+    const wait = answeredAt === undefined ? Math.max(0, askedAt + source.latency.current - this.#now) : 0;
+    return position >= limit ? 0 : wait + (limit - position) / (rate ?? source.typicalRate);
+  }
+
+  /** A source without ranges sends everything from the first byte, so it is the last resort. */
+  #isUsable(source: SourceStats): boolean {
+    if (source.heldUntil > this.#now) return false;
+    return source.hasRanges ||
+      this.sources.every((other) =>
+        other.segments.length === 0 && (!other.hasRanges || other.heldUntil > this.#now + other.patience)
+      );
+  }
+
+  #hasVacancy(source: SourceStats): boolean {
+    if (!this.#isUsable(source) || source.segments.length >= source.most) return false;
+    if (this.segments.length >= this.shape.maxConnections) return false;
+    const working = source.segments.filter((each) => !each.isAtLimit || each.position === this.#ceiling);
+    return working.length < source.width || source.scouts > 0;
+  }
+
+  /** Opens a request, if any bytes are free. */
+  #assign(source: SourceStats): boolean {
+    const { shape } = this;
+    const free = this.#free();
+    if (free.length === 0) return false;
+    const length = ({ start, end }: Span): number => end - start;
+    const isScout = source.scouts > 0 && source.segments.some((segment) => !segment.isAtLimit);
+    const isInOrder = (shape.isOrdered && !isScout) || !source.hasRanges;
+    const gap = isInOrder ? free[0] : free.reduce((best, span) => length(span) > length(best) ? span : best);
+    const rate = source.idle.at(-1);
+    const size = isScout
+      ? scouting(shape, this.#missing).piece
+      : pieceSize(shape, this.#forecast, source, rate);
+    // Behind a slow consumer the window opens a little at a time; wait for a piece that is worth a request.
+    if (gap.end === this.#ceiling && gap.end < shape.size && length(gap) < Math.min(size, shape.window / 4)) {
       return false;
     }
-    if (feed.single) return lanes.length === 0 && this.feeds.every((other) => other.single);
-    if (braked) return lanes.every((lane) => lane.parked && lane.position !== this.#ceiling);
-    // A lane that relieves another must not take the place that is due to another source.
-    const due = sum(this.feeds, (other) => Math.max(0, other.wanted - other.lanes.length));
-    if (feed.lanes.length >= feed.wanted && lanes.length + due >= this.shape.maxLanes) return false;
-    return feed.lanes.length < 2 * feed.wanted && this.#working(feed).length < feed.wanted;
-  }
-
-  /** Opens a lane, if there is work for it. */
-  #deal(feed: Feed): boolean {
-    const warm = feed.warmConnections > 0;
-    const piece = pieceSize(this.shape, this.#outlook, feed);
-    // Pieces of one length would all end together, and leave the link idle for a round trip.
-    const stagger = this.shape.ordered || feed.controller.probing
-      ? 1 - (this.#dealt++ * GOLDEN_RATIO % 1) / 2
-      : 1;
-    const wish = feed.single ? Infinity : Math.ceil(piece * stagger);
-    const span = placePiece(this.shape, this.#free(), this.lanes, wish, this.#ceiling) ??
-      steal(this.#victims(), feed, this.shape.chunkSize, this.#now);
-    if (!span) return false;
-    if (warm) feed.warmConnections--;
-    const lane = new Lane(feed, span, this.#now, warm);
-    feed.lanes.push(lane);
-    this.#orders.open.push(lane);
+    // A reply that can run on into the gap is left to, so that it need not be closed.
+    const isAhead = !isInOrder &&
+      this.segments.some((each) =>
+        each.limit === gap.start && each.end > each.limit && !each.isSlow && !each.isSilent
+      );
+    const piece = cutPiece(gap, Math.min(size, source.maxRequest), isAhead);
+    const segment = new Segment(source, piece, this.#now, source.idle.pop());
+    // A lone connection asks for all that lies ahead, and claims it as it goes.
+    if (this.#forecast.connections === 1 && !isScout && !isAhead) {
+      segment.end = gap.end === this.#ceiling ? this.#endOfGap(gap) : gap.end;
+    }
+    if (isScout) source.scouts--;
+    source.segments.push(segment);
+    this.#orders.open.push(segment);
+    this.#trace?.(`${source.name} ${describeSpan(segment)}: asked${isScout ? ", as a scout" : ""}`);
     return true;
   }
 
-  /**
-   * The lanes that may be stolen from. A full window leaves lanes idle all the time, and as a victim loses its
-   * connection, none would live to reach its speed if the young ones were not spared.
-   */
-  #victims(): Lane[] {
-    if (this.#ceiling === this.shape.size) return this.lanes;
-    return this.lanes.filter((lane) => lane.age(this.#now) >= graceFor(lane.feed));
+  #endOfGap({ start }: Span): number {
+    return this.done.gaps(start, this.shape.size)[0].end;
+  }
+
+  /** In each round until the path is known, then ever more rarely, to follow the queue while no other request does. */
+  #wantsPing(source: SourceStats): boolean {
+    const { controller, latency, segments } = source;
+    if (source.isPinging || !source.hasRanges || source.isRefusing || source.rate === 0) return false;
+    if (controller.phase !== "start" && controller.width > 1) return false;
+    if (segments.length >= source.most || this.segments.length >= this.shape.maxConnections) return false;
+    if (source.heldUntil > this.#now || segments.some(({ answeredAt }) => answeredAt === undefined)) {
+      return false;
+    }
+    const interval = controller.phase === "start" ? source.roundTrip : latency.sampledAt - source.startedAt;
+    return this.#now - latency.sampledAt >= interval &&
+      this.#missing / source.rate > PAYBACK_ROUNDS * latency.current;
+  }
+
+  /** Finds a request that is at its limit more to do, lets it wait, or closes it. */
+  #settle(segment: Segment): void {
+    const { source, position } = segment;
+    if (position >= segment.end || !source.segments.includes(segment)) return;
+    const next = this.segments.find((other) => other.position === position && !other.isAtLimit);
+    const isNextPending = next !== undefined && next.answeredAt === undefined;
+    // This reply is here already, while that one is still on its way.
+    if (isNextPending && !segment.isSlow && !segment.isSilent) {
+      this.#close(next, "overtaken before its reply");
+    }
+    if (!segment.isSlow || segment.isIrreplaceable || source.isRefusing || this.segments.length === 1) {
+      this.#extend(segment);
+    }
+    if (!segment.isAtLimit) return;
+    const free = this.#free();
+    const gap = free.find(({ start }) => start > position && start < segment.end);
+    const isLastHope = !source.hasRanges || source.isRefusing;
+    if (gap && isLastHope && !segment.isSilent && this.segments.length === 1) {
+      segment.jump(gap.start);
+      return this.#extend(segment);
+    }
+    const isWaitingForRoom = position === this.#ceiling && free.length === 0 && !segment.isSlow;
+    const isWaitingForNext = segment.isSilent ? isNextPending || source.heldUntil > this.#now : false;
+    const isKept = segment.isIrreplaceable &&
+      (segment.isSilent || this.segments.length > 1 || source.heldUntil > this.#now);
+    if (!isWaitingForRoom && !isWaitingForNext && !isKept) {
+      this.#close(segment, "it has nothing left to claim");
+    }
   }
 
   #free(): Span[] {
     const taken = new Spans(this.done.list);
-    for (const lane of this.lanes) taken.add(lane.position, lane.limit);
+    for (const { position, limit } of this.segments) taken.add(position, limit);
     return taken.gaps(0, this.#ceiling);
   }
 
-  #close(lane: Lane): void {
-    this.#remove(lane, this.#now);
-    const planned = this.#orders.open.indexOf(lane);
+  #close(segment: Segment, reason: string): void {
+    this.#trace?.(`${segment.source.name} ${describeSpan(segment)}: closed, ${reason}`);
+    this.#remove(segment);
+    const planned = this.#orders.open.indexOf(segment);
     if (planned >= 0) this.#orders.open.splice(planned, 1);
-    else this.#orders.close.push(lane);
+    else this.#orders.close.push(segment);
   }
 
-  #remove(lane: Lane, now: number): void {
-    lane.feed.lanes.splice(lane.feed.lanes.indexOf(lane), 1);
-    lane.feed.noteEnd(lane, now);
+  #remove(segment: Segment): void {
+    const { segments } = segment.source;
+    segments.splice(segments.indexOf(segment), 1);
   }
 }

@@ -1,47 +1,61 @@
-import { ChangedError, NetworkError } from "../util/errors.ts";
 import type { Access } from "../http/client.ts";
-import { compareIdentity, looksLikeErrorPage, readFacts, type ReplyFacts } from "../http/reply_facts.ts";
+import { readFacts, type ReplyFacts, sizeInRefusal } from "../http/reply_facts.ts";
 import { shownUrl } from "../http/url.ts";
+import { Evidence } from "../identity/evidence.ts";
+import { looksLikeErrorPage, type Verdict, type Version } from "../identity/version.ts";
+import type { Host } from "../net/host.ts";
+import type { Network, Reply, Request } from "../net/network.ts";
+import { isTransient } from "../net/retry.ts";
+import type { Signer } from "../net/signer.ts";
+import { ChangedError, NetworkError } from "../util/errors.ts";
 import type { Span } from "../util/spans.ts";
 import { abortable } from "../util/system.ts";
-import type { Signer } from "../net/signer.ts";
-import type { Host } from "../net/budget.ts";
-import { isTransient } from "../net/retry.ts";
-import type { Network, Reply } from "../net/network.ts";
 
 /** A 200 or 206, with its body unread. */
-export interface Answer extends Reply {
+export interface FileReply extends Reply {
   facts: ReplyFacts;
 }
 
-/** One URL of the file: where its redirects lead, and which version of the file it served first. */
+/** A reply that is sound, but does not hold the range that was asked for. */
+export class RangeIgnored extends NetworkError {
+  constructor(host: string) {
+    super("network", `${host} answered a range with something else; try again`);
+  }
+}
+
+/** One URL of the file: where its redirects lead, how it takes ranges, and which versions it has served. */
 export class Source {
   readonly url: URL;
-  /** Its first reply, which every later one is compared with. */
-  first: ReplyFacts | undefined;
-  /** Other ETags that were found to stand for the same bytes. */
-  readonly aliases: Set<string> = new Set();
-  /** Whether a reply after the first had no validator to compare. */
-  unvouched = false;
-  /** Its ranges cannot be trusted, so none are asked for. */
-  plain = false;
+  /** "untried": it sent the whole file when asked for all of it, as some servers with ranges do. */
+  ranges: "yes" | "untried" | "no" = "untried";
+  /** Its ranges cannot be trusted, so no `Range` header is sent. */
+  isPlain = false;
+  /** The most bytes in one request. */
+  maxRequest: number;
   acceptEncoding = "identity";
-  readonly #session: Network;
+  /** The content encoding of the reply that it was first judged by. */
+  encoding: string | undefined;
+  evidence: Evidence = new Evidence();
+  readonly #network: Network;
   readonly #access: Access & { signer?: Signer };
+  /** The first reply of an earlier attempt, to recognise an error page by. */
+  #earlier: Version | undefined;
   #target: URL | undefined;
-  #targetHasServed = false;
+  #redirects = 0;
+  #hasTargetServed = false;
   /** Targets in a row that were refused on their second use. */
   #spentTargets = 0;
   #resolving: Promise<unknown> | undefined;
 
-  constructor(session: Network, url: URL, access: Access & { signer?: Signer }) {
-    this.#session = session;
+  constructor(network: Network, url: URL, access: Access & { signer?: Signer }, maxRequest = Infinity) {
+    this.#network = network;
     this.url = url;
     this.#access = access;
+    this.maxRequest = maxRequest;
   }
 
   get host(): Host {
-    return this.#session.host(this.#target ?? this.url);
+    return this.#network.host(this.#target ?? this.url);
   }
 
   /** The host that serves the bytes. */
@@ -49,24 +63,59 @@ export class Source {
     return (this.#target ?? this.url).host;
   }
 
-  /** Asks for `span`, at the redirect's target for as long as that is valid. Other statuses are thrown. */
-  async request(span: Span, signal: AbortSignal, bulk = false): Promise<Answer> {
-    for (;;) {
+  get hasRanges(): boolean {
+    return this.ranges !== "no" && !this.isPlain;
+  }
+
+  /** Asks for `span`, or for the file, at the redirect's target for as long as that is valid. Refusals are thrown. */
+  async request(span: Span | undefined, signal: AbortSignal, kind?: Request["kind"]): Promise<FileReply> {
+    // Each turn either has waited for another request's look-up, or has seen a target refused.
+    for (let turns = 0;; turns++) {
       while (this.#resolving) await abortable(this.#resolving, signal);
       const target = this.#target;
-      if (!target) return await this.#resolve(span, signal, bulk);
-      const reply = await this.#get(target, span, signal, bulk);
+      if (!target) return await this.#resolve(span, signal, kind);
+      const reply = await this.#get(target, span, signal, kind);
       if (isFile(reply)) {
-        this.#targetHasServed = true;
-        return answerOf(reply);
+        this.#hasTargetServed = true;
+        return withFacts(reply);
       }
-      const error = await this.#session.refusal(reply);
+      const error = await this.#refusal(reply);
       // Providers say "expired" with many statuses, so any refusal by a target counts as that.
-      if (target === this.url || isTransient(error) || error.status === 416) throw error;
+      if (target === this.url || isTransient(error) || reply.status === 416 || turns > 4) throw error;
       if (this.#target === target) {
-        this.#spentTargets = this.#targetHasServed ? 0 : this.#spentTargets + 1;
+        this.#spentTargets = this.#hasTargetServed ? 0 : this.#spentTargets + 1;
         this.#target = undefined;
       }
+    }
+  }
+
+  /** Like `request`, for a further part of the file. The reply overlaps `span`, and is not of another version. */
+  async requestPart(
+    span: Span,
+    signal: AbortSignal,
+    kind: Request["kind"],
+  ): Promise<FileReply & { verdict: Verdict }> {
+    const reply = await this.request(span, signal, kind);
+    const { facts } = reply;
+    try {
+      this.refuseErrorPage(facts);
+      if (!this.evidence.first) this.encoding = facts.encoding;
+      // A 200 of another length may be just the range, without the header that says so.
+      const isDoubtful200 = !facts.partial && this.hasRanges && facts.size !== this.evidence.first?.size &&
+        this.evidence.first;
+      if (facts.encoding !== this.encoding || !facts.span || isDoubtful200) {
+        throw new RangeIgnored(this.hostName);
+      }
+      const verdict = this.evidence.add(reply.url.origin, facts);
+      if (verdict === "different") throw this.changed();
+      if (facts.span.start >= span.end || facts.span.end <= span.start) {
+        throw facts.partial ? new RangeIgnored(this.hostName) : this.changed();
+      }
+      if (facts.partial) this.ranges = "yes";
+      return { ...reply, verdict };
+    } catch (error) {
+      reply.request.close();
+      throw error;
     }
   }
 
@@ -75,25 +124,16 @@ export class Source {
     if (this.#target !== this.url) this.#target = undefined;
   }
 
-  /** Forgets what was learnt about one version of the file. `first` stays, to recognise an error page by. */
+  /** Forgets what was learnt about one version of the file. */
   reset(): void {
     this.forgetTarget();
-    this.aliases.clear();
-    this.unvouched = false;
-  }
-
-  /** Throws unless `facts` are of the first reply's version; false if only the bytes can tell. */
-  vouchesFor(facts: ReplyFacts): boolean {
-    const first = this.first ??= facts;
-    this.refuseErrorPage(facts);
-    const verdict = compareIdentity(first, facts);
-    if (verdict === "changed") throw this.changed();
-    if (verdict === "unvouched") this.unvouched = true;
-    return verdict !== "doubtful" || this.aliases.has(facts.etag!);
+    this.#earlier = this.evidence.first ?? this.#earlier;
+    this.evidence = new Evidence();
   }
 
   refuseErrorPage(facts: ReplyFacts): void {
-    if (!this.first || !looksLikeErrorPage(this.first, facts)) return;
+    const known = this.evidence.first ?? this.#earlier;
+    if (!known || !looksLikeErrorPage(known, facts)) return;
     this.forgetTarget();
     throw new NetworkError(
       "network",
@@ -107,49 +147,63 @@ export class Source {
     );
   }
 
-  /** One request follows the redirects while the others wait for its result, unless each needs its own. */
-  async #resolve(span: Span, signal: AbortSignal, bulk: boolean): Promise<Answer> {
+  /** One request follows the redirects while the others wait for its result, unless each needs a link of its own. */
+  async #resolve(span: Span | undefined, signal: AbortSignal, kind: Request["kind"]): Promise<FileReply> {
     const isShared = this.#spentTargets < 2;
+    // A link may be signed for the very range that it was looked up with. Looked up with none, it serves any.
+    const rangeFromHop = this.#spentTargets === 1 ? this.#redirects : 0;
     const { promise, resolve } = Promise.withResolvers<void>();
     if (isShared) this.#resolving = promise;
     try {
-      const reply = await this.#get(this.url, span, signal, bulk);
-      if (!isFile(reply)) throw await this.#session.refusal(reply);
+      const reply = await this.#get(this.url, span, signal, kind, rangeFromHop);
+      if (!isFile(reply)) throw await this.#refusal(reply);
       if (isShared) this.#target = reply.url;
-      this.#targetHasServed = false;
-      return answerOf(reply);
+      this.#redirects = reply.hops.length;
+      this.#hasTargetServed = false;
+      return withFacts(reply);
     } finally {
       if (isShared) this.#resolving = undefined;
       resolve();
     }
   }
 
-  #get(url: URL, { start, end }: Span, signal: AbortSignal, bulk: boolean): Promise<Reply> {
+  /** A 416 that states another size means that the file has shrunk. */
+  async #refusal(reply: Reply): Promise<Error> {
+    const error = await this.#network.refusal(reply);
+    const [known, stated] = [this.evidence.first?.size, sizeInRefusal(reply.headers)];
+    return reply.status === 416 && known !== undefined && (stated ?? known) !== known
+      ? this.changed()
+      : error;
+  }
+
+  #get(
+    url: URL,
+    span: Span | undefined,
+    signal: AbortSignal,
+    kind: Request["kind"],
+    rangeFromHop = 0,
+  ): Promise<Reply> {
     const headers: Record<string, string> = {
-      "accept-encoding": this.plain ? "identity" : this.acceptEncoding,
+      "accept-encoding": this.isPlain ? "identity" : this.acceptEncoding,
     };
-    if (!this.plain) headers.range = `bytes=${start}-${end === Infinity ? "" : end - 1}`;
-    return this.#session.follow({
-      url,
-      access: this.#access,
-      signer: this.#access.signer,
-      headers,
-      bulk,
-      signal,
-    });
+    if (span && !this.isPlain) {
+      const end = Math.min(span.end, span.start + this.maxRequest);
+      headers.range = `bytes=${span.start}-${end === Infinity ? "" : end - 1}`;
+    }
+    return this.#network.follow({ url, access: this.#access, headers, kind, rangeFromHop, signal });
   }
 }
 
 /** Whether a reply is the 416 that an empty file gives. */
 export function isEmptyFile({ status, headers }: Reply): boolean {
-  return status === 416 && /\/\s*0$/.test(headers.get("content-range") ?? "");
+  return status === 416 && sizeInRefusal(headers) === 0;
 }
 
 function isFile(reply: Reply): boolean {
   return reply.status === 200 || reply.status === 203 || reply.status === 206 || isEmptyFile(reply);
 }
 
-function answerOf(reply: Reply): Answer {
+function withFacts(reply: Reply): FileReply {
   const facts = isEmptyFile(reply)
     ? { partial: true, size: 0, span: { start: 0, end: 0 } }
     : readFacts(reply.status, reply.headers);

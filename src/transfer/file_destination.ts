@@ -1,85 +1,90 @@
-import { LocalError } from "../util/errors.ts";
-import { localError } from "../util/local_error.ts";
+import { openTarget, readSpan } from "../pool/target.ts";
 import { FileSink } from "../sink/file/file_sink.ts";
-import { freeSpace, inspectPath, moveFile, removeIfThere } from "../util/files.ts";
 import { PartFile, partPath } from "../sink/file/part_file.ts";
-import { folderOf } from "../util/paths.ts";
-import { type Entry, removeState } from "../sink/file/state_file.ts";
+import { removeState } from "../sink/file/state_file.ts";
 import { formatSize } from "../text/units.ts";
+import { LocalError } from "../util/errors.ts";
+import { freeSpace, inspectPath } from "../util/files.ts";
+import { folderOf, joinPath } from "../util/paths.ts";
+import type { Span } from "../util/spans.ts";
+import { sleep } from "../util/system.ts";
 import type { Attempt } from "./attempt.ts";
-import { judgeExisting } from "./existing.ts";
+import { decideAbout } from "./existing.ts";
 import { originOf, recover } from "./resume.ts";
 import type { Checks } from "./verifier.ts";
 
-/** Asking for the free space costs more time than a smaller file takes to hit the wall. */
+/** Asking for the free space costs more time than a smaller file takes to fill the disk. */
 const CHECK_SPACE_FROM = 2 << 20;
+const COPY_STEP = 4 << 20;
 
-/** The sink that ends as `path`; nothing if that is the remote file already. */
+/** The sink that ends as `given`; nothing if that is the remote file already. */
 export async function openFile(
   attempt: Attempt,
-  path: string,
+  given: string,
   existing: Deno.FileInfo | undefined,
   checks: Checks,
 ): Promise<FileSink | undefined> {
-  const { plan } = attempt;
-  const partAt = partPath(path, plan.partsDir, plan.claimName !== undefined);
-  const verdict = existing && !plan.force ? await judgeExisting(attempt, path, existing, checks) : "download";
-  if (verdict === "skip") {
+  const { options, probe, backchannel, signal } = attempt;
+  const path = joinPath(options.cwd, given);
+  const partAt = joinPath(options.cwd, partPath(given, options.partsDir, options.claimName !== undefined));
+  const decision = existing && !options.force
+    ? await decideAbout(attempt, path, existing, checks)
+    : undefined;
+  if (decision === "skip") {
     // A crash just after the rename leaves the state behind.
     if (inspectPath(`${partAt}.json`) && !inspectPath(partAt)) removeState(partAt);
     return undefined;
   }
-  if (verdict === "adopt") return await adopt(attempt, path, partAt, existing!.size);
-  const part = PartFile.claim(partAt);
+  const part = PartFile.claim(partAt, probe.size);
   try {
-    const sink = sinkFor(attempt, path, part, await recover(attempt, part));
-    await checkSpace(attempt, partAt, sink.done.size);
+    const state = await recover(attempt, part);
+    probe.stated ??= state?.digest;
+    const isResumable = options.resume !== false && (probe.source.hasRanges || state !== undefined);
+    const sink = new FileSink({
+      path,
+      part,
+      origin: isResumable ? originOf(attempt) : undefined,
+      entries: state?.spans ?? [],
+      modified: probe.reply.facts.modified,
+      force: options.force || decision !== undefined,
+      fsync: options.fsync ?? false,
+      backchannel,
+      signal,
+    });
+    await checkSpace(part.path, (probe.size ?? 0) - sink.done.size);
+    if (Array.isArray(decision)) await copyParts(attempt, path, decision, sink);
     return sink;
   } catch (error) {
-    if (part.file.statSync().size === 0) removeIfThere(partAt);
+    if (!part.isOld || part.file.statSync().size === 0) part.remove();
     part.release();
     throw error;
   }
 }
 
-/** Makes another tool's partial file our own. */
-async function adopt(attempt: Attempt, path: string, partAt: string, length: number): Promise<FileSink> {
-  await checkSpace(attempt, path, length);
-  const placeholder = PartFile.claim(partAt);
+/** `--continue` works on a copy, so that the user's file stays as it is until the new one is whole. */
+async function copyParts(
+  { network, signal }: Attempt,
+  path: string,
+  spans: Span[],
+  sink: FileSink,
+): Promise<void> {
+  const store = openTarget(sink.target);
   try {
-    removeState(partAt);
-    await moveFile(path, partAt, `${partAt}.json.new`);
-  } catch (error) {
-    removeIfThere(partAt);
-    throw localError(error, "take over", path);
+    for (const { start, end } of spans.flatMap((span) => sink.done.gaps(span.start, span.end))) {
+      for (let at = start; at < end; at += COPY_STEP) {
+        const bytes = readSpan({ kind: "file", path, readOnly: true }, at, Math.min(end, at + COPY_STEP));
+        store.write(bytes, at);
+        sink.done.add(at, at + bytes.length);
+        await sleep(0, signal);
+      }
+    }
   } finally {
-    placeholder.release();
+    store.close();
   }
-  const sink = sinkFor(attempt, path, PartFile.claim(partAt), []);
-  sink.done.add(0, length);
-  // The next checkpoint tries again, and reports it if the fault lasts.
-  await sink.save().catch(() => {});
-  attempt.session.notice("info", `continuing ${path} from ${formatSize(length)}`);
-  return sink;
+  network.notice("info", `continuing ${path} from ${formatSize(sink.done.size)}`);
 }
 
-function sinkFor(attempt: Attempt, path: string, part: PartFile, entries: Entry[]): FileSink {
-  const { plan, opening, backchannel } = attempt;
-  const isResumable = plan.resume !== false && (opening.ranged || entries.length > 0);
-  return new FileSink({
-    path,
-    part,
-    origin: isResumable ? originOf(attempt) : undefined,
-    entries,
-    modified: opening.answer.facts.modified,
-    force: plan.force ?? false,
-    fsync: plan.fsync ?? false,
-    backchannel,
-  });
-}
-
-async function checkSpace({ opening }: Attempt, path: string, held: number): Promise<void> {
-  const needed = (opening.size ?? 0) - held;
+async function checkSpace(path: string, needed: number): Promise<void> {
   const free = needed >= CHECK_SPACE_FROM ? await freeSpace(folderOf(path)) : undefined;
   if (free === undefined || free >= needed) return;
   const sizes = `${formatSize(needed)} needed, ${formatSize(free)} free`;

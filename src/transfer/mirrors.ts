@@ -1,125 +1,152 @@
-import { ChangedError, ProtocolError } from "../util/errors.ts";
 import { shownUrl } from "../http/url.ts";
+import { type Sample, samplesAgree, spanOf, spreadOver } from "../identity/samples.ts";
+import { judge } from "../identity/version.ts";
+import { NoRanges } from "../source/sampler.ts";
+import type { Source } from "../source/source.ts";
+import { ChangedError, NetworkError } from "../util/errors.ts";
 import { messageOf } from "../util/local_error.ts";
-import { sameBytes, type Sample, type Sink } from "../sink/sink.ts";
 import { sleep } from "../util/system.ts";
 import type { Attempt } from "./attempt.ts";
-import type { Source } from "../source/source.ts";
-import type { Supply } from "./supply.ts";
-import type { Testimony } from "./witness.ts";
+import type { Contributor } from "./contributor.ts";
+import type { HeldBytes } from "./held_bytes.ts";
+import { StartOver } from "./restart.ts";
 
-/** A mirror that was found to hold the file. */
-export interface Admission {
-  source: Source;
-  latency: number;
-  ranged: boolean;
-  /** Connections that the check left open. */
-  warm: number;
-}
+const MAX_SOURCES = 8;
+/** An opener that has failed this many rounds without a byte is not waited for while a mirror answers. */
+const FAILED_ROUNDS = 3;
 
-/** Checks mirrors against the source that opened the download, before a byte of theirs is written. */
+/** Told of the end of each check: with the mirror, its latency and its open connections, or with none if it failed. */
+type OnChecked = (source: Source | undefined, latency: number, idle: number) => void;
+
+/** Compares mirrors with the source that opened the download, before a byte of theirs is written. */
 export class Mirrors {
   readonly #attempt: Attempt;
-  readonly #sink: Sink;
-  readonly #supplies: readonly Supply[];
+  readonly #contributors: readonly Contributor[];
+  readonly #held: HeldBytes;
+  readonly #onChecked: OnChecked;
   readonly #spares: Source[];
-  /** The mirror that was let in unchecked, as all sources before it had failed without a byte. */
-  #heir: Source | undefined;
+  #checking = 0;
   #reference: Promise<Sample[]> | undefined;
+  #samplingUntil = 0;
 
-  /** `supplies` are the sources at work, the opening one first. */
-  constructor(attempt: Attempt, sink: Sink, supplies: readonly Supply[]) {
-    const { size, decoding, spares } = attempt.opening;
+  constructor(attempt: Attempt, contributors: readonly Contributor[], held: HeldBytes, onChecked: OnChecked) {
+    const { size, decoding, spares } = attempt.probe;
     this.#attempt = attempt;
-    this.#sink = sink;
-    this.#supplies = supplies;
+    this.#contributors = contributors;
+    this.#held = held;
+    this.#onChecked = onChecked;
     this.#spares = size && !decoding ? [...spares] : [];
   }
 
-  get hasSpare(): boolean {
-    return this.#spares.length > 0;
+  get isChecking(): boolean {
+    return this.#checking > 0;
   }
 
-  /** Checks the next mirror. One that fails is reported and dropped. */
-  async admitNext(): Promise<Admission | undefined> {
-    const { session, signal, plan } = this.#attempt;
-    const source = this.#spares.shift()!;
-    source.first = undefined;
+  /** Whether `source` is being asked for the samples that the mirrors are compared with. */
+  isSampling(source: Source): boolean {
+    return source === this.#attempt.probe.source && this.#samplingUntil > 0 &&
+      performance.now() < this.#samplingUntil;
+  }
+
+  /** Starts checking as many mirrors as there is room for beside the `active` sources. */
+  checkMore(active: number): void {
+    while (this.#spares.length > 0 && active + this.#checking < MAX_SOURCES) {
+      const source = this.#spares.shift()!;
+      const latencies: number[] = [];
+      this.#checking++;
+      this.#check(source, latencies).catch(this.#attempt.backchannel.fail).then((isAdmitted) => {
+        this.#checking--;
+        this.#onChecked(
+          isAdmitted ? source : undefined,
+          Math.min(...latencies),
+          source.hasRanges ? latencies.length : 0,
+        );
+      });
+    }
+  }
+
+  /** A mirror that fails is reported and dropped. */
+  async #check(source: Source, latencies: number[]): Promise<boolean> {
+    const { network, signal, options } = this.#attempt;
     try {
-      const found = await this.#compare(source);
-      if (found) {
-        source.first = found[0].facts;
-        for (const { facts } of found) if (facts.etag) source.aliases.add(facts.etag);
-        const latency = Math.max(...found.map((reply) => reply.latency));
-        return {
-          source,
-          latency,
-          ranged: source.first.partial,
-          warm: source.first.partial ? found.length : 0,
-        };
-      }
+      if (await this.#holdsTheFile(source, latencies)) return true;
     } catch (error) {
       signal.throwIfAborted();
+      if (error instanceof StartOver) throw error;
       if (!(error instanceof ChangedError)) {
-        return void session.notice("warn", `dropped a mirror: ${messageOf(error)}`);
+        network.notice("warn", `dropped a mirror: ${messageOf(error)}`);
+        return false;
       }
     }
-    if (source.url === plan.urls[0] && plan.digests.length === 0) {
+    if (source.url === options.urls[0] && options.digests.length === 0) {
       throw new ChangedError(
         `${shownUrl(source.url)} is back, and holds another file than its mirror; check them`,
       );
     }
-    session.notice("warn", `dropped the mirror ${shownUrl(source.url)}: it holds a different file`);
-    return undefined;
+    network.notice("warn", `dropped the mirror ${shownUrl(source.url)}: it holds a different file`);
+    return false;
   }
 
-  /** The mirror's replies, if its size and bytes are the file's. */
-  async #compare(source: Source): Promise<Testimony[] | undefined> {
-    const { witness, opening } = this.#attempt;
-    const size = opening.size!;
-    this.#reference ??= opening.ranged ? this.#sample(this.#supplies[0], size) : Promise.resolve([]);
-    const { found, failure } = await witness.survey(source, size);
-    if (found.length === 0 || (failure && found[0].facts.partial)) throw failure;
-    if (found.some(({ facts }) => facts.size !== size || facts.encoding !== opening.answer.facts.encoding)) {
-      return undefined;
-    }
+  async #holdsTheFile(mirror: Source, latencies: number[]): Promise<boolean> {
+    const { sampler, probe } = this.#attempt;
+    this.#reference ??= this.#sampleOpener();
+    const { found, failure } = await this.#sample(mirror, (latency) => latencies.push(latency));
+    if (found.length === 0 || (failure && mirror.ranges === "yes")) throw failure;
+    if (mirror.ranges !== "yes") mirror.ranges = "no";
+    const seen = mirror.evidence.first!;
+    if (seen.size === undefined || mirror.encoding !== probe.source.encoding) return false;
+    if (judge({ size: probe.size }, seen, "mirror") === "different") return false;
     const reference = await this.#reference;
-    const pairs = found.flatMap((reply) =>
-      reference.filter(({ start }) => start === reply.start).map((sample) => [reply, sample])
-    );
-    if (!pairs.every(([reply, sample]) => sameBytes(reply.bytes, sample.bytes))) return undefined;
-    if (pairs.length === found.length) return found;
-    // The first source cannot give samples, so what it has delivered stands in for them.
-    const held = await this.#held(source, found[0].facts.partial, pairs.length > 0);
-    // That may be little, so it is compared again at the end.
-    source.unvouched = true;
-    return await witness.confirm(source, held, 1) && found;
+    if (!found.every((sample) => reference.every((other) => samplesAgree(sample, other)))) return false;
+    if (found.every(({ start }) => reference.some((other) => other.start === start))) return true;
+
+    // The opener gives no samples, so what it has delivered stands in for them.
+    const held = await this.#awaitHeld();
+    const agrees = (remote: Sample): boolean => held.every((sample) => samplesAgree(sample, remote));
+    // A mirror without ranges is compared with all that is held when it passes over those bytes.
+    if (!mirror.hasRanges) return found.every(agrees);
+    // That may be little so far, so it is compared again at the end.
+    mirror.evidence.needsComparison = true;
+    return await sampler.compare(mirror, held.map(spanOf), agrees, { retries: 1 });
   }
 
-  /** Further lanes would slow the samples down, and every mirror waits for them. Their connections are reused. */
-  async #sample(opener: Supply, size: number): Promise<Sample[]> {
-    opener.sparedUntil = performance.now() + 2 * opener.feed.latency(false) + 100;
-    const found = await this.#attempt.witness.survey(opener.source, size).then(
-      ({ found }) => found,
-      () => [],
-    );
-    opener.sparedUntil = 0;
-    opener.feed.warmConnections += found.length;
+  async #sampleOpener(): Promise<Sample[]> {
+    const [{ source, stats }] = this.#contributors;
+    if (!source.hasRanges) return [];
+    this.#samplingUntil = performance.now() + 8 * stats.roundTrip;
+    const { found } = await this.#sample(source);
+    this.#samplingUntil = 0;
+    stats.idle.push(...found.map(() => undefined));
     return found;
   }
 
-  /** Samples of what has been written. With nothing else to go by, it waits for as long as any can come. */
-  async #held(mirror: Source, hasRanges: boolean, isPartlyChecked: boolean): Promise<Sample[]> {
-    for (;;) {
-      const held = this.#sink.samples().filter(({ start }) => hasRanges || start === 0);
-      if (held.length > 0 || isPartlyChecked) return held;
-      const isHeirDue = this.#heir && !this.#supplies.some(({ source }) => source === this.#heir);
-      if (!isHeirDue && this.#supplies.every((supply) => supply.exhausted)) {
-        if (this.#sink.done.size > 0) {
-          throw new ProtocolError(`${shownUrl(mirror.url)} does not serve ranges`);
-        }
-        this.#heir = mirror;
-        return [];
+  /** What `source` has at the places that stand for the file. Places that fail are left out. */
+  async #sample(
+    source: Source,
+    onReply?: (latency: number) => void,
+  ): Promise<{ found: Sample[]; failure?: unknown }> {
+    const { sampler, probe } = this.#attempt;
+    const spans = spreadOver([{ start: 0, end: probe.size! }]);
+    const results = await Promise.allSettled(
+      spans.map((span) => sampler.read(source, span, { retries: 1, onReply })),
+    );
+    const failures = results.flatMap((result) => result.status === "rejected" ? [result.reason] : []);
+    return {
+      found: results.flatMap((result) => result.status === "fulfilled" ? [result.value] : []),
+      failure: failures.find((error) => !(error instanceof NoRanges)) ?? failures[0],
+    };
+  }
+
+  /** Waits for the opener's first bytes. If none are to come, the download starts again without it. */
+  async #awaitHeld(): Promise<Sample[]> {
+    const [{ source, health }] = this.#contributors;
+    for (let held = this.#held.samples();; held = this.#held.samples()) {
+      if (held.length > 0) return held;
+      if (health.exhausted || health.failedRounds >= FAILED_ROUNDS) {
+        throw new StartOver(
+          health.exhausted ?? new NetworkError("network", `${source.hostName} sends nothing`),
+          source,
+        );
       }
       await sleep(50, this.#attempt.signal);
     }

@@ -1,24 +1,26 @@
+import type { Digest } from "../checksum/digest.ts";
 import type { Sums } from "../checksum/sums.ts";
-import { ChangedError, ChecksumError, LocalError, NetworkError } from "../util/errors.ts";
 import { maskedUrl } from "../http/url.ts";
 import type { Sink } from "../sink/sink.ts";
-import { sleep } from "../util/system.ts";
-import { type Attempt, StartOver } from "./attempt.ts";
+import { type Probe, probe } from "../source/probe.ts";
+import { Sampler } from "../source/sampler.ts";
+import { Source } from "../source/source.ts";
+import { ChangedError, LocalError, NetworkError } from "../util/errors.ts";
+import { joinPath } from "../util/paths.ts";
+import { abortable, sleep } from "../util/system.ts";
+import type { Attempt } from "./attempt.ts";
 import { checksFor } from "./checks.ts";
-import { choosePath, openSink, whileHolding } from "./destination.ts";
+import { choosePath, openSink, refuseStandIn } from "./destination.ts";
 import type { Engine } from "./engine.ts";
-import { Mover } from "./mover.ts";
-import { open, type Opening } from "./opening.ts";
+import { choosesEntries, lookAhead } from "./look_ahead.ts";
 import type { ResolvedOptions } from "./options.ts";
 import { Tracker } from "./progress.ts";
-import { backoff, isShortOfDescriptors } from "../net/retry.ts";
-import type { Network } from "../net/network.ts";
-import { Source } from "../source/source.ts";
+import { RangeRunner } from "./range_runner.ts";
+import { Restarts, spoilsProgress, StartOver } from "./restart.ts";
 import { Verifier } from "./verifier.ts";
-import { Witness } from "./witness.ts";
 
-/** A file that has changed this often is fetched in one stream, which cannot mix versions. */
-const CHANGES_BEFORE_ONE_STREAM = 2;
+/** The reason with which an attempt's leftover requests are dropped. Making one each time would cost a stack trace. */
+const ENDED = new Error("the download has ended");
 
 /** How a download ended well. */
 export interface Download {
@@ -30,38 +32,31 @@ export interface Download {
   skipped: boolean;
 }
 
-/** One download's life: open, move, verify, commit; and from the top again where that can help. */
+/** What an attempt has got as far as making. */
+interface Made {
+  probe?: Probe;
+  sink?: Sink;
+  verifier?: Verifier;
+  runner?: RangeRunner;
+}
+
+/** One download's life: probe, open, fetch, verify, commit; and from the top again where that can help. */
 export class Transfer {
-  readonly #session: Network;
   readonly #engine: Engine;
-  readonly #plan: ResolvedOptions;
+  readonly #options: ResolvedOptions;
   readonly #sums: Sums | undefined;
   readonly #tracker: Tracker;
-  #sources: Source[];
-  /** Sources to try instead if the checksum fails, in turn. */
-  #alternatives: Source[][] | undefined;
-  #setbacks = 0;
-  #changes = 0;
-  #farthest = 0;
+  /** A digest that a server has stated binds the file, also in later attempts without that server. */
+  #stated: Digest | undefined;
   #interruption: { reason: unknown } | undefined;
   /** Ends the current attempt, or the wait before the next. */
   #end = new AbortController();
-  // What the latest attempt got as far as making:
-  #opening: Opening | undefined;
-  #sink: Sink | undefined;
-  #mover: Mover | undefined;
 
-  constructor(engine: Engine, plan: ResolvedOptions, sums: Sums | undefined) {
-    const session = engine.network;
+  constructor(engine: Engine, options: ResolvedOptions, sums: Sums | undefined) {
     this.#engine = engine;
-    const [home] = plan.urls;
-    this.#session = session;
-    this.#plan = plan;
+    this.#options = options;
     this.#sums = sums;
-    this.#tracker = new Tracker(maskedUrl(home), plan.onProgress);
-    this.#sources = plan.urls.map((url) =>
-      new Source(session, url, { home, headers: plan.headers, signer: plan.signer })
-    );
+    this.#tracker = new Tracker(maskedUrl(options.urls[0]), options.onProgress);
   }
 
   /** Makes `run` save the progress and reject with `reason`. */
@@ -71,148 +66,147 @@ export class Transfer {
   }
 
   async run(): Promise<Download> {
-    const [first] = this.#sources;
+    const { network } = this.#engine;
+    const { urls, headers, signer, chunkSize } = this.#options;
+    const access = { home: urls[0], headers, signer };
+    const restarts = new Restarts(network, urls.map((url) => new Source(network, url, access, chunkSize)));
+    const [first] = restarts.sources;
     const { wishes } = first.host;
     wishes.set(first, 1);
     try {
+      // `restarts` bounds this loop.
       for (;;) {
+        const made: Made = {};
         try {
-          return await this.#attempt();
+          return await this.#attempt(restarts.sources, made);
         } catch (error) {
           if (this.#interruption) throw this.#interruption.reason;
+          const { probe, sink, runner } = made;
+          const wasMixed = runner?.contributors.slice(1).some(({ stats }) => stats.received > 0) ?? false;
+          const delay = probe && !sink?.isBound
+            ? restarts.delayAfter({ error, opener: probe.source, received: sink?.done.size, wasMixed })
+            : undefined;
+          if (delay === undefined) throw error instanceof StartOver ? error.cause : error;
+          if (error instanceof ChangedError) this.#stated = undefined;
           this.#end = new AbortController();
-          await this.#prepareAnother(error);
+          await sleep(delay, this.#end.signal);
         }
       }
     } finally {
       wishes.delete(first);
-      // A set that held this transfer keeps it from the quick collections for a while; it should then weigh little.
-      this.#opening = this.#sink = this.#mover = undefined;
-      this.#sources = [];
       this.#tracker.follow([]);
     }
   }
 
-  async #attempt(): Promise<Download> {
-    const session = this.#session;
-    const plan = this.#plan;
-    const tracker = this.#tracker;
+  /** Runs the stages. However they end, this is the one place that cleans up after them. */
+  async #attempt(sources: Source[], made: Made): Promise<Download> {
     const end = this.#end;
-    const { signal } = end;
-    this.#opening = this.#sink = this.#mover = undefined;
     try {
-      tracker.follow([]);
-      tracker.enter("connecting");
-      const opening = this.#opening = await open(session, this.#sources, plan, signal);
-      await plan.pace?.();
-      const witness = new Witness(session, plan.chunkSize, signal);
-      const backchannel = { wake: () => this.#mover?.wake(), fail: (error: unknown) => end.abort(error) };
-      const download = await this.#carryOut({
-        session,
-        memory: this.#engine.memory,
-        plan,
-        opening,
-        tracker,
-        witness,
-        backchannel,
-        signal,
-      });
-      tracker.size = download.size;
-      tracker.enter("done");
+      const download = await this.#runStages(sources, made, end);
+      this.#tracker.size = download.size;
+      this.#tracker.enter("done");
       return download;
     } catch (error) {
-      throw signal.aborted ? signal.reason : error;
+      const cause = end.signal.aborted ? end.signal.reason : error;
+      // The listener has yet to hear of the path and the size.
+      if (!made.sink && cause instanceof LocalError) this.#tracker.tell();
+      end.abort(ENDED);
+      await made.sink?.abort(!spoilsProgress(cause));
+      throw cause;
     } finally {
+      made.verifier?.close();
       end.abort(ENDED);
     }
   }
 
-  async #carryOut(attempt: Attempt): Promise<Download> {
-    const { session, plan, opening, tracker, backchannel, signal } = attempt;
-    tracker.size = opening.size;
-    const { path, checks, sink } = await whileHolding(attempt, async () => {
+  async #runStages(sources: Source[], made: Made, end: AbortController): Promise<Download> {
+    const { network, memory } = this.#engine;
+    const options = this.#options;
+    const tracker = this.#tracker;
+    const { signal } = end;
+    tracker.follow([]);
+    tracker.enter("connecting");
+
+    const { present, firstBytes } = await lookAhead(network.pool, options, this.#sums !== undefined, signal);
+    if (present) return this.#skipped(present.path, present.size);
+
+    const check = refuseStandIn.bind(null, options);
+    const found = made.probe = await probe(network, sources, {
+      ...options,
+      home: options.urls[0],
+      firstBytes,
+      check,
+    }, signal);
+    found.stated = this.#stated ??= found.stated;
+    tracker.size = found.size;
+    await options.pace?.();
+
+    const backchannel = { wake: () => made.runner?.wake(), fail: (error: unknown) => end.abort(error) };
+    const sampler = new Sampler(network, options.concurrency, signal);
+    const attempt: Attempt = { network, options, probe: found, sampler, tracker, backchannel, signal };
+    const path = await whileHolding(attempt, async () => {
       const path = tracker.path = await choosePath(attempt);
-      const checks = checksFor(plan, this.#sums, opening, plan.extract ? undefined : path);
-      return { path, checks, sink: await openSink(attempt, path, checks) };
-    }).catch((error) => {
-      // The listener has yet to hear of the path and the size.
-      if (error instanceof LocalError) tracker.tell();
-      throw error;
+      const checks = checksFor(options, this.#sums, found, path);
+      if (choosesEntries(options) && found.source.ranges === "yes" && found.source.hasRanges) {
+        const { unpackChosen } = await import("./unpack.ts");
+        if (await unpackChosen(attempt, joinPath(options.cwd, path!))) return path;
+      }
+      made.sink = await openSink(attempt, memory, path, checks);
+      return path;
     });
-    if (!sink) {
-      const size = opening.size ?? Deno.statSync(path!).size;
-      tracker.follow([{ start: 0, end: size }]);
-      return { path, size, skipped: true };
+    const { sink } = made;
+    if (!sink && options.extract) return { path, size: found.size!, skipped: false };
+    if (!sink) return this.#skipped(path!, found.size ?? Deno.statSync(joinPath(options.cwd, path!)).size);
+
+    if (!found.source.hasRanges && (found.size ?? 0) > 16 << 20) {
+      network.notice("info", `${found.source.hostName} serves no ranges of this file; using one stream`);
     }
-    this.#sink = sink;
-    let verifier: Verifier | undefined;
-    try {
-      if (!opening.ranged && (opening.size ?? 0) > 16 << 20) {
-        session.notice("info", `${opening.source.hostName} serves no ranges of this file; using one stream`);
-      }
-      verifier = new Verifier(session.pool, checks, sink, opening.size, backchannel);
-      await (this.#mover = new Mover(attempt, sink, verifier)).run();
-      await plan.pace?.();
-      if (!verifier.isIdle) {
-        tracker.enter("verifying");
-        const mismatch = await verifier.finish(signal);
-        if (mismatch) throw mismatch;
-      }
-      tracker.enter("finishing");
-      await sink.commit();
-      return { path, size: sink.done.size, skipped: false };
-    } catch (error) {
-      const cause = signal.aborted ? signal.reason : error;
-      await sink.abort(![ChangedError, ChecksumError, StartOver].some((kind) => cause instanceof kind));
-      throw cause;
-    } finally {
-      verifier?.close();
-    }
+    // A resumed file may have brought a digest along.
+    this.#stated = found.stated;
+    const checks = checksFor(options, this.#sums, found, path);
+    made.verifier = new Verifier(network.pool, checks, sink, found.size, backchannel);
+    made.runner = new RangeRunner(attempt, sink, made.verifier);
+    await made.runner.run();
+    await options.pace?.();
+
+    await this.#verify(made.verifier, made.runner, signal);
+
+    tracker.enter("finishing");
+    await sink.commit();
+    return { path, size: sink.done.size, skipped: false };
   }
 
-  /** Sets the next attempt up, or throws if none can help. */
-  async #prepareAnother(error: unknown): Promise<void> {
-    const session = this.#session;
-    const final = error instanceof StartOver ? error.cause : error;
-    if (!this.#opening || this.#sink?.isBound) throw final;
-    if (error instanceof ChecksumError) return this.#tryOtherSources(error, this.#opening.source);
-    // A connection may also break, or descriptors run out, between the first reply and the first write.
-    const brokeEarly = !this.#sink && (error instanceof NetworkError || isShortOfDescriptors(error));
-    if (!(error instanceof ChangedError || error instanceof StartOver || brokeEarly)) throw error;
-    const received = this.#sink?.done.size ?? 0;
-    if (error instanceof StartOver && received > this.#farthest) {
-      [this.#farthest, this.#setbacks] = [received, 0];
-    }
-    if (isShortOfDescriptors(error)) session.sockets.refused(true);
-    this.#setbacks += isShortOfDescriptors(error) && session.sockets.used > 0 ? 0.1 : 1;
-    if (this.#setbacks > session.retries) throw final;
-    if (error instanceof ChangedError && ++this.#changes >= CHANGES_BEFORE_ONE_STREAM) {
-      for (const source of this.#sources) source.plain = true;
-      this.#sources.length = 1;
-    }
-    for (const source of this.#sources) source.reset();
-    session.notice(
-      brokeEarly ? "debug" : "warn",
-      `starting again: ${(error as Error).message.split(";")[0]}`,
-    );
-    await sleep(backoff(Math.ceil(this.#setbacks), false), this.#end.signal);
+  /** A checksum has the last word. Without one, or to explain a mismatch, the sources are asked whether the file changed. */
+  async #verify(verifier: Verifier, { confirmation }: RangeRunner, signal: AbortSignal): Promise<void> {
+    if (verifier.isIdle) return await confirmation.finish();
+    this.#tracker.enter("verifying");
+    const mismatch = await abortable(verifier.finish(signal), signal);
+    if (!mismatch) return;
+    await confirmation.finish().catch((error) => {
+      if (error instanceof ChangedError) throw error;
+    });
+    throw mismatch;
   }
 
-  /** A mirror can differ in bytes that no sample covers: first the opening source gets a try alone, then the rest. */
-  #tryOtherSources(error: ChecksumError, opener: Source): void {
-    const others = this.#sources.filter((source) => source !== opener);
-    const wasMixed = this.#mover!.supplies.some(({ source, feed }) => source !== opener && feed.received > 0);
-    this.#alternatives ??= [wasMixed ? [opener] : [], others].filter((sources) => sources.length > 0);
-    const next = this.#alternatives.shift();
-    if (!next) throw error;
-    this.#sources = next;
-    for (const source of next) source.reset();
-    this.#session.notice(
-      "warn",
-      `the ${error.algorithm} did not match; starting again from ${next[0].url.host}`,
-    );
+  #skipped(path: string, size: number): Download {
+    this.#tracker.path = path;
+    this.#tracker.follow([{ start: 0, end: size }]);
+    return { path, size, skipped: true };
   }
 }
 
-/** The reason with which an attempt's leftover requests are dropped. Making one each time would cost a stack trace. */
-const ENDED = new Error("the download has ended");
+/**
+ * Runs `work` while the first reply waits unread. That reply holds a place in the host's budget, so if a request of
+ * `work` has to wait for one, the reply is closed; its bytes are asked for again later.
+ */
+async function whileHolding<T>({ network, probe }: Attempt, work: () => Promise<T>): Promise<T> {
+  const stopWatching = network.watchdog.watch(() => {
+    if (probe.source.host.waiting === 0) return;
+    probe.reply.request.close(new NetworkError("network", "the connection was needed elsewhere; try again"));
+  });
+  try {
+    return await work();
+  } finally {
+    stopWatching();
+  }
+}

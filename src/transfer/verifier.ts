@@ -1,14 +1,17 @@
 import { type Digest, toHex } from "../checksum/digest.ts";
 import { ChecksumError } from "../util/errors.ts";
-import type { Pool, Seat } from "../pool/pool.ts";
+import type { Pool, PooledThread } from "../pool/pool.ts";
 import type { Thread } from "../pool/thread.ts";
 import type { Backchannel, Sink } from "../sink/sink.ts";
 import { readSpan, type Target } from "../pool/target.ts";
+import { Spans } from "../util/spans.ts";
 import { abortable, sleep } from "../util/system.ts";
 import type { CustomHash } from "./options.ts";
 
 /** Up to here `crypto.subtle`, which needs the file in one buffer, is done before a worker would have started. */
 const ONE_BUFFER = 8 << 20;
+/** Up to here any other hash is quicker on the main thread than the messages to a worker are. */
+const ONE_STEP = 1 << 20;
 const SUBTLE_NAMES: Record<string, string> = {
   sha1: "SHA-1",
   sha256: "SHA-256",
@@ -45,7 +48,7 @@ export class Verifier {
   readonly #checks: Checks;
   readonly #backchannel: Backchannel;
   readonly #hashers: Hasher[] = [];
-  /** Starting a worker holds the main thread up, so it waits for this many bytes, while connections are opened. */
+  /** Starting a worker blocks the main thread, so hashing begins only after this many bytes, once requests are out. */
   #headStart: number;
   #following: Promise<void> | undefined;
   #closed = false;
@@ -61,8 +64,8 @@ export class Verifier {
     this.#subject = subject;
     this.#checks = checks;
     this.#backchannel = backchannel;
-    const fits = (size ?? Infinity) <= Math.min(ONE_BUFFER, subject.window) &&
-      digests.every(({ algorithm }) => algorithm in SUBTLE_NAMES);
+    const isSubtle = digests.every(({ algorithm }) => algorithm in SUBTLE_NAMES);
+    const fits = (size ?? Infinity) <= Math.min(isSubtle ? ONE_BUFFER : ONE_STEP, subject.window);
     if (digests.length > 0) {
       this.#hashers.push(
         fits ? bufferHasher(digests, subject.target) : workerHasher(pool, digests, subject.target, size),
@@ -123,13 +126,46 @@ export class Verifier {
   }
 }
 
+/** Whether the file at `path` passes `checks`. */
+export async function matchesChecks(
+  pool: Pool,
+  checks: Checks,
+  path: string,
+  size: number,
+  signal: AbortSignal,
+): Promise<boolean> {
+  const subject: Subject = {
+    target: { kind: "file", path, readOnly: true },
+    done: new Spans([{ start: 0, end: size }]),
+    window: Infinity,
+  };
+  const failure = Promise.withResolvers<never>();
+  const verifier = new Verifier(pool, checks, subject, size, { wake(): void {}, fail: failure.reject });
+  try {
+    return !await abortable(Promise.race([failure.promise, verifier.finish(signal)]), signal);
+  } finally {
+    verifier.close();
+  }
+}
+
+/** Each `import()` takes a trip through the module loader, even for a module that is loaded. */
+let streamingHash: Promise<typeof import("../checksum/streaming_hash.ts")> | undefined;
+
 function bufferHasher(expected: Digest[], target: Target): Hasher {
   return {
     expected,
     finish(size: number): Promise<string[]> {
       const bytes = readSpan(target, 0, size);
       return Promise.all(expected.map(async ({ algorithm }) => {
-        return toHex(new Uint8Array(await crypto.subtle.digest(SUBTLE_NAMES[algorithm], bytes)));
+        if (algorithm in SUBTLE_NAMES) {
+          return toHex(new Uint8Array(await crypto.subtle.digest(SUBTLE_NAMES[algorithm], bytes)));
+        }
+        const hash = await (await (streamingHash ??= import("../checksum/streaming_hash.ts"))).createHash(
+          algorithm,
+          size,
+        );
+        hash.update(bytes);
+        return hash.hex();
       }));
     },
   };
@@ -137,20 +173,20 @@ function bufferHasher(expected: Digest[], target: Target): Hasher {
 
 function workerHasher(pool: Pool, expected: Digest[], target: Target, size?: number): Hasher {
   const id = pool.nextId();
-  let seat: Seat | undefined;
+  let place: PooledThread | undefined;
   let started: Promise<Thread> | undefined;
   const start = async (): Promise<Thread> => {
-    seat = pool.seatForHash();
-    seat.load++;
-    await seat.thread.call("startHash", id, expected.map(({ algorithm }) => algorithm), size);
-    return seat.thread;
+    place = pool.threadForHash();
+    place.load++;
+    await place.thread.call("startHash", id, expected.map(({ algorithm }) => algorithm), size);
+    return place.thread;
   };
   return {
     expected,
     update: async (from, to) => (await (started ??= start())).call("hash", id, target, from, to),
     finish: async () => (await (started ??= start())).call("digests", id),
     close(): void {
-      if (seat) seat.load--;
+      if (place) place.load--;
       started?.then((thread) => thread.call("drop", id)).catch(() => {});
     },
   };

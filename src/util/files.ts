@@ -169,28 +169,6 @@ async function writeFlushed(path: string, bytes: Uint8Array, isStale: () => bool
   }
 }
 
-/** Renames; between file systems it copies to `spare`, beside `to`, and renames that. */
-export async function moveFile(from: string, to: string, spare: string): Promise<void> {
-  try {
-    return await despiteScanners(() => inFolderOf(to, () => Deno.renameSync(from, to)));
-  } catch (error) {
-    if (!hasCode(error, "EXDEV")) throw error;
-  }
-  try {
-    await Deno.copyFile(from, spare);
-    const { mtime } = await Deno.stat(from);
-    if (mtime) await Deno.utime(spare, new Date(), mtime);
-    {
-      using copy = await Deno.open(spare, { write: true });
-      await copy.sync();
-    }
-    await Deno.rename(spare, to);
-  } finally {
-    removeIfThere(spare);
-  }
-  await Deno.remove(from);
-}
-
 /** Makes a folder's names durable where the system can: Windows and some network disks cannot. */
 export async function syncFolder(path: string): Promise<void> {
   try {

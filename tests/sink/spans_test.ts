@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { crc32 } from "node:zlib";
 import * as fc from "fast-check";
 import { combineCrc32 } from "../../src/checksum/crc32_combine.ts";
-import { spreadOver } from "../../src/sink/sink.ts";
+import { spreadOver } from "../../src/identity/samples.ts";
 import { Spans } from "../../src/util/spans.ts";
 
 const pairs = (max) => fc.array(fc.tuple(fc.nat(max), fc.nat(max)), { maxLength: 12 });

@@ -3,7 +3,7 @@ import { localError } from "../../util/local_error.ts";
 import { flush, inspectPath, setModified, syncFolder, tryRename } from "../../util/files.ts";
 import type { PartFile } from "./part_file.ts";
 import { folderOf } from "../../util/paths.ts";
-import { type Backchannel, readSamples, type Sample, type Sink } from "../sink.ts";
+import type { Backchannel, Sink } from "../sink.ts";
 import { abortable } from "../../util/system.ts";
 import { Spans } from "../../util/spans.ts";
 import { type Entry, type Origin, removeState, writeState } from "./state_file.ts";
@@ -75,10 +75,6 @@ export class FileSink implements Sink {
         if (!this.#ended && error.code !== "descriptors") this.#options.backchannel.fail(error);
       })
       .then(() => this.#saving = undefined);
-  }
-
-  samples(): Sample[] {
-    return readSamples(this.target, this.done.list);
   }
 
   /** Records what is done, once it is on the disk. */

@@ -1,6 +1,7 @@
-import type { Identity } from "../../http/reply_facts.ts";
+import { type Digest, wellFormedDigest } from "../../checksum/digest.ts";
+import type { ReplyFacts } from "../../http/reply_facts.ts";
 import { localError } from "../../util/local_error.ts";
-import { despiteScanners, removeIfThere } from "../../util/files.ts";
+import { removeIfThere, replaceSmallFile } from "../../util/files.ts";
 
 const VERSION = 1;
 const MAX_STATE_BYTES = 16 << 20;
@@ -9,10 +10,15 @@ const MAX_STATE_BYTES = 16 << 20;
 export type Entry = [start: number, end: number, crc: number];
 
 /** Which remote file a partial one belongs to. */
-export interface Origin extends Identity {
+export interface Origin extends Omit<ReplyFacts, "span" | "partial" | "encoding"> {
   size: number;
   /** A hash of the URL without credentials and query, so that nothing secret is kept. */
   source: string;
+  /** A hash of the origin that the redirects led to. Like the next two, it is absent from the first release's files. */
+  host?: string;
+  hasQuery?: boolean;
+  /** What the server stated for the whole file. */
+  digest?: Digest;
 }
 
 /** The content of `NAME.downloading.json`. */
@@ -42,6 +48,9 @@ export function readState(part: string): State | string {
 function isSound(state: Partial<State>): state is State {
   const { version, size, source, spans } = state;
   if (version !== VERSION || !Number.isSafeInteger(size) || typeof source !== "string") return false;
+  if (state.digest !== undefined && !wellFormedDigest(`${state.digest?.algorithm}:${state.digest?.hex}`)) {
+    return false;
+  }
   return Array.isArray(spans) &&
     spans.every((entry, index) =>
       Array.isArray(entry) && entry.length === 3 && entry.every(Number.isSafeInteger) &&
@@ -56,17 +65,10 @@ export async function writeState(
   spans: Entry[],
   isStale: () => boolean,
 ): Promise<void> {
-  const { source, size, etag, modified, mediaType } = origin;
-  const state: State = { version: VERSION, source, size, etag, modified, mediaType, spans };
-  const fresh = `${part}.json.new`;
-  if (isStale()) return;
-  removeIfThere(fresh);
-  Deno.writeTextFileSync(fresh, JSON.stringify(state) + "\n", { createNew: true });
-  {
-    using file = Deno.openSync(fresh, { write: true });
-    await file.syncData();
-  }
-  await despiteScanners(() => isStale() || Deno.renameSync(fresh, `${part}.json`));
+  const { source, host, hasQuery, size, etag, isEtagWeak, modified, isDateFresh, mediaType, digest } = origin;
+  const facts = { source, host, hasQuery, size, etag, isEtagWeak, modified, isDateFresh, mediaType, digest };
+  const state: State = { version: VERSION, ...facts, spans };
+  await replaceSmallFile(`${part}.json`, JSON.stringify(state) + "\n", isStale);
 }
 
 export function removeState(part: string): void {

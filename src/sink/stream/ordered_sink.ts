@@ -1,8 +1,8 @@
 import { abortable } from "../../util/system.ts";
 import type { Consumer } from "./outlet.ts";
-import { type Backchannel, type Sample, SAMPLE_SIZE, type Sink } from "../sink.ts";
+import type { Backchannel, Sink } from "../sink.ts";
 import { Spans } from "../../util/spans.ts";
-import { readSpan, type Target } from "../../pool/target.ts";
+import type { Target } from "../../pool/target.ts";
 
 const LARGEST_CHUNK = 1 << 20;
 
@@ -25,8 +25,6 @@ export class OrderedSink implements Sink {
   readonly window: number;
   consumed = 0;
   readonly #options: OrderedOptions;
-  #head: Sample | undefined;
-  #latest: Sample | undefined;
   #feeding: Promise<void> | undefined;
   #state: "open" | "verified" | "ended" = "open";
   #fed = false;
@@ -46,18 +44,14 @@ export class OrderedSink implements Sink {
     this.#feeding = this.#feed().catch((error) => this.#options.backchannel.fail(error));
   }
 
-  /** The first bytes and the latest: the ring has overwritten the rest. */
-  samples(): Sample[] {
-    return [...new Set([this.#head, this.#latest])].filter((sample) => sample !== undefined);
-  }
-
   async commit(): Promise<void> {
     const { consumer, lease, signal } = this.#options;
     this.#state = "verified";
     this.advance();
     await abortable(this.#feeding ?? Promise.resolve(), signal);
     signal.throwIfAborted();
-    await consumer.commit();
+    // A caller's stream may never finish closing. An extraction or an upload ends by itself, also on abort.
+    await (this.#options.revocable ? consumer.commit() : abortable(consumer.commit(), signal));
     this.#state = "ended";
     lease.release();
   }
@@ -85,9 +79,6 @@ export class OrderedSink implements Sink {
     for (let end; (end = this.#ready()) > this.consumed;) {
       const offset = this.consumed % ring.length;
       const chunk = ring.subarray(offset, offset + Math.min(end - this.consumed, LARGEST_CHUNK));
-      const start = Math.max(this.consumed, this.consumed + chunk.length - SAMPLE_SIZE);
-      this.#latest = { start, bytes: readSpan(this.target, start, this.consumed + chunk.length) };
-      this.#head ??= { start: 0, bytes: chunk.slice(0, SAMPLE_SIZE) };
       this.#fed = true;
       await this.#options.consumer.write(chunk);
       this.consumed += chunk.length;

@@ -5,27 +5,27 @@ import { networkError } from "../http/network_error.ts";
 import type { WireRequest } from "../http/transport.ts";
 import { Wire } from "../http/wire.ts";
 import { openTarget, type Target } from "./target.ts";
-import type { Brake } from "./body_reader.ts";
+import type { Throttle } from "./body_reader.ts";
 import { Cursor } from "./cursor.ts";
-import { type CopyOrder, Pump } from "./pump.ts";
+import { type CopyOrder, ReplyBody } from "./reply_body.ts";
 
 /** Small enough to stay in the processor's cache between the read and the hash. */
 const HASH_STEP = 256 << 10;
 
-interface Call {
+interface OpenRequest {
   request: WireRequest;
   abort: AbortController;
-  pump?: Pump;
+  body?: ReplyBody;
 }
 
 /** The work that one thread does, be it a worker or the main one. Callers number their requests and hashes. */
-export class Station {
+export class WorkerApi {
   readonly #wire = new Wire();
-  readonly #calls = new Map<number, Call>();
+  readonly #requests = new Map<number, OpenRequest>();
   readonly #hashes = new Map<number, Hash[]>();
   #scratch: Uint8Array | undefined;
 
-  /** Deno loads `fetch` on first use. Done beforehand, that is off the path of the first range. */
+  /** Deno loads `fetch` on first use. A worker that does so at its start answers its first request sooner. */
   async warmUp(): Promise<void> {
     await (await fetch("data:,")).body?.getReader({ mode: "byob" }).cancel();
   }
@@ -34,35 +34,39 @@ export class Station {
     id: number,
     request: WireRequest,
     cells: BigInt64Array,
-    brake?: Brake,
+    throttle?: Throttle,
   ): Promise<{ status: number; headers: Headers | [string, string][] }> {
-    const call: Call = { request, abort: new AbortController() };
-    this.#calls.set(id, call);
-    const { status, headers, body } = await this.#wire.send(request, call.abort.signal);
-    call.pump = new Pump(body, new Cursor(cells), brake);
-    if (call.abort.signal.aborted) call.pump.close();
+    const open: OpenRequest = { request, abort: new AbortController() };
+    this.#requests.set(id, open);
+    const { status, headers, body } = await this.#wire.send(request, open.abort.signal);
+    open.body = new ReplyBody(body, new Cursor(cells), throttle);
+    if (open.abort.signal.aborted) open.body.close();
     return { status, headers };
   }
 
   decode(id: number, encoding: string): Promise<void> {
-    return this.#withPump(id, (pump) => pump.decode(encoding));
+    return this.#withBody(id, (body) => body.decode(encoding));
   }
 
   peek(id: number, count: number): Promise<Uint8Array> {
-    return this.#withPump(id, (pump) => pump.peek(count));
+    return this.#withBody(id, (body) => body.peek(count));
+  }
+
+  read(id: number, most: number): Promise<Uint8Array | undefined> {
+    return this.#withBody(id, (body) => body.read(most));
   }
 
   copy(id: number, order: CopyOrder): Promise<boolean> {
-    return this.#withPump(id, (pump) => pump.copy(order));
+    return this.#withBody(id, (body) => body.copy(order));
   }
 
   /** Ends a request or a hash. */
   drop(id: number): void {
-    const call = this.#calls.get(id);
-    if (call?.pump) call.pump.close();
-    else call?.abort.abort();
-    if (call) call.pump = undefined;
-    this.#calls.delete(id);
+    const open = this.#requests.get(id);
+    if (open?.body) open.body.close();
+    else open?.abort.abort();
+    if (open) open.body = undefined;
+    this.#requests.delete(id);
     this.#hashes.delete(id);
   }
 
@@ -90,16 +94,21 @@ export class Station {
     return this.#hashes.get(id)!.map((hash) => hash.hex());
   }
 
-  /** Closes every connection. */
-  close(): void {
-    for (const id of this.#calls.keys()) this.drop(id);
+  /** Closes the kept-alive connections that no request is using. */
+  closeIdle(): void {
     this.#wire.close();
   }
 
-  async #withPump<T>(id: number, work: (pump: Pump) => Promise<T>): Promise<T> {
-    const { pump, request } = this.#calls.get(id)!;
+  /** Closes every connection. */
+  close(): void {
+    for (const id of this.#requests.keys()) this.drop(id);
+    this.#wire.close();
+  }
+
+  async #withBody<T>(id: number, work: (body: ReplyBody) => Promise<T>): Promise<T> {
+    const { body, request } = this.#requests.get(id)!;
     try {
-      return await work(pump!);
+      return await work(body!);
     } catch (error) {
       throw networkError(error, request);
     }

@@ -1,29 +1,26 @@
 import { ProtocolError } from "../util/errors.ts";
 import { openTarget, type Target } from "./target.ts";
-import { BodyReader, type Brake } from "./body_reader.ts";
+import { BodyReader, type Throttle } from "./body_reader.ts";
 import type { Cursor } from "./cursor.ts";
 
 const NOTHING = new Uint8Array(0);
 
-/** Which part of the file a body holds, and where it goes. */
+/** Where a body goes, and the position in the file at which it must end. */
 export interface CopyOrder {
   target: Target;
-  start: number;
   end: number;
 }
 
 /** Moves one reply's body from its socket to a target. Every payload byte passes through here. */
-export class Pump {
+export class ReplyBody {
   readonly #body: BodyReader;
   readonly #cursor: Cursor;
   #decoded: AsyncIterator<Uint8Array> | undefined;
-  /** Read, but not yet written or passed over. */
+  /** Read from the socket, but not yet handed on. */
   #pending: Uint8Array = NOTHING;
-  /** How many bytes of the body lie before `#pending`. */
-  #passed = 0;
 
-  constructor(body: ReadableStream<Uint8Array> | null, cursor: Cursor, brake?: Brake) {
-    this.#body = new BodyReader(body, cursor, brake);
+  constructor(body: ReadableStream<Uint8Array> | null, cursor: Cursor, throttle?: Throttle) {
+    this.#body = new BodyReader(body, cursor, throttle);
     this.#cursor = cursor;
   }
 
@@ -52,33 +49,35 @@ export class Pump {
     return held.subarray(0, Math.min(length, count));
   }
 
+  /** Takes the next bytes, `most` at most, out of the body; nothing at its end. */
+  async read(most: number): Promise<Uint8Array | undefined> {
+    if (this.#pending.length === 0) this.#pending = await this.#next(most) ?? NOTHING;
+    const bytes = new Uint8Array(this.#pending.subarray(0, most));
+    this.#pending = this.#pending.subarray(most);
+    return bytes.length > 0 ? bytes : undefined;
+  }
+
   /**
-   * Writes from the cursor's position, passing over what comes before it, until the body ends (true) or the
-   * cursor's limit is reached (false). In that case it can be called again.
+   * Writes the rest of the body at the cursor's position, until the body ends (true) or the cursor's limit is reached
+   * (false). In that case it can be called again.
    */
-  async copy({ target, start, end }: CopyOrder): Promise<boolean> {
+  async copy({ target, end }: CopyOrder): Promise<boolean> {
     const cursor = this.#cursor;
     const store = openTarget(target);
     try {
       for (let position = cursor.position; position < cursor.limit || position === end;) {
-        const skip = position - start - this.#passed;
         if (this.#pending.length === 0) {
           // A ring gains nothing from larger writes, and its consumer may be waiting for these very bytes.
           const chunk = await this.#next(target.kind === "file" ? cursor.limit - position : 0);
-          if (!chunk && skip > 0) throw new Error("the reply ended early");
           if (!chunk) return true;
           this.#pending = chunk;
         }
-        if (skip === 0 && position === end) {
-          throw new ProtocolError("a reply was longer than its header said");
-        }
-        const count = Math.max(0, Math.min(this.#pending.length, skip || cursor.limit - position));
-        if (skip === 0 && count > 0) {
-          store.write(this.#pending.subarray(0, count), position);
-          cursor.position = position += count;
-        }
+        if (position === end) throw new ProtocolError("a reply was longer than its header said");
+        const count = Math.max(0, Math.min(this.#pending.length, cursor.limit - position));
+        if (count === 0) break;
+        store.write(this.#pending.subarray(0, count), position);
+        cursor.position = position += count;
         this.#pending = this.#pending.subarray(count);
-        this.#passed += count;
       }
       return false;
     } finally {

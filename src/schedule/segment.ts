@@ -1,0 +1,88 @@
+import { Meter } from "../util/meter.ts";
+import type { Span } from "../util/spans.ts";
+import type { SourceStats } from "./source_stats.ts";
+
+/** Two TLS records. */
+const MEASURED_BYTES = 32 << 10;
+
+/** One request as the scheduler sees it. It claims the bytes from `position` to `limit`. */
+export class Segment {
+  readonly source: SourceStats;
+  readonly askedAt: number;
+  answeredAt: number | undefined;
+  /** Where its bytes begin. */
+  start: number;
+  position: number;
+  limit: number;
+  /** Where its reply ends. The limit can be raised up to here without another request. */
+  end: number;
+  received = 0;
+  /** The same, as it stood when the source's round began. */
+  receivedBeforeRound = 0;
+  /** When it last showed life, or was held up by haul itself. */
+  activeAt: number;
+  /** A link may work only once, so the first request is kept open until another has succeeded. */
+  isIrreplaceable = false;
+  /** It lost its claim for sending nothing, and gets it back if it wakes before another request is answered. */
+  isSilent = false;
+  /** Its claim was cut for being slow. It gets more only if no other connection takes it. */
+  isSlow = false;
+  #earlierRate: number | undefined;
+  #meter: Meter | undefined;
+
+  /** `earlierRate` is what its connection carried for the request before. */
+  constructor(source: SourceStats, span: Span, now: number, earlierRate?: number) {
+    this.source = source;
+    this.start = this.position = span.start;
+    this.limit = this.end = span.end;
+    this.askedAt = this.activeAt = now;
+    this.#earlierRate = earlierRate;
+  }
+
+  /** Whether it has reached its limit. Its reply may go on, and then waits. */
+  get isAtLimit(): boolean {
+    return this.position >= this.limit;
+  }
+
+  /** Whether it has run long enough to show a rate of its own. A slow path delivers in lumps that lie far apart. */
+  get isMeasured(): boolean {
+    const span = this.#meter?.span ?? 0;
+    return span >= 2 * this.source.roundTrip &&
+      (this.received >= MEASURED_BYTES || span >= this.source.patience);
+  }
+
+  /** Bytes a millisecond of late; absent until that can be told. */
+  get rate(): number | undefined {
+    return this.isMeasured ? this.#meter!.rate : this.#earlierRate;
+  }
+
+  /** The rate to expect of its connection for the next request. A short reply shows only a lower bound. */
+  get finalRate(): number {
+    const span = this.#meter?.span ?? 0;
+    if (span >= 2 * this.source.roundTrip) return this.#meter!.rate;
+    return Math.max(this.#earlierRate ?? 0, this.received / Math.max(span, this.source.roundTrip));
+  }
+
+  answer(now: number): void {
+    this.answeredAt = this.activeAt = now;
+    this.#meter = new Meter(now, this.received);
+  }
+
+  /** Moves on to `position`, passing over bytes that are not needed. */
+  jump(position: number): void {
+    this.start = this.position = this.limit = position;
+  }
+
+  measure(now: number): void {
+    if (this.answeredAt === undefined) return;
+    if (this.isAtLimit && this.position < this.end) {
+      // Waiting for more to do says nothing about the connection.
+      this.#earlierRate = this.rate;
+      this.#meter = new Meter(now, this.received);
+    } else {this.#meter!.note(
+        now,
+        this.received,
+        Math.max(3 * this.source.roundTrip, (now - this.answeredAt) / 8),
+      );}
+  }
+}
