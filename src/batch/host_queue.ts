@@ -1,4 +1,4 @@
-import type { Host } from "../net/budget.ts";
+import type { Host } from "../net/host.ts";
 
 interface HostJobs<T> {
   /** A queue without the cost of `shift`. */

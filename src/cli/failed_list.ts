@@ -3,11 +3,9 @@ import { wellFormedDigest } from "../checksum/digest.ts";
 import { formatListLine, type ListJob } from "../resolve/list/mod.ts";
 import { localError } from "../util/local_error.ts";
 import { inFolderOf, inspectPath } from "../util/files.ts";
+import { descriptorOf, isWindowsDevice } from "../util/paths.ts";
 import type { Reporter } from "./reporter.ts";
 import { write } from "./screen.ts";
-
-/** These lead to a file that the shell has opened, and are links that must not be replaced. */
-const DESCRIPTOR = /^\/(?:dev\/std(?:out|err)|(?:dev|proc\/self)\/fd\/\d+)$/;
 
 /** The file of `--failed`. It gets its name at the end, so it may be the very list that is being read. */
 export class FailedList {
@@ -23,7 +21,8 @@ export class FailedList {
     const existing = inspectPath(path);
     this.#reporter = reporter;
     this.#mayBeInput = existing !== undefined && input !== undefined && mayHold(input, existing);
-    const isStream = existing !== undefined && (!existing.isFile || DESCRIPTOR.test(path));
+    // A descriptor may lead to a file that the shell has opened, by a link that must not be replaced.
+    const isStream = descriptorOf(path) !== undefined || isWindowsDevice(path) || existing?.isFile === false;
     try {
       const isLink = existing && !isStream && Deno.lstatSync(path).isSymlink;
       this.#path = isLink ? Deno.realPathSync(path) : path;

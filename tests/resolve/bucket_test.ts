@@ -196,3 +196,15 @@ Deno.test("in one list, each service gets its own secret and no other", async ()
     new Set(["amazon AWS4-HMAC-SHA", "google Bearer sesame", "plain undefined"]),
   );
 });
+
+Deno.test("a rerun asks only for the listing and for what has changed", async () => {
+  const tree = { ...TREE };
+  await using desk = await Desk.open({ faults: [store(tree)] });
+  await desk.succeed(["s3://things", "out"], at(desk));
+  tree["a.txt"] = "longer";
+  desk.origin.requests.length = 0;
+  await desk.succeed(["s3://things", "out", "--update", "--exclude", "large.bin"], at(desk));
+  assertTree(desk, "out", tree);
+  const asked = desk.origin.requests.filter(({ query }) => !query.has("list-type")).map(({ path }) => path);
+  assert.deepEqual(new Set(asked), new Set(["/things/a.txt"]));
+});

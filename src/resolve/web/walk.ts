@@ -39,8 +39,9 @@ export async function* walkFolder(
 ): AsyncGenerator<ListedFile> {
   const urlOf = (href: string): URL => new URL(`./${href}`, root.folder);
   const listed = (href: string, estimatedSize?: number, error?: HaulError): ListedFile => {
-    const url = urlOf(href).href;
-    return { path: unescapePath(href), job: { url, listedAs: url, estimatedSize, signer }, error };
+    const url = urlOf(href);
+    const job = { url: url.href, listedAs: url.href, id: shownUrl(url), estimatedSize, signer };
+    return { path: unescapePath(href), job, error };
   };
   // A glob that ends in `*` and matches a folder matches everything below it.
   const exclude = options.extract ? [] : options.exclude?.filter((glob) => /[*/]$/.test(glob));
