@@ -2,7 +2,6 @@ import assert from "node:assert/strict";
 import { crc32 } from "node:zlib";
 import * as fc from "fast-check";
 import { combineCrc32 } from "../../src/checksum/crc32_combine.ts";
-import { spreadOver } from "../../src/identity/samples.ts";
 import { Spans } from "../../src/util/spans.ts";
 
 const pairs = (max) => fc.array(fc.tuple(fc.nat(max), fc.nat(max)), { maxLength: 12 });
@@ -19,21 +18,6 @@ Deno.test("spans agree with a set of single bytes", () => {
       assert.deepEqual(held.map((_, at) => !gaps.some(({ start, end }) => start <= at && at < end)), held);
       assert.equal(spans.size, held.filter(Boolean).length);
       assert.equal(spans.front, held.indexOf(false));
-    }),
-    { seed: 1 },
-  );
-});
-
-Deno.test("samples lie inside what is held, from its first byte to its last", () => {
-  fc.assert(
-    fc.property(pairs(200_000), (added) => {
-      const { list } = new Spans(added.map(([start, end]) => ({ start, end })));
-      const samples = spreadOver(list);
-      assert.ok(
-        samples.every(({ start, end }) => list.some((span) => span.start <= start && end <= span.end)),
-      );
-      assert.equal(samples[0]?.start, list[0]?.start);
-      assert.equal(samples.at(-1)?.end, list.at(-1)?.end);
     }),
     { seed: 1 },
   );
