@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { Desk, linesOf, POSIX } from "../cli/desk.ts";
 import { hashOf, MiB } from "../support/bytes.ts";
-import { deliver, refuse, when } from "../support/origin/faults.ts";
-import { BIG, isHalfway, SMALL } from "../support/scene.ts";
+import { connectionLimit, deliver, refuse, serve, when } from "../support/origin/faults.ts";
+import { BIG, isHalfway, LATER, PATCHED, SMALL } from "../support/scene.ts";
 import { until } from "../support/wait.ts";
 import { echo, echoed, numbered } from "./support.ts";
 
@@ -116,5 +116,50 @@ Deno.test("an unreadable list is exit 2", async () => {
   for (const stdin of ["<!doctype html><html></html>", "just some words\n", '["a"]']) {
     const { code, stderr } = await desk.run([], { stdin });
     assert.deepEqual([code, desk.files()], [2, []], stderr);
+  }
+});
+
+Deno.test("every file arrives from a host that answers a third request with 403", async () => {
+  const paths = numbered(30);
+  await using desk = await Desk.open({
+    faults: [connectionLimit(2, refuse(403)), deliver({ bodyDelay: 20 }), echo],
+  });
+  await desk.succeed(paths.map((path) => desk.url(path)));
+  assert.deepEqual(desk.texts(), echoed(paths));
+  assert.ok(desk.origin.requests.some(({ status }) => status === 403));
+});
+
+Deno.test("files that are always forbidden fail in a few requests, and the others arrive", async () => {
+  const [open, secret] = [numbered(10), numbered(3, "/secret")];
+  const faults = [when(({ path }) => secret.includes(path), refuse(403)), deliver({ bodyDelay: 100 }), echo];
+  await using desk = await Desk.open({ faults });
+  const { code, stderr } = await desk.run([...open, ...secret].map((path) => desk.url(path)));
+  assert.deepEqual([code, desk.texts()], [1, echoed(open)]);
+  assert.equal(stderr.match(/^error: .*403/gm)?.length, 3);
+  assert.ok(desk.origin.requests.length <= open.length + 10 * secret.length);
+});
+
+Deno.test("--update fetches what is new or changed, and next to nothing of the rest", async () => {
+  await using desk = await Desk.open({ files: { "/same": BIG, "/edited": BIG, "/grown": "1" } });
+  const urls = () => Object.keys(desk.origin.options.files!).map((path) => desk.url(path));
+  await desk.succeed(urls());
+  Object.assign(desk.origin.options.files!, { "/grown": "12", "/new": "3" });
+  desk.origin.options.faults = [when(({ path }) => path === "/edited", serve(PATCHED, LATER))];
+  const since = desk.origin.requests.length;
+  assert.match((await desk.succeed([...urls(), "-N"])).stderr, /3 files downloaded .*, 1 already here/);
+  assert.deepEqual([desk.files(), desk.read("grown")], [["edited", "grown", "new", "same"], "12"]);
+  desk.assertHolds("edited", PATCHED);
+  const unchanged = desk.origin.requests.slice(since).filter(({ path }) => path === "/same");
+  assert.deepEqual(unchanged.map(({ sent }) => sent < MiB / 8), [true]);
+});
+
+Deno.test("a listed name that is another's partial file costs neither its bytes", async () => {
+  for (const name of ["y.downloading", "y.downloading.json"]) {
+    await using desk = await Desk.open({ files: { "/1": SMALL, "/2": BIG } });
+    const stdin = `${desk.url("/1")} ${name}\n${desk.url("/2")} y\n`;
+    await desk.succeed(["--max-concurrent-files", "1"], { stdin });
+    assert.equal(desk.files().length, 2);
+    desk.assertHolds("y", BIG);
+    desk.assertHolds(desk.files()[1], SMALL);
   }
 });

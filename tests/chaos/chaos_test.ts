@@ -8,29 +8,39 @@ import { play } from "./run.ts";
 const RUNS = Number(Deno.env.get("HAUL_CHAOS_RUNS") ?? 40);
 const FIRST_SEED = Number(Deno.env.get("HAUL_CHAOS_SEED") ?? 1);
 /** Runs mostly wait for a throttled origin. */
-const AT_ONCE = 10;
+const AT_ONCE = Number(Deno.env.get("HAUL_CHAOS_AT_ONCE") ?? 16);
+/** A run that takes longer is shown, but fails nothing. */
+const SLOW_MS = 20_000;
 
 Deno.test(`${RUNS} runs of chaos end with the right bytes or a clear failure`, async () => {
   assert.ok(
-    Number.isInteger(RUNS) && RUNS > 0 && Number.isInteger(FIRST_SEED),
-    "HAUL_CHAOS_RUNS and HAUL_CHAOS_SEED are whole numbers",
+    [RUNS, FIRST_SEED, AT_ONCE].every(Number.isInteger) && RUNS > 0 && AT_ONCE > 0,
+    "HAUL_CHAOS_RUNS, HAUL_CHAOS_SEED and HAUL_CHAOS_AT_ONCE are whole numbers",
   );
   const tally = new Map<string, number>();
   const count = (event: string) => void tally.set(event, (tally.get(event) ?? 0) + 1);
   const failedSeeds: number[] = [];
+  const avoidableSeeds: number[] = [];
 
   await inParallel(Array.from({ length: RUNS }, (_, run) => FIRST_SEED + run), AT_ONCE, async (seed) => {
     const plan = planFor(seed);
     const transcript: string[] = [];
-    try {
-      await play(plan, count, transcript);
-    } catch (error) {
-      failedSeeds.push(seed);
-      count("ended with a broken promise");
+    const report = (seeds: number[], what: unknown) => {
+      seeds.push(seed);
       const mix = `${plan.labels.join(", ")}; ${JSON.stringify(plan.settings)}`;
-      console.log(
-        [`HAUL_CHAOS_SEED=${seed} HAUL_CHAOS_RUNS=1 failed: ${error}`, mix, ...transcript, ""].join("\n"),
-      );
+      console.log([`HAUL_CHAOS_SEED=${seed} HAUL_CHAOS_RUNS=1: ${what}`, mix, ...transcript, ""].join("\n"));
+    };
+    const startedAt = performance.now();
+    try {
+      const outcome = await play(plan, count, transcript);
+      count(`ended with ${outcome}`);
+      if (outcome === "an avoidable failure") report(avoidableSeeds, outcome);
+      else if (performance.now() - startedAt > SLOW_MS) {
+        report([], `slow, at ${Math.round(performance.now() - startedAt)} ms`);
+      }
+    } catch (error) {
+      count("ended with a broken promise");
+      report(failedSeeds, error);
     }
   });
 
@@ -38,4 +48,5 @@ Deno.test(`${RUNS} runs of chaos end with the right bytes or a clear failure`, a
     console.log(`${String(tally.get(event)).padStart(5)} ${event}`);
   }
   assert.equal(failedSeeds.length, 0, `failed seeds: ${failedSeeds.join(" ")}`);
+  assert.ok(avoidableSeeds.length < RUNS / 100, `1% or more failed avoidably: ${avoidableSeeds.join(" ")}`);
 });

@@ -1,5 +1,5 @@
 import { damaged, hashOf, KiB, MiB, sampleBytes } from "../support/bytes.ts";
-import type { Fault, OriginOptions } from "../support/origin.ts";
+import type { Fault, OriginOptions, ReplyHeaders } from "../support/origin.ts";
 import { cookieGate } from "../support/origin/access.ts";
 import {
   afterBytes,
@@ -7,21 +7,30 @@ import {
   type Condition,
   connectionLimit,
   contentRange,
+  datedNow,
   deliver,
   etagPerNode,
   hangUp,
-  ifRangeNeverMatches,
   ignore,
-  ignoreConditions,
+  overwriteInPlace,
   pastStart,
+  rangesAs200,
   refuse,
+  refuseRangesOver,
   serve,
   shortRanges,
   times,
   when,
+  wholeRangeAs200,
 } from "../support/origin/faults.ts";
 import { holding, LATER, NO_VALIDATORS } from "../support/scene.ts";
 import { Random } from "./random.ts";
+
+/** A process costs many times what a call does, so most attempts use the library. */
+const SHARE_OF_COMMANDS = 0.15;
+
+/** A server that was both would refuse the very request that it has turned into one without a range. */
+const CONTRADICTION = ["bounded ranges only", "200 for a whole range"];
 
 export type Stop = "SIGKILL" | "SIGINT" | "abort";
 
@@ -34,12 +43,14 @@ export interface Plan {
   storage: OriginOptions;
   /** If set, the URL redirects to the storage, with links that last this many bytes. */
   linkLifetime?: number;
+  /** If set, the URL redirects to the storage, with links that hold for one range. */
+  signsRanges?: boolean;
   mirrors: OriginOptions[];
   settings: { concurrency?: number; chunkSize?: number; sha256?: string };
   /** Attempts that are cut short once the servers have sent that many more bytes. */
   stops: { how: Stop; afterBytes: number }[];
   lastAttempt: "cli" | "library";
-  /** The failure that the mix may force. Without one, the download must finish. */
+  /** The failure that the mix may force, as no right file is to be had. Any other failure is avoidable. */
   mayFail?: "download" | "checksum";
 }
 
@@ -52,8 +63,9 @@ function quirks(random: Random, file: Uint8Array): Record<string, Fault> {
     "connections drop": deliver({ dropAfter: piece }),
     "chunked ranges": deliver({ framing: "chunked" }),
     "sloppy Content-Range": contentRange((first, last, size) => `bytes=${first}-${last}/${size}`),
-    "If-Range ignored": ignoreConditions,
-    "If-Range never matches": ifRangeNeverMatches,
+    "bounded ranges only": refuseRangesOver(random.pick([MiB, 1000 * MiB]), 400),
+    "200 for a whole range": wholeRangeAs200(file.length),
+    "ranges under status 200": rangesAs200,
     "a cookie gate": cookieGate,
     "a connection limit": connectionLimit(
       random.between(1, 4),
@@ -84,7 +96,8 @@ function addFrom(
   wrap = (fault: Fault) => fault,
 ): void {
   const label = random.pick(Object.keys(choices));
-  if (plan.labels.includes(label)) return;
+  const labels = [...plan.labels, label];
+  if (plan.labels.includes(label) || CONTRADICTION.every((each) => labels.includes(each))) return;
   plan.labels.push(label);
   plan.storage.faults!.push(wrap(choices[label]));
 }
@@ -107,16 +120,33 @@ function addFate(plan: Plan, random: Random, seed: number): void {
   const [file] = plan.versions;
   const midway = afterBytes(random.between(1, file.length));
   const faults = plan.storage.faults!;
+  const changeTo = (size: number): Uint8Array => {
+    plan.versions.push(sampleBytes(size, ~seed));
+    plan.settings.sha256 = undefined;
+    return plan.versions[1];
+  };
+  const changeUnder = (headers: ReplyHeaders): void => {
+    plan.storage.headers = headers;
+    faults.push(when(midway, serve(changeTo(file.length), headers)));
+  };
   const fates: Record<string, () => void> = {
     "a weak ETag": () => plan.storage.headers = { etag: 'W/"1"' },
     "no validators": () => plan.storage.headers = NO_VALIDATORS,
+    "every reply is dated now": () => faults.push(datedNow),
     "an ETag per node": () => faults.push(etagPerNode(file)),
-    "the file changes": () => {
-      const next = sampleBytes(file.length + random.pick([0, 0, 1000]), ~seed);
-      plan.versions.push(next);
-      faults.push(when(midway, serve(next, LATER)));
-      plan.settings.sha256 = undefined;
-      plan.mayFail = "download";
+    "the file changes": () =>
+      faults.push(when(midway, serve(changeTo(file.length + random.pick([0, 0, 1000])), LATER))),
+    "the file changes under a weak ETag": () => changeUnder({ etag: 'W/"1"' }),
+    "the file changes without validators": () => changeUnder(NO_VALIDATORS),
+    "the file changes and is dated now": () => {
+      faults.push(datedNow);
+      changeUnder({});
+    },
+    "the file is overwritten in place": () => {
+      faults.push(overwriteInPlace(midway, changeTo(file.length), LATER));
+      // One quick reply is taken for one version, so there have to be several, or a long one.
+      if (plan.labels.some((label) => label.startsWith("no ranges"))) plan.storage.rate = file.length / 2.3;
+      else plan.settings.chunkSize = Math.ceil(file.length / random.between(2, 6));
     },
     "the file vanishes": () => {
       faults.push(when(midway, refuse(404)));
@@ -139,13 +169,16 @@ function addMirror(plan: Plan, random: Random, seed: number, isSourceSteady: boo
   const mirrors: Record<string, OriginOptions> = {
     "a good mirror": holding(file, { rate, headers: { etag: '"mirror"' } }),
     "a slow mirror": holding(file, { linkRate: rate! / 3 }),
+    "a mirror without ranges": holding(file, { rate, ranges: false }),
     "a dead mirror": { faults: [hangUp] },
   };
   // While the first URL gives nothing, another file cannot be known for one.
   if (isSourceSteady) {
     mirrors["a mirror with another file"] = holding(sampleBytes(file.length, ~seed), { rate });
   }
-  const label = random.pick(Object.keys(mirrors));
+  // A good mirror makes up for a file that vanishes or is damaged.
+  const label = plan.mayFail ? "a good mirror" : random.pick(Object.keys(mirrors));
+  plan.mayFail = undefined;
   plan.labels.push(label);
   plan.mirrors.push(mirrors[label]);
 }
@@ -153,9 +186,9 @@ function addMirror(plan: Plan, random: Random, seed: number, isSourceSteady: boo
 export function planFor(seed: number): Plan {
   const random = new Random(seed);
   const isTiny = random.chance(0.08);
-  const size = isTiny ? random.pick([0, 1, 1000, 64 * KiB]) : random.between(512 * KiB, 5 * MiB);
+  const size = isTiny ? random.pick([0, 1, 1000, 64 * KiB]) : random.between(512 * KiB, 3 * MiB);
   const file = sampleBytes(size, seed);
-  const rate = Math.max(256 * KiB, size / (0.5 + 1.5 * random.fraction()));
+  const rate = Math.max(256 * KiB, size / (0.3 + 1.2 * random.fraction()));
   const plan: Plan = {
     labels: [`${size} bytes`],
     versions: [file],
@@ -167,12 +200,12 @@ export function planFor(seed: number): Plan {
       sha256: random.chance(0.25) ? hashOf(file, "sha256") : undefined,
     },
     stops: Array.from({ length: isTiny ? 0 : random.pick([0, 0, 1, 1, 2]) }, () => ({
-      how: Deno.build.os === "windows"
-        ? "abort"
-        : random.pick<Stop>(["SIGKILL", "SIGKILL", "SIGINT", "abort"]),
+      how: Deno.build.os !== "windows" && random.chance(2 * SHARE_OF_COMMANDS)
+        ? random.pick<Stop>(["SIGKILL", "SIGKILL", "SIGINT"])
+        : "abort",
       afterBytes: random.between(1, size * 0.9),
     })),
-    lastAttempt: random.pick(["cli", "library"]),
+    lastAttempt: random.chance(SHARE_OF_COMMANDS) ? "cli" : "library",
   };
   // A kill finds saved state only in a download that lasts for some seconds.
   if (plan.stops[0]?.how === "SIGKILL" && random.chance(0.5)) {
@@ -190,17 +223,20 @@ export function planFor(seed: number): Plan {
   } else {
     for (let count = random.between(0, 2); count > 0; count--) addFrom(plan, random, quirks(random, file));
   }
-  if (!isTiny && random.chance(0.45)) addFate(plan, random, seed);
+  if (!isTiny && random.chance(0.55)) addFate(plan, random, seed);
   if (!isTiny && random.chance(0.2)) {
     plan.linkLifetime = random.between(size / 3, size);
     plan.labels.push("links that expire");
+  } else if (random.chance(0.1)) {
+    plan.signsRanges = true;
+    plan.labels.push("links signed for one range");
   }
-  if (!plan.mayFail && random.chance(0.3)) {
+  if (plan.versions.length === 1 && random.chance(0.3)) {
     addMirror(
       plan,
       random,
       seed,
-      !hasMishaps && !plan.linkLifetime && !plan.labels.includes("a connection limit"),
+      !hasMishaps && !plan.linkLifetime && !plan.signsRanges && !plan.labels.includes("a connection limit"),
     );
   }
   return plan;

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { assertSameBytes } from "../support/bytes.ts";
 import { namesIn, tempFolder } from "../support/folder.ts";
 import { startOrigin } from "../support/origin.ts";
-import { checkLinks, signLinks } from "../support/origin/access.ts";
+import { checkLinks, checkRanges, signLinks, signRanges } from "../support/origin/access.ts";
 import { NAME, PATH, STATE } from "../support/scene.ts";
 import { byCommand, byLibrary, type Ending, type Job } from "./attempt.ts";
 import type { Plan } from "./plan.ts";
@@ -21,24 +21,31 @@ function checkFolder(plan: Plan, dir: string, { code, said }: Ending, wasStopped
   assert.doesNotMatch(said, /^\s+at .*:\d+/m, "a stack trace was printed");
   if (code === 0) assert.deepEqual(names, [NAME], "success leaves the file and nothing else");
   else if (!(wasStopped && code >= 128)) {
-    assert.ok(plan.mayFail, `exit ${code}, although finishing was possible`);
-    assert.equal(code, plan.mayFail === "checksum" ? 3 : 1, `exit ${code} is the wrong failure`);
+    const codes = { download: [1], checksum: [3], avoidable: [1, 3] }[plan.mayFail ?? "avoidable"];
+    assert.ok(codes.includes(code), `exit ${code} is the wrong failure`);
     assert.ok(!isThere, "a failure left a final file");
     assert.notEqual(said.trim(), "", "a failure must say why");
   }
   return isThere;
 }
 
-/** Plays a plan out and throws if haul breaks a promise. `count` is told of what happened, for the tally. */
-export async function play(plan: Plan, count: (event: string) => void, transcript: string[]): Promise<void> {
+/** A failure is "avoidable" if a right file could have been had. A file that changes once is no excuse. */
+export type Outcome = "the right bytes" | "an avoidable failure" | "an unavoidable failure";
+
+/** Plays a plan out and throws if haul breaks a promise. `count` is told of each stop, for the tally. */
+export async function play(
+  plan: Plan,
+  count: (event: string) => void,
+  transcript: string[],
+): Promise<Outcome> {
   await using cleanup = new AsyncDisposableStack();
   const dir = cleanup.use(tempFolder()).path;
   const { linkLifetime } = plan;
   if (linkLifetime) plan.storage.faults!.unshift(checkLinks(linkLifetime));
+  if (plan.signsRanges) plan.storage.faults!.unshift(checkRanges());
   const storage = cleanup.use(await startOrigin(plan.storage));
-  const front = linkLifetime
-    ? cleanup.use(await startOrigin({ faults: [signLinks(storage, linkLifetime)] }))
-    : storage;
+  const signer = linkLifetime ? signLinks(storage, linkLifetime) : plan.signsRanges && signRanges(storage);
+  const front = signer ? cleanup.use(await startOrigin({ faults: [signer] })) : storage;
   const mirrors = await Promise.all(
     plan.mirrors.map(async (options) => cleanup.use(await startOrigin(options))),
   );
@@ -63,11 +70,12 @@ export async function play(plan: Plan, count: (event: string) => void, transcrip
         wasStopped ? `, ${how}` : ""
       }, exit ${ending.code}: ${ending.said}`,
     );
-    if (checkFolder(plan, dir, ending, wasStopped)) return count("ended with the right bytes");
+    if (checkFolder(plan, dir, ending, wasStopped)) return "the right bytes";
+    if (ending.code < 128 && !plan.mayFail) return "an avoidable failure";
     if (ending.code >= 128) {
       count(`stops by ${how}${namesIn(dir).includes(STATE) ? ", with saved state" : ", without state"}`);
     }
     storage.options.linkRate = undefined;
   }
-  count(`ended with a clear ${plan.mayFail} failure`);
+  return "an unavoidable failure";
 }

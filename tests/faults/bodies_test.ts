@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
-import { gzipSync } from "node:zlib";
+import { brotliCompressSync, gzipSync } from "node:zlib";
 import { hashOf, KiB, MiB } from "../support/bytes.ts";
 import { type Case, testCases, wasAsked } from "../support/cases.ts";
-import { errorPage } from "../support/origin.ts";
+import { errorPage, reply } from "../support/origin.ts";
+import { moved } from "../support/origin/access.ts";
 import {
   deliver,
   gzipInTransit,
@@ -61,12 +62,11 @@ testCases("lengths", [
   },
   { name: "an empty file answers 200", file: EMPTY, origin: { ranges: false } },
   {
-    name: "a 416 for a file that is not empty never gives an empty file",
+    name: "a 416 for a file that is not empty is followed by a request without a range",
     file: SMALL,
     origin: {
       faults: [when(({ range }) => !!range, refuse(416, { "content-range": `bytes */${SMALL.length}` }))],
     },
-    orCode: 1,
   },
   { name: "a file of one byte", file: SMALL.subarray(0, 1) },
 ]);
@@ -107,6 +107,19 @@ testCases("error pages and encodings", [
     bytes: GZIPPED,
   })),
   {
+    name: "a .br file that is gzipped in transit is saved as the .br file",
+    origin: { rate: FAST, files: { "/a.br": BIG }, faults: [gzipInTransit(GZIPPED)] },
+    url: "/a.br",
+    saved: "a.br",
+  },
+  {
+    name: "a .br file labelled br is saved as sent",
+    file: brotliCompressSync(SMALL),
+    origin: { headers: { "content-encoding": "br" } },
+    args: ["-o", "a.br"],
+    saved: "a.br",
+  },
+  {
     name: "a file compressed in transit is saved decoded",
     origin: { rate: FAST, faults: [gzipInTransit(GZIPPED)] },
     args: ["--sha256", hashOf(BIG, "sha256")],
@@ -129,5 +142,61 @@ testCases("error pages and encodings", [
     name: "a later range is compressed",
     origin: { faults: [when(times(1, pastStart), gzipInTransit(GZIPPED))] },
     awaits: wasAsked,
+  },
+]);
+
+const encode = (text: string) => new TextEncoder().encode(text);
+const LOGIN = encode(
+  '\ufeff\n<!-- portal -->\n<HTML lang="en"><TITLE>Guest\n network</TITLE><form></form></HTML>',
+);
+
+function answering(name: string, body: Uint8Array, type: string | undefined): Omit<Case, "name"> {
+  const faults = [() => reply(200, { "content-type": type }, body)];
+  return { origin: { faults }, url: `/${name}`, saved: name, file: body };
+}
+
+testCases("a web page in place of the file", [
+  ...Object.entries({
+    "disk.ISO": "text/html",
+    "weights.gguf": "application/octet-stream",
+    "tool.whl": undefined,
+    "rows.csv": "text/html; charset=utf-8",
+  }).map(([name, type]): Case => ({
+    name: `${name} of type ${type} is refused`,
+    ...answering(name, LOGIN, type),
+    code: 1,
+    says: /web page \("Guest network"\).*--allow-html/,
+    leavesNothing: true,
+  })),
+  {
+    name: "it is refused when it comes compressed",
+    origin: { files: { "/a.zip": LOGIN }, faults: [gzipInTransit(gzipSync(LOGIN))] },
+    url: "/a.zip",
+    code: 1,
+    says: /web page/,
+  },
+  {
+    name: "it is refused at the end of a redirect to a login form",
+    origin: { files: { "/login.html": LOGIN }, faults: [moved("/a.zip", "/login.html")] },
+    url: "/a.zip",
+    code: 1,
+    says: /web page/,
+  },
+  ...["--force", "--update"].map((flag): Case => ({
+    name: `it replaces nothing with ${flag}`,
+    ...answering("a.7z", LOGIN, "text/html"),
+    before: (scene) => Deno.writeFileSync(scene.path("a.7z"), SMALL),
+    args: [flag],
+    code: 1,
+    bytes: SMALL,
+  })),
+  { name: "--allow-html saves it", ...answering("a.7z", LOGIN, "text/html"), args: ["--allow-html"] },
+  ...["index.htm", "form.aspx", "help"].map((name): Case => ({
+    name: `${name} is a page that was asked for`,
+    ...answering(name, LOGIN, "text/html"),
+  })),
+  {
+    name: "an archive that is only labelled as a page is saved",
+    ...answering("a.gz", gzipSync(LOGIN), "text/html"),
   },
 ]);

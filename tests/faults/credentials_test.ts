@@ -245,7 +245,6 @@ testCases("cookies and headers", [
     name: "--cookies with a missing file",
     args: ["--cookies", "jar.txt"],
     code: 2,
-    orCode: 4,
     says: /jar\.txt/,
   },
   {

@@ -1,12 +1,14 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { join } from "node:path";
+import { echo, numbered } from "../batch/support.ts";
+import { Desk } from "../cli/desk.ts";
 import { assertSameBytes, type Content, GiB, KiB, MiB, virtualFile } from "../support/bytes.ts";
 import { type Case, testCases } from "../support/cases.ts";
 import { haul } from "../support/cli.ts";
 import { namesIn, tempFolder } from "../support/folder.ts";
-import { startOrigin } from "../support/origin.ts";
-import { BIG, NAME, PARTIAL, PATH, SMALL } from "../support/scene.ts";
+import { type Fault, startOrigin } from "../support/origin.ts";
+import { BIG, NAME, OTHER, PARTIAL, PATH, SMALL } from "../support/scene.ts";
 import { until } from "../support/wait.ts";
 
 const isWindows = Deno.build.os === "windows";
@@ -41,6 +43,23 @@ testCases("the machine", [
       for (const { code, stderr } of results) assert.ok(code === 0 || code === 4, stderr);
       assert.ok(results.some(({ code }) => code === 0));
       assertSameBytes(Deno.readFileSync(scene.path()), BIG);
+    },
+  },
+  {
+    name: "a run whose partial file was replaced does not give that one the name",
+    ignore: isWindows,
+    async before(scene) {
+      const { result } = await (async () => {
+        using _hold = scene.holdTheEnd();
+        const run = scene.start();
+        await until("half of the file", () => scene.isHalfway());
+        Deno.renameSync(scene.input("another run's", OTHER), scene.path(PARTIAL));
+        return run;
+      })();
+      const { code, stderr } = await result;
+      assert.equal(code, 4, stderr);
+      assert.ok(!scene.has(NAME));
+      assertSameBytes(Deno.readFileSync(scene.path(PARTIAL)), OTHER, "the other partial file");
     },
   },
   {
@@ -88,6 +107,36 @@ Deno.test("a batch finishes with few descriptors", { ignore: isWindows }, async 
   for (const [path, bytes] of Object.entries(files)) {
     assertSameBytes(Deno.readFileSync(folder.path + path), bytes, path);
   }
+});
+
+Deno.test(
+  "a batch that ran short of descriptors goes on with several files at once",
+  { ignore: isWindows },
+  async () => {
+    using folder = tempFolder();
+    const paths = numbered(500);
+    // Late in the batch, no reply is sent until a second request waits beside it. One file at a time would hang.
+    let hasOverlapped = false;
+    const awaitCompany: Fault = (request, next, origin) => ({
+      ...next(request),
+      waitFor: () => request.index < 400 || (hasOverlapped ||= origin.active > 1),
+    });
+    await using origin = await startOrigin({ faults: [awaitCompany, echo] });
+    const stdin = paths.map((path) => origin.url(path)).join("\n");
+    const options = { cwd: folder.path, stdin, wrapper: underLimit("-n 72"), timeout: 25_000 };
+    const { code, stderr } = await haul(["-i", "-"], options);
+    assert.equal(code, 0, stderr);
+    assert.deepEqual(paths.map((path) => Deno.readTextFileSync(folder.path + path)), paths);
+  },
+);
+
+Deno.test("one signal ends the wait for a named pipe's reader", { ignore: isWindows }, async () => {
+  await using desk = await Desk.open();
+  await new Deno.Command("mkfifo", { args: [desk.path("pipe")] }).output();
+  await desk.interrupt(
+    [desk.small, "-o", "pipe"],
+    () => until("the reply", () => desk.origin.bytesSent === SMALL.length),
+  );
 });
 
 function sha256Of(content: Content): string {

@@ -1,20 +1,19 @@
 import assert from "node:assert/strict";
 import { damaged, hashOf, KiB, MiB } from "../support/bytes.ts";
-import { hasSaid, servedRanges, testCases } from "../support/cases.ts";
+import { type Case, hasSaid, servedRanges, testCases } from "../support/cases.ts";
 import {
   afterBytes,
   connectionLimit,
+  deliver,
   hangUp,
   holdAfter,
-  ignoreConditions,
   notFirst,
   refuse,
   serve,
   shortRanges,
   when,
 } from "../support/origin/faults.ts";
-import { SAMPLE_SIZE } from "../support/origin/send.ts";
-import { BIG, holding, LATER, NO_VALIDATORS, OTHER, type Scene } from "../support/scene.ts";
+import { BIG, FAST, holding, LATER, NO_VALIDATORS, OTHER, SAME_START, type Scene } from "../support/scene.ts";
 
 const warned = hasSaid(/mirror|source/i);
 const DEAD = { faults: [hangUp] };
@@ -65,7 +64,7 @@ testCases("mirrors", [
   },
   {
     name: "one holds another file that starts alike, as disk images do",
-    mirrors: [holding(OTHER.map((byte, i) => i < 4 * SAMPLE_SIZE ? BIG[i] : byte))],
+    mirrors: [holding(SAME_START)],
     awaits: warned,
   },
   {
@@ -77,26 +76,24 @@ testCases("mirrors", [
     says: /different file/,
   },
   {
-    name: "two differ, and the first URL fails before its first byte",
+    name: "two differ and the first URL fails before its first byte, so the first of them counts",
     origin: { dropAfter: 0, faults: [when(notFirst, refuse(404))] },
     mirrors: [{}, holding(OTHER)],
-    bytes: [BIG, OTHER],
     awaits: hasSaid(/different file/),
   },
   {
     name: "one changes its file midway",
     origin: { linkRate: 3 * MiB },
     mirrors: [{
-      faults: [ignoreConditions, shortRanges(200 * KiB), when(afterBytes(512 * KiB), serve(OTHER, LATER))],
+      faults: [shortRanges(200 * KiB), when(afterBytes(512 * KiB), serve(OTHER, LATER))],
     }],
     awaits: mirrorWasUsed,
   },
   {
-    name: "one differs by a bit in every block, which the checksum catches",
+    name: "one differs by a bit in every block, so the checksum leaves only the first URL",
     origin: { linkRate: 2 * MiB },
     mirrors: [holding(damaged(BIG, ...Array.from({ length: 16 }, (_, i) => i * 512 * KiB + 300_000)))],
     args: ["--sha256", hashOf(BIG, "sha256")],
-    orCode: 3,
   },
   { name: "the first URL is dead", mirrors: [{}], before: ({ origin }) => origin.die() },
   { name: "the first URL lacks the file", origin: { files: {} }, mirrors: [{}] },
@@ -120,6 +117,26 @@ testCases("mirrors", [
     args: ["-r", "1"],
     code: 1,
   },
+  ...Object.entries(
+    {
+      "the same file finishes it": [BIG, 0],
+      "a file that starts alike is refused": [SAME_START, 1],
+      "a file with one other bit among those in hand is refused": [damaged(BIG, 1_234_567), 1],
+    } as const,
+  ).map(([name, [bytes, code]]): Case => ({
+    name: `the first URL dies midway, and a mirror without ranges that holds ${name}`,
+    origin: { rate: FAST, dropAfter: 3 * MiB, faults: [when(notFirst, refuse(410))] },
+    // It answers only once the first URL has sent all that it will.
+    before({ origin, mirrors }) {
+      mirrors[0].options.faults = [
+        deliver({ waitFor: () => origin.bytesSent >= 3 * MiB && origin.active === 0 }),
+      ];
+    },
+    mirrors: [holding(bytes, { ranges: false, rate: 4 * FAST })],
+    args: ["-c", "1"],
+    code,
+    says: code ? /mirror|differ/ : undefined,
+  })),
   {
     name: "the user's credentials do not go to a mirror",
     origin: { linkRate: 2 * MiB },

@@ -56,7 +56,6 @@ testCases("providers", [
     origin: { faults: [when(afterBytes(2 * MiB), s3("multipart", OTHER)), s3("multipart", BIG)] },
     args: PIECES,
     bytes: OTHER,
-    orCode: 1,
   },
 
   signed("GCS: a signed link expires", gcs(BIG), EXPIRED.gcs, BUSY.s3),

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { KiB, MiB } from "../support/bytes.ts";
 import { type Case, hasSaid, testCases, wasAsked } from "../support/cases.ts";
 import { reply } from "../support/origin.ts";
+import { checkRanges, signRanges } from "../support/origin/access.ts";
 import {
   afterBytes,
   alignedRanges,
@@ -10,12 +11,15 @@ import {
   ignore,
   notFirst,
   pastStart,
+  rangesAs200,
+  refuse,
   refuseRangesOver,
   respan,
   serve,
   shortRanges,
   times,
   when,
+  wholeRangeAs200,
 } from "../support/origin/faults.ts";
 import { SAMPLE_SIZE } from "../support/origin/send.ts";
 import { BIG, FAST, NO_VALIDATORS, OTHER, SMALL } from "../support/scene.ts";
@@ -75,9 +79,9 @@ testCases("range support", [
     origin: {
       headers: NO_VALIDATORS,
       rate: FAST,
-      faults: [when(isSample, ignore("range")), when(({ range }) => !range, serve(bytes, NO_VALIDATORS))],
+      faults: [when(({ range }) => !range, serve(bytes, NO_VALIDATORS)), when(isSample, ignore("range"))],
     },
-    args: ["--chunk-size", "1MiB"],
+    args: ["--chunk-size", "1MiB", "-r", "2"],
     bytes,
     says: /starting again: .* does not serve ranges/,
     check({ origin: { requests } }) {
@@ -103,6 +107,46 @@ testCases("range support", [
     origin: { faults: [respan((start) => [start, Infinity])] },
     split: true,
   },
+  {
+    name: "a range of the whole file gets 200",
+    origin: { faults: [wholeRangeAs200(BIG.length)] },
+    split: true,
+  },
+  ...[[], ["-m", "700k"]].map((args): Case => ({
+    name: `ranges come under status 200, and connections drop ${args.join(" ")}`.trim(),
+    origin: { rate: FAST, dropAfter: 600 * KiB, faults: [rangesAs200] },
+    args,
+  })),
+  {
+    name: "ranges come under status 200 with no Content-Range",
+    origin: { rate: FAST, faults: [rangesAs200, contentRange(() => undefined)] },
+    args: ["-m", "700k"],
+  },
+  {
+    name: "any range gets an empty 200",
+    origin: { rate: FAST, faults: [when(({ range }) => !!range, () => reply(200))] },
+  },
+  ...Object.entries({ 400: 5000 * MiB, 413: 100 * MiB, 416: 2 * MiB }).map(([status, most]): Case => ({
+    name: `all but a range of up to ${most / MiB} MiB gets ${status}`,
+    origin: { faults: [refuseRangesOver(most, Number(status))] },
+    split: true,
+  })),
+  {
+    name: "400 for any request ends the search for a range that works",
+    origin: { faults: [refuse(400)] },
+    code: 1,
+    says: /400/,
+    check: ({ origin }) => assert.ok(origin.requests.length <= 6),
+  },
+  ...[400, 403].map((status): Case => ({
+    name: `a link is signed for one range, and answers others with ${status}`,
+    origin: ({ other }) => ({ faults: [signRanges(other)] }),
+    other: { faults: [checkRanges(status)] },
+    args: ["-m", "500k"],
+    split: true,
+    check: ({ origin }) =>
+      assert.ok(origin.requests.length <= 5, `${origin.requests.length} links were made`),
+  })),
   {
     name: "--chunk-size caps every request",
     origin: { faults: [refuseRangesOver(512 * KiB, 403)] },

@@ -5,8 +5,8 @@ import { hashOf, KiB, MiB } from "../support/bytes.ts";
 import { type Case, testCases } from "../support/cases.ts";
 import { namesIn } from "../support/folder.ts";
 import type { OriginOptions } from "../support/origin.ts";
-import { basic, checkLinks, cookieGate, SIGNATURE, signLinks } from "../support/origin/access.ts";
-import { afterBytes, refuse, when } from "../support/origin/faults.ts";
+import { basic, checkLinks, cookieGate, redirectTo, SIGNATURE, signLinks } from "../support/origin/access.ts";
+import { afterBytes, datedNow, refuse, times, when, wholeRangeAs200 } from "../support/origin/faults.ts";
 import { savedSpans, sizeOf, withhold } from "../support/progress.ts";
 import {
   BIG,
@@ -17,6 +17,7 @@ import {
   PARTIAL,
   PATCHED,
   PATH,
+  SAME_START,
   type Scene,
   SMALL,
   STATE,
@@ -80,6 +81,14 @@ function partialIn(folder: string): string {
 
 function nowServing(bytes: Uint8Array, options: OriginOptions = {}) {
   return ({ origin }: Scene) => Object.assign(origin.options, holding(bytes, options));
+}
+
+/** Moves the file to another path, and the command with it. */
+function renewLink(bytes: Uint8Array) {
+  return ({ origin, args }: Scene) => {
+    origin.options.files = { [`/c41d07${PATH}`]: bytes };
+    args[0] = origin.url(`/c41d07${PATH}`);
+  };
 }
 
 /** Windows has no way to send a signal that a process can handle. */
@@ -153,6 +162,21 @@ testCases(
     keeping(resumed("with other settings", ({ args }) => args.push("-c", "2", "-m", "300k"), {})),
     keeping(resumed("with a weak ETag", () => {}, { origin: { ...STEADY, headers: { etag: 'W/"1"' } } })),
     keeping(resumed("from another node", nowServing(BIG, { headers: { etag: '"node-2"' } }), {})),
+    keeping(resumed("after the same bytes were uploaded again", nowServing(BIG, { headers: LATER }), {})),
+    keeping(
+      resumed("when every reply is dated now", () => {}, { origin: { ...STEADY, faults: [datedNow] } }),
+    ),
+    keeping(resumed("when a range of the whole file gets 200", () => {}, {
+      origin: { ...STEADY, faults: [wholeRangeAs200(BIG.length)] },
+    })),
+    keeping(resumed("from a link that is signed in its path, without validators", renewLink(BIG), {
+      origin: { ...STEADY, headers: NO_VALIDATORS },
+    })),
+    keeping(resumed("when the redirect leads to another mirror", ({ origin, other }) => {
+      origin.options.faults = [];
+      origin.options.headers = { etag: '"elsewhere"', ...LATER };
+      other.options.files = {};
+    }, { origin: ({ other }) => ({ faults: [redirectTo(other.url(PATH))] }), other: STEADY })),
     resumed("--no-resume starts afresh", ({ args }) => args.push("--no-resume"), {
       check: ({ origin }) => assert.ok(origin.bytesSent >= BIG.length),
     }),
@@ -211,6 +235,33 @@ testCases(
       other: holding(OTHER, { headers: { etag: '"same"' } }),
       bytes: OTHER,
     }),
+    ...Object.entries({ "another query": "?id=8", "no query": "" }).map(([name, query]) =>
+      resumed(`${name} selects a file with the same validators and start`, (scene) => {
+        scene.args[0] = scene.origin.url(PATH + query);
+        const since = scene.origin.requests.length;
+        const busy = when(times(3, ({ index }) => index > since), refuse(503));
+        nowServing(SAME_START, { faults: [busy] })(scene);
+      }, { url: `${PATH}?id=7`, origin: { ...STEADY, headers: { etag: '"same"' } }, bytes: SAME_START })
+    ),
+    resumed("a new link leads to a file with the same size, date and start", renewLink(SAME_START), {
+      origin: { ...STEADY, headers: { etag: undefined } },
+      bytes: SAME_START,
+    }),
+    resumed("the file changed under its weak ETag", nowServing(SAME_START), {
+      origin: { ...STEADY, headers: { etag: 'W/"1"' } },
+      bytes: SAME_START,
+    }),
+    resumed("two bytes changed behind a signed redirect", ({ other }) => {
+      Object.assign(other.options, holding(PATCHED, { headers: LATER }));
+    }, { origin: ({ other }) => ({ faults: [signLinks(other, MiB)] }), other: STEADY, bytes: PATCHED }),
+    resumed("two bytes changed, and only an ETag with no date beside it tells", nowServing(PATCHED), {
+      origin: { ...STEADY, headers: { "last-modified": undefined } },
+      bytes: PATCHED,
+    }),
+    resumed("two bytes changed, and only the checksum tells", (scene) => {
+      nowServing(PATCHED)(scene);
+      scene.args.push("--sha512", hashOf(PATCHED));
+    }, { origin: { ...STEADY, headers: NO_VALIDATORS }, bytes: PATCHED }),
     resumed("the server lost its ranges", nowServing(BIG, { ranges: false, rate: 16 * MiB }), {}),
     resumed("the state is cut short", (scene) => Deno.truncateSync(scene.path(STATE), 20), {
       says: RESTARTED,

@@ -52,6 +52,12 @@ testCases("statuses", [
     check: waitedAtLeast(1950),
   },
   {
+    name: "403 with Retry-After is waited out",
+    file: SMALL,
+    origin: { faults: [when(times(1), refuse(403, { "retry-after": "1" }))] },
+    check: waitedAtLeast(950),
+  },
+  {
     name: "Retry-After as a date",
     file: SMALL,
     origin: {

@@ -3,9 +3,11 @@ import { createHash } from "node:crypto";
 import * as haul from "../../src/mod.ts";
 import { Desk } from "../cli/desk.ts";
 import { hashOf, MiB } from "../support/bytes.ts";
-import { LAST_MODIFIED } from "../support/origin.ts";
-import { holdAfter } from "../support/origin/faults.ts";
+import { LAST_MODIFIED, reply } from "../support/origin.ts";
+import { deliver, holdAfter, notFirst, times, when } from "../support/origin/faults.ts";
 import { BIG, SMALL } from "../support/scene.ts";
+import { until } from "../support/wait.ts";
+import { LIBRARY, runProgram } from "./program.ts";
 
 Deno.test("download gives the path and size, and then skips", async () => {
   await using desk = await Desk.open();
@@ -148,4 +150,81 @@ Deno.test("each failure has its class and code", async () => {
   await desk.origin.die();
   await fails(desk.small, { retries: 0 }, haul.NetworkError, { code: "refused" });
   assert.deepEqual(desk.texts(), { mine: "mine" });
+});
+
+Deno.test("relative paths start from cwd", async () => {
+  await using desk = await Desk.open();
+  const options = { cwd: desk.path(), dir: "in", output: "f.bin", partsDir: "parts", checksum: "SUMS" };
+  desk.write("SUMS", `${hashOf(BIG, "sha256")}  big.bin\n`);
+  assert.equal((await haul.download(desk.big, options)).skipped, false);
+  assert.equal((await haul.download(desk.big, options)).skipped, true);
+  assert.deepEqual(desk.files(), ["SUMS", "in/f.bin"]);
+  desk.assertHolds("in/f.bin", BIG);
+});
+
+Deno.test("a change of folder after the call moves neither a download nor a batch", async () => {
+  await using desk = await Desk.open();
+  for (const name of ["first", "second"]) Deno.mkdirSync(desk.path(name));
+  const { code, stderr } = await runProgram(
+    desk,
+    `import { download, downloadAll } from "${LIBRARY}";
+    Deno.chdir("first");
+    const [one, many] = [download("${desk.big}"), downloadAll(["${desk.small}"], { dir: "sub" })];
+    Deno.chdir("../second");
+    await Promise.all([one, Array.fromAsync(many)]);`,
+  );
+  assert.equal(code, 0, stderr);
+  assert.deepEqual(desk.files(), ["first/big.bin", "first/sub/small.bin", "program.ts"]);
+});
+
+/** Options whose callback, once it is reached, is `hang`. */
+const HANGERS: Record<string, (hang: () => Promise<never>) => haul.DownloadOptions> = {
+  "a stream's write": (write) => ({ output: new WritableStream({ write }) }),
+  "a stream's close": (close) => ({ output: new WritableStream({ close }) }),
+  "a limiter": (take) => ({ rateLimiter: { take } }),
+  "a hash's update": (update) => ({
+    hash: { name: "own", expected: "00", create: () => ({ update, digest: () => "00" }) },
+  }),
+  "a hash's digest": (digest) => ({
+    hash: { name: "own", expected: "00", create: () => ({ update() {}, digest }) },
+  }),
+};
+
+for (const [name, optionsWith] of Object.entries(HANGERS)) {
+  Deno.test(`an abort settles the download while ${name} never returns`, async () => {
+    await using desk = await Desk.open();
+    const stop = new AbortController();
+    const hang = () => new Promise<never>(() => setTimeout(() => stop.abort("enough")));
+    let outcome: unknown;
+    haul.download(desk.big, { dir: desk.path(), signal: stop.signal, ...optionsWith(hang) })
+      .then(() => outcome = "saved", (reason) => outcome = reason);
+    await until("the download to settle", () => outcome !== undefined);
+    assert.equal(outcome, "enough");
+  });
+}
+
+Deno.test("a limiter's one failure is not retried, even if it looks like the network's", async () => {
+  await using desk = await Desk.open();
+  const failure = new TypeError("connection reset");
+  let calls = 0;
+  const take = () => ++calls === 5 ? Promise.reject(failure) : undefined;
+  await assert.rejects(
+    haul.download(desk.big, { dir: desk.path(), rateLimiter: { take } }),
+    (error) => error === failure,
+  );
+});
+
+Deno.test("a retry cannot lower the size that the caller gave", async () => {
+  const breaksOff = when(times(1), deliver({ framing: "chunked", dropAfter: MiB }));
+  const shorter = when(
+    notFirst,
+    () => reply(200, { "last-modified": LAST_MODIFIED }, BIG.subarray(0, 2 * MiB)),
+  );
+  await using desk = await Desk.open({
+    ranges: false,
+    headers: { etag: undefined },
+    faults: [breaksOff, shorter],
+  });
+  await assert.rejects(haul.download(desk.big, { dir: desk.path(), size: BIG.length }), /bytes, not the/);
+  assert.deepEqual(desk.files(), []);
 });

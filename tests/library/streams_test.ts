@@ -1,11 +1,21 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { ChecksumError, download, HttpError, stream } from "../../src/mod.ts";
+import { ChangedError, ChecksumError, download, HttpError, stream } from "../../src/mod.ts";
 import { Desk } from "../cli/desk.ts";
 import { assertSameBytes, GiB, hashOf, MiB, virtualFile } from "../support/bytes.ts";
-import { holdAfter } from "../support/origin/faults.ts";
-import { BIG, SMALL } from "../support/scene.ts";
+import {
+  afterBytes,
+  deliver,
+  holdAfter,
+  refuse,
+  respan,
+  serve,
+  times,
+  when,
+} from "../support/origin/faults.ts";
+import { BIG, NO_VALIDATORS, SAME_START, SMALL } from "../support/scene.ts";
 import { until } from "../support/wait.ts";
+import { LIBRARY, runProgram } from "./program.ts";
 
 const bytesOf = (readable: ReadableStream<Uint8Array>) => new Response(readable).bytes();
 
@@ -79,4 +89,48 @@ Deno.test("a WritableStream's own failure rejects the download", async () => {
   const failure = new Error("full");
   const output = new WritableStream<Uint8Array>({ write: () => Promise.reject(failure) });
   await assert.rejects(download(desk.big, { output }), (error) => error === failure);
+});
+
+for (
+  const [name, headers] of Object.entries({
+    "no validators": NO_VALIDATORS,
+    "a weak ETag": { etag: 'W/"7"' },
+  })
+) {
+  /** The connection drops long after the window has moved on, and the file is `next` from then on. */
+  const streamAcrossDrop = async (next: Uint8Array) => {
+    const faults = [when(afterBytes(5 * MiB), serve(next, headers)), deliver({ dropAfter: 5 * MiB })];
+    await using desk = await Desk.open({ headers, faults });
+    return await bytesOf(await stream(desk.big, { concurrency: 1, maxMemory: 2 * MiB }));
+  };
+
+  Deno.test(`a stream with ${name} outlasts a drop`, async () => {
+    assertSameBytes(await streamAcrossDrop(BIG), BIG);
+  });
+
+  Deno.test(`a stream with ${name} fails if the file has changed at a drop`, async () => {
+    await assert.rejects(streamAcrossDrop(SAME_START), ChangedError);
+  });
+}
+
+Deno.test("a stream outlasts busy spells of a server whose ranges all run to the end", async () => {
+  const toTheEnd = respan((start) => [start, Infinity]);
+  const spells = [2 * MiB, 9 * MiB].map((count) => when(times(3, afterBytes(count)), refuse(503)));
+  await using desk = await Desk.open({ rate: 8 * MiB, dropAfter: 1.5 * MiB, faults: [...spells, toTheEnd] });
+  assertSameBytes(await bytesOf(await stream(desk.big, { maxMemory: 2 * MiB })), BIG);
+});
+
+Deno.test("streams in a row give their windows back", async () => {
+  await using desk = await Desk.open({ files: { "/large": virtualFile(96 * MiB) } });
+  const { code, stdout, stderr } = await runProgram(
+    desk,
+    `import { stream } from "${LIBRARY}";
+    for (let count = 0; count < 10; count++) {
+      for await (const _ of await stream("${desk.url("/large")}"));
+      console.log(Deno.memoryUsage().rss);
+    }`,
+  );
+  assert.equal(code, 0, stderr);
+  const sizes = stdout.trim().split("\n").map(Number);
+  assert.ok(sizes.at(-1)! - sizes[0] < 4 * 96 * MiB, `resident bytes: ${sizes}`);
 });

@@ -1,13 +1,12 @@
 // Downloads as data: what the servers do, the command line, and the outcome. HAUL_CASE=words runs only the
 // cases whose name holds those words.
 import assert from "node:assert/strict";
-import { Buffer } from "node:buffer";
 import { assertSameBytes } from "./bytes.ts";
 import { testCertificates } from "./certificates.ts";
 import type { HaulResult } from "./cli.ts";
 import { namesIn, tempFolder } from "./folder.ts";
 import { type Origin, type OriginOptions, startOrigin } from "./origin.ts";
-import { holdAfter } from "./origin/faults.ts";
+import { holdAfter, pastStart } from "./origin/faults.ts";
 import { SAMPLE_SIZE } from "./origin/send.ts";
 import { inParallel } from "./parallel.ts";
 import { BIG, holding, NAME, PATH, RATE, Scene } from "./scene.ts";
@@ -38,12 +37,10 @@ export interface Case {
 
   /** The exit code; 0 unless said. */
   code?: number;
-  /** A clear failure with this code is as right as the file. */
-  orCode?: number;
   /** The saved name; a.bin unless said. */
   saved?: string | RegExp;
-  /** The saved bytes where they are not `file`, or where there must be some after a failure. A list gives a choice. */
-  bytes?: Uint8Array | Uint8Array[];
+  /** The saved bytes where they are not `file`, or where there must be some after a failure. */
+  bytes?: Uint8Array;
   says?: RegExp;
   /** Must not appear in anything printed. */
   secrets?: string[];
@@ -63,9 +60,9 @@ export function servedRanges(origin: Origin): number {
   return origin.requests.filter(({ status, sent }) => status === 206 && sent > SAMPLE_SIZE).length;
 }
 
-/** For faults that only a second request can meet. */
+/** For faults that only a later range can meet. A request for the first byte alone is none. */
 export function wasAsked({ origin }: Scene): boolean {
-  return origin.requests.length > 1;
+  return origin.requests.some((request) => pastStart(request, origin));
 }
 
 export function hasSaid(pattern: RegExp): (scene: Scene) => boolean {
@@ -74,7 +71,7 @@ export function hasSaid(pattern: RegExp): (scene: Scene) => boolean {
 
 function hasSplit({ origin, other }: Scene): boolean {
   return [...origin.requests, ...other.requests].some(({ status, range }) =>
-    status === 206 && range!.start > 0
+    status === 206 && range!.start > 0 && range!.end - range!.start > SAMPLE_SIZE
   );
 }
 
@@ -114,21 +111,18 @@ function checkFolder(spec: Case, scene: Scene, code: number): void {
   const names = namesIn(scene.folder);
   const finished = names.filter((name) => !/\.downloading(\.json)?$/.test(name));
   if (code === 0 || spec.leavesNothing) assert.deepEqual(names, finished, "partial files were left behind");
-  if (code !== 0 && (code === spec.orCode || !spec.bytes)) return assert.deepEqual(finished, []);
+  if (code !== 0 && !spec.bytes) return assert.deepEqual(finished, []);
 
   const { saved = NAME } = spec;
   assert.equal(finished.length, 1, `expected one file, found: ${finished}`);
   if (saved instanceof RegExp) assert.match(finished[0], saved);
   else assert.equal(finished[0], saved);
-  const actual = Deno.readFileSync(scene.path(finished[0]));
-  const choices = [spec.bytes ?? spec.file ?? BIG].flat();
-  const isEqual = (choice: Uint8Array) => Buffer.compare(choice, actual) === 0;
-  assertSameBytes(actual, choices.find(isEqual) ?? choices[0]);
+  assertSameBytes(Deno.readFileSync(scene.path(finished[0])), spec.bytes ?? spec.file ?? BIG);
 }
 
 async function checkOutcome(spec: Case, scene: Scene, result: HaulResult): Promise<void> {
   const { code, stderr, text } = result;
-  if (code !== spec.orCode) assert.equal(code, spec.code ?? 0, `exit ${code}, expected ${spec.code ?? 0}`);
+  assert.equal(code, spec.code ?? 0, `exit ${code}, expected ${spec.code ?? 0}`);
   checkFolder(spec, scene, code);
   assert.doesNotMatch(stderr, /^\s+at .*:\d+/m, "a stack trace was printed");
   if (code !== 0) assert.notEqual(stderr.trim(), "", "a failure must say why");

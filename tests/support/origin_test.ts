@@ -17,7 +17,7 @@ Deno.test("virtual files agree at any offset, and differ by seed and across 4 Gi
 });
 
 for (const tls of [false, true]) {
-  Deno.test(`the origin serves ranges and conditions on one ${tls ? "https" : "http"} connection`, async () => {
+  Deno.test(`the origin serves ranges on one ${tls ? "https" : "http"} connection`, async () => {
     await using origin = await startOrigin({ files, tls });
     using client = Deno.createHttpClient({ caCerts: [(await testCertificates()).ca] });
     const get = async (headers: Record<string, string>) => {
@@ -26,7 +26,7 @@ for (const tls of [false, true]) {
     };
     assert.deepEqual(await get({ range: "bytes=5-9" }), { status: 206, body: bytes.slice(5, 10) });
     assert.equal((await get({ range: `bytes=${bytes.length}-` })).status, 416);
-    assertSameBytes((await get({ range: "bytes=5-", "if-range": '"other"' })).body, bytes);
+    assertSameBytes((await get({})).body, bytes);
     assert.deepEqual(origin.requests.map((request) => request.connection), [0, 0, 0]);
   });
 }

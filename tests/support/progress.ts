@@ -35,6 +35,11 @@ export function sizeOf(spans: Span[]): number {
   return spans.reduce((sum, [start, end]) => sum + end - start, 0);
 }
 
+/** Whether a request is for the download itself, and not a sample or the single byte that checks the version. */
+export function isForPayload({ range }: OriginRequest): boolean {
+  return !range || range.end - range.start > SAMPLE_SIZE;
+}
+
 /** Every run begins with a request from byte 0, and may take samples; no other may start within `spans`. */
 export function assertNotAskedFor(spans: Span[], requests: OriginRequest[]): void {
   for (const { range } of requests) {
@@ -69,5 +74,6 @@ export function withhold(origin: Origin, spans: Span[], path?: string): () => vo
 export function assertOutlivedLink({ requests }: Origin, status: number): void {
   const expiry = requests.findIndex((request) => request.status === status);
   assert.ok(expiry >= 0, "no link expired");
-  assert.ok(requests.slice(expiry).every(({ range }) => range!.start > 0), "the download started again");
+  const later = requests.slice(expiry).filter(isForPayload);
+  assert.ok(later.every(({ range }) => range && range.start > 0), "the download started again");
 }

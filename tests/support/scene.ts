@@ -17,6 +17,9 @@ export const FAST = 8 * MiB;
 export const OTHER = sampleBytes(BIG.length, 2);
 /** Differs from `BIG` in so few places that no sample will show it. */
 export const PATCHED = damaged(BIG, 100_003, BIG.length - 100_003);
+/** Another file that begins like `BIG`, as disk images do. */
+export const SAME_START = OTHER.slice();
+SAME_START.set(BIG.subarray(0, 300 * KiB));
 export const SMALL = sampleBytes(40 * KiB + 7, 3);
 
 export const LATER = { "last-modified": "Wed, 06 Mar 2024 08:00:00 GMT" };

@@ -28,6 +28,19 @@ export function checkLinks(lifetime = Infinity, refusal: Reply = errorPage(403))
     request.query.get("sig") === currentSignature(origin, lifetime) ? next(request) : refusal;
 }
 
+/** Redirects to `storage` with a link that holds only for the range that was asked for, if there was one. */
+export function signRanges(storage: Origin): Fault {
+  return ({ path, headers }) => redirect(storage.url(`${path}?for=${headers.get("range") ?? "any"}`));
+}
+
+/** The storage's side of `signRanges`. */
+export function checkRanges(status = 403): Fault {
+  return when(
+    ({ query, headers }) => !["any", headers.get("range")].includes(query.get("for")),
+    refuse(status),
+  );
+}
+
 export function redirectTo(location: string, status = 302): Fault {
   return () => redirect(location, status);
 }

@@ -16,6 +16,9 @@ export type Condition = (request: OriginRequest, origin: Origin) => boolean;
 export const notFirst: Condition = (request) => request.index > 0;
 export const pastStart: Condition = (request) => (request.range?.start ?? 0) > 0;
 
+/** The request with which haul times the path, and checks the version after the last byte. */
+export const firstByteOnly: Condition = ({ range }) => range?.start === 0 && range.end === 1;
+
 export function afterBytes(count: number): Condition {
   return (_request, origin) => origin.bytesSent >= count;
 }
@@ -55,14 +58,40 @@ export function ignore(...headerNames: string[]): Fault {
   return (request, next) => next(without(request, ...headerNames));
 }
 
-export const ignoreConditions: Fault = ignore("if-range", "if-match");
-
 /** Serves this in place of the origin's own file. */
 export function serve(file: FileSource, headers: ReplyHeaders = {}): Fault {
   return (request) => fileReply(request, file, headers);
 }
 
-export const ifRangeNeverMatches: Fault = when((request) => request.headers.has("if-range"), ignore("range"));
+/** Writes `file` over the origin's own, of the same size. Open replies go on with new bytes under old headers. */
+export function overwriteInPlace(isTime: Condition, file: Uint8Array, headers: ReplyHeaders = {}): Fault {
+  return (request, next, origin) => {
+    if (isTime(request, origin)) return fileReply(request, file, headers);
+    const reply = next(request);
+    if (reply.status >= 300) return reply;
+    const offset = reply.status === 206 ? request.range!.start : 0;
+    const read = (start: number, end: number) =>
+      isTime(request, origin) ? file.slice(offset + start, offset + end) : reply.body.read(start, end);
+    return { ...reply, body: { size: reply.body.size, read } };
+  };
+}
+
+/** Says of every reply that its file was written this very second, as scripts do. */
+export const datedNow: Fault = (request, next) => {
+  const date = new Date().toUTCString();
+  return withHeaders(next(request), { date, "last-modified": date, etag: undefined });
+};
+
+/** Answers a range that covers the whole file with a plain 200, as Tornado does. */
+export function wholeRangeAs200(size: number): Fault {
+  return when(({ range }) => range?.start === 0 && range.end >= size, ignore("range"));
+}
+
+/** Sends each range with its Content-Range, but under status 200. */
+export const rangesAs200: Fault = (request, next) => {
+  const reply = next(request);
+  return reply.status === 206 ? { ...reply, status: 200 } : reply;
+};
 
 /** Answers for another span than was asked, and says so truthfully. */
 export function respan(change: (start: number, end: number) => [start: number, end: number]): Fault {

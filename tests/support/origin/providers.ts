@@ -57,7 +57,7 @@ export function s3(upload: "multipart" | "encrypted", served: Uint8Array): Fault
     if (upload === "multipart" && isWhole && request.headers.get("x-amz-checksum-mode") === "ENABLED") {
       headers["x-amz-checksum-sha256"] = request.range ? composite : `${composite}-2`;
     }
-    return fileReply(without(request, "if-range"), served, headers);
+    return fileReply(request, served, headers);
   };
 }
 
@@ -111,10 +111,10 @@ export function azure(uploaded: Uint8Array, served = uploaded, version = "2021-0
   };
 }
 
-/** R2 behind a Worker and the CDN: no If-Range, and a weakened ETag. */
+/** R2 behind a Worker and the CDN: a weakened ETag. */
 export function r2(served: Uint8Array): Fault {
   const headers = { server: "cloudflare", etag: `W/"${hashOf(served, "md5")}"` };
-  return (request) => fileReply(without(request, "if-range"), served, headers);
+  return (request) => fileReply(request, served, headers);
 }
 
 /** The asset host of GitHub releases: Azure, with the name in Content-Disposition. */

@@ -74,7 +74,7 @@ function etagOf(source: FileSource): string {
   return etag;
 }
 
-/** What a correct server answers for a file. `overrides` may replace the validators that conditions are held to. */
+/** What a correct server answers for a file. `overrides` may replace its validators. */
 export function fileReply(request: OriginRequest, source: FileSource, overrides: ReplyHeaders = {}): Reply {
   const content = contentOf(source);
   const headers: ReplyHeaders = {
@@ -84,12 +84,7 @@ export function fileReply(request: OriginRequest, source: FileSource, overrides:
     etag: etagOf(source),
     ...overrides,
   };
-  const isStrongMatch = (value: string) => value === headers.etag && !value.startsWith("W/");
-  const ifMatch = request.headers.get("if-match");
-  if (ifMatch && !isStrongMatch(ifMatch)) return errorPage(412);
-  const ifRange = request.headers.get("if-range");
-  const isStale = ifRange && !isStrongMatch(ifRange) && ifRange !== headers["last-modified"];
-  if (!request.range || isStale) return reply(200, headers, content);
+  if (!request.range) return reply(200, headers, content);
   const { start } = request.range;
   if (start >= content.size) return errorPage(416, { "content-range": `bytes */${content.size}` });
   const end = Math.min(request.range.end, content.size);
