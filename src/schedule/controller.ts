@@ -9,7 +9,7 @@ export const WASTE_BUDGET = 0.02;
 /** Slow start doubles a connection's rate in each round. With less growth than this, it is over. */
 const STILL_GROWING = 1.3;
 /** A new connection needs its handshake and its own slow start, so it pays only if this many round trips remain. */
-export const PAYBACK_ROUNDS = 10;
+export const PAYBACK_ROUNDS = 30;
 /** The rounds of work that each of many connections should have. */
 const ROUNDS_EACH = 4;
 const BASELINE_ROUNDS = 4;
@@ -57,7 +57,10 @@ export class Controller {
     if (rounds.push(round) > HISTORY) rounds.shift();
     const recent = rounds.slice(-BASELINE_ROUNDS);
     if (recent.length === BASELINE_ROUNDS) this.best = Math.max(this.best, rateOf(recent));
-    if (outlook.missing / rateOf(recent) < PAYBACK_ROUNDS * outlook.latency.current) return undefined;
+    if (
+      outlook.missing / Math.max(rateOf(recent), this.phase === "start" ? this.best : 0) <
+        PAYBACK_ROUNDS * outlook.latency.roundTrip
+    ) return undefined;
     if (this.phase === "start") return this.#afterSlowStart(outlook);
     if (this.phase === "wide") return this.#keepWide(outlook);
     return this.width < FEW ? this.#tryFew(outlook) : this.#judgeFew(outlook);
@@ -71,12 +74,11 @@ export class Controller {
     if (rounds.length < 3 || lead(rounds.slice(2)) > STILL_GROWING * lead(rounds.slice(0, 2))) {
       return undefined;
     }
-    const isQueued = outlook.latency.isQueuedSince(rounds[0].startedAt);
+    const isQueued = outlook.latency.isQueued(rounds[0].startedAt);
     if (isQueued === undefined) return undefined;
     if (!isQueued) {
       return this.#widen(outlook, "one connection has stopped speeding up, and the path has no queue");
     }
-    this.#baseline = rateOf(rounds);
     return this.#decide("narrow", this.width, "packets queue, so the path is full");
   }
 
@@ -87,7 +89,7 @@ export class Controller {
     const hasCollapsed = this.#hasCollapsed(this.best);
     // Once others have taken its end, the first request has to be closed, and loses what is in flight.
     if (!hasCollapsed && rateOf(alone) * latency.current > WASTE_BUDGET * missing) return undefined;
-    this.#baseline = rateOf(alone.slice(-2 * BASELINE_ROUNDS));
+    this.#baseline = hasCollapsed ? rateOf(alone) : Math.max(rateOf(alone), (1 - GAIN) * this.best);
     return this.#decide(
       "narrow",
       FEW,

@@ -1,27 +1,43 @@
 /** Timers and the event loop cannot measure less than this many milliseconds. */
 const RESOLUTION = 3;
 const SHORTEST_ROUND = 15;
-/** TCP, TLS and the request itself. */
-const COLD_ROUND_TRIPS = 3;
-/** A delay beyond this share of the idle path's is a queue. */
-const QUEUE_SHARE = 1 / 8;
+/** CUBIC cuts its window to 0.7 at a loss, so it keeps a path full only with a queue of 3/7 of the round trip. */
+const QUEUE_SHARE = 3 / 7;
+
+/** How a source's first reply came: on a new connection and an idle path. */
+export interface FirstReply {
+  /** Milliseconds. */
+  taken: number;
+  isSecure: boolean;
+}
 
 /** What the times to a source's replies say about its path: the round trip, and whether packets queue on it. */
 export class Latency {
   /** Milliseconds to a reply on a kept-alive connection at present, queue included. */
   current: number;
+  /**
+   * TCP and the request take a round trip each. TLS adds up to three: its handshake; one more because `fetch` leaves
+   * Nagle's algorithm on; and one for a first record of 16 KiB, which is more than TCP's initial window.
+   */
+  readonly #coldRoundTrips: number;
   #coldBase: number;
   #warmBase = Infinity;
   readonly #recent: { sentAt: number; isQueued: boolean }[] = [];
 
-  /** `first` is what the first reply took, on a new connection and an idle path. */
-  constructor(first: number) {
-    this.#coldBase = first;
+  constructor({ taken, isSecure }: FirstReply) {
+    this.#coldBase = taken;
+    this.#coldRoundTrips = isSecure ? 5 : 2;
     this.current = this.roundTrip;
   }
 
+  /** Of the idle path. */
   get roundTrip(): number {
     return Math.max(SHORTEST_ROUND, this.#base);
+  }
+
+  /** Milliseconds to a reply on a new connection at present. */
+  get cold(): number {
+    return Math.max(this.#coldBase, this.#coldRoundTrips * this.current);
   }
 
   /** When the latest request that was answered had been sent. */
@@ -29,24 +45,30 @@ export class Latency {
     return this.#recent.at(-1)?.sentAt ?? -Infinity;
   }
 
-  add(sentAt: number, taken: number, isWarm: boolean): void {
+  /** A reply of one byte on a new connection is left out: without a large record it is not comparable to the others. */
+  add(sentAt: number, taken: number, isWarm: boolean, isPing = false): void {
+    if (isPing && !isWarm) return;
     // A server that takes long to answer makes a warm request look queued, so this errs towards seeing a queue.
     const base = isWarm ? this.#base : this.#coldBase;
     this.#recent.push({ sentAt, isQueued: taken > base + Math.max(RESOLUTION, base * QUEUE_SHARE) });
-    if (this.#recent.length > 8) this.#recent.shift();
+    if (this.#recent.length > 2) this.#recent.shift();
     if (isWarm) this.#warmBase = Math.min(this.#warmBase, taken);
-    else this.#coldBase = Math.min(this.#coldBase, taken);
-    const roundTrip = isWarm ? taken : taken / COLD_ROUND_TRIPS;
-    this.current = Math.max(this.roundTrip, (this.current + roundTrip) / 2);
+    // Once connections are being reused, a request that counts as cold may have got one that had just become free.
+    else if (this.#warmBase === Infinity) this.#coldBase = Math.min(this.#coldBase, taken);
+    this.current = Math.max(this.roundTrip, (this.current + taken / (isWarm ? 1 : this.#coldRoundTrips)) / 2);
   }
 
-  /** Whether every request sent since `time` met a queue; nothing if none has been answered. */
-  isQueuedSince(time: number): boolean | undefined {
-    const samples = this.#recent.filter(({ sentAt }) => sentAt >= time);
-    return samples.length === 0 ? undefined : samples.every(({ isQueued }) => isQueued);
+  /**
+   * Whether packets queue; nothing while that is in doubt. It takes two replies that agree, as a lost packet delays
+   * one. That there is no queue has to be news from a request sent since `time`.
+   */
+  isQueued(time: number): boolean | undefined {
+    const [before, latest] = this.#recent;
+    if (!latest || before.isQueued !== latest.isQueued) return undefined;
+    return latest.isQueued || (latest.sentAt >= time ? false : undefined);
   }
 
   get #base(): number {
-    return Math.min(this.#warmBase, this.#coldBase / COLD_ROUND_TRIPS);
+    return Math.min(this.#warmBase, this.#coldBase / this.#coldRoundTrips);
   }
 }

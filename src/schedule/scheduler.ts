@@ -1,15 +1,8 @@
 import { sum } from "../util/meter.ts";
 import { type Span, Spans } from "../util/spans.ts";
 import { FEW, PAYBACK_ROUNDS } from "./controller.ts";
-import {
-  cutPiece,
-  type Forecast,
-  pieceDuration,
-  pieceSize,
-  scouting,
-  type Shape,
-  SMALL_FILE,
-} from "./pieces.ts";
+import { cutPiece, type Forecast, pieceSize, scouting, type Shape, SMALL_FILE } from "./pieces.ts";
+import type { FirstReply } from "./latency.ts";
 import { Segment } from "./segment.ts";
 import { SourceStats } from "./source_stats.ts";
 import { describeRound, describeSpan } from "./trace.ts";
@@ -63,16 +56,15 @@ export class Scheduler {
     return this.done.front >= this.shape.size;
   }
 
-  /** Milliseconds until the last open request should end; infinite while bytes are free or rates unknown. */
+  /** Milliseconds until the last byte should arrive. */
   get timeLeft(): number {
-    const segments = this.segments;
-    if (sum(segments, ({ position, limit }) => limit - position) < this.#missing) return Infinity;
-    return Math.max(...segments.map((segment) => this.#finishingTime(segment)));
+    const rate = sum(this.segments, ({ rate }) => rate ?? 0);
+    return Math.max(this.#missing / rate, ...this.segments.map((segment) => this.#finishingTime(segment)));
   }
 
-  /** Adds a source whose first reply took `latency` milliseconds. `idle` connections to it are open already. */
-  addSource(name: string, now: number, latency: number, idle = 0): SourceStats {
-    const source = new SourceStats(name, now, latency, this.sources.length === 0 ? 1 : FEW);
+  /** Adds a source that has sent its `first` reply. `idle` connections to it are open already. */
+  addSource(name: string, now: number, first: FirstReply, idle = 0): SourceStats {
+    const source = new SourceStats(name, now, first, this.sources.length === 0 ? 1 : FEW);
     source.idle.push(...Array(idle).fill(undefined));
     if (this.sources.push(source) === 1) source.scouts = scouting(this.shape, this.#missing).count;
     return source;
@@ -202,6 +194,7 @@ export class Scheduler {
     const silence = this.#now - segment.activeAt;
     if (silence <= source.patience || segment.isSilent || !source.hasRanges) return;
     if (segment.answeredAt === undefined) {
+      if (silence <= 3 * source.latency.cold) return;
       source.noteSilence(silence);
       this.#releaseWaiting(source);
       return this.#close(segment, "no reply");
@@ -232,31 +225,32 @@ export class Scheduler {
     );
   }
 
-  /** Frees the end of the claim that would finish last, if others would be idle or a consumer would wait meanwhile. */
+  /** Frees the end of a claim that would finish late: while others would be idle, or while a consumer waits for it. */
   #trimSlowest(): void {
-    const { shape } = this;
-    const measured = this.segments.filter((each) =>
-      !each.isAtLimit && each.isMeasured && each.source.hasRanges
-    );
-    const [slowest] = measured.sort((a, b) => this.#finishingTime(b) - this.#finishingTime(a));
+    const { missing, capacity, connections } = this.#forecast;
     const helpers = this.sources.filter((source) => this.#hasVacancy(source));
     const isIdle = helpers.length > 0 && this.#free().length === 0;
-    if (!slowest || !(isIdle || (shape.isOrdered && this.#forecast.connections > 1))) return;
+    const isAwaited = ({ position }: Segment): boolean =>
+      this.shape.isOrdered && connections > 1 && position === this.done.front;
+    const [slowest] = this.segments
+      .filter((each) =>
+        (isIdle || isAwaited(each)) && !each.isAtLimit && each.isMeasured && each.source.hasRanges
+      )
+      .sort((a, b) => this.#finishingTime(b) - this.#finishingTime(a));
+    if (!slowest) return;
     const { source, position, limit } = slowest;
-    const gap = Math.max(source.latency.current, ...helpers.map(({ latency }) => latency.current));
+    const gap = Math.max(source.latency.current, ...helpers.map(({ nextDelay }) => nextDelay));
     // On a full path the others cannot go faster than the path has gone, however many they are.
     const best = sum(
       this.sources,
       ({ controller }) => controller.phase === "narrow" ? controller.best : Infinity,
     );
     const claimed = sum(this.segments, (segment) => segment.limit - segment.position);
-    const due = isIdle
-      ? gap + claimed / Math.min(best, this.#forecast.capacity)
-      : 2 * pieceDuration(shape, this.#forecast, source);
-    // The request will have to be closed at its new limit, which costs a round trip of its bytes.
-    if (!(this.#finishingTime(slowest) > due + Math.max(gap, due / 4))) return;
-    slowest.limit = position + Math.floor(slowest.rate! * due);
-    slowest.isSlow ||= slowest.rate! < this.#forecast.capacity / this.#forecast.connections / 2;
+    const due = gap + (isIdle ? claimed : missing / 2) / Math.min(best, capacity);
+    // The request will have to be closed at its new limit, which loses a round trip of its bytes and its connection.
+    if (!(this.#finishingTime(slowest) > due + Math.max(2 * gap, isIdle ? due / 4 : due))) return;
+    slowest.limit = position + Math.floor(slowest.rate! * (isIdle ? due : gap));
+    slowest.isSlow ||= slowest.rate! < capacity / connections / 2;
     this.#trace?.(
       `${source.name} ${describeSpan(slowest)}: would end late, so ${limit - slowest.limit} bytes are free`,
     );
@@ -292,6 +286,12 @@ export class Scheduler {
     const isScout = source.scouts > 0 && source.segments.some((segment) => !segment.isAtLimit);
     const isInOrder = (shape.isOrdered && !isScout) || !source.hasRanges;
     const gap = isInOrder ? free[0] : free.reduce((best, span) => length(span) > length(best) ? span : best);
+    // Near the end a handshake takes longer than the connections at work need for the rest.
+    const isWorking = this.segments.some((each) => !each.isAtLimit && !each.isSlow);
+    if (
+      isWorking && source.idle.length === 0 && !isScout &&
+      this.#missing / source.rate < 2 * source.latency.cold && source.rate > 0
+    ) return false;
     const rate = source.idle.at(-1);
     const size = isScout
       ? scouting(shape, this.#missing).piece
@@ -333,7 +333,7 @@ export class Scheduler {
     }
     const interval = controller.phase === "start" ? source.roundTrip : latency.sampledAt - source.startedAt;
     return this.#now - latency.sampledAt >= interval &&
-      this.#missing / source.rate > PAYBACK_ROUNDS * latency.current;
+      this.#missing / source.rate > PAYBACK_ROUNDS * latency.roundTrip;
   }
 
   /** Finds a request that is at its limit more to do, lets it wait, or closes it. */

@@ -1,6 +1,6 @@
 import { sum } from "../util/meter.ts";
 import { Controller, type Round } from "./controller.ts";
-import { Latency } from "./latency.ts";
+import { type FirstReply, Latency } from "./latency.ts";
 import type { Segment } from "./segment.ts";
 
 /** TLS hands bytes over 16 KiB at a time. A round with fewer than two such records lasts up to `LONGEST_ROUND`. */
@@ -43,9 +43,9 @@ export class SourceStats {
   #rest = SHORTEST_PATIENCE;
   #refusedAt = -Infinity;
 
-  constructor(name: string, now: number, firstLatency: number, width: number) {
+  constructor(name: string, now: number, first: FirstReply, width: number) {
     this.name = name;
-    this.latency = new Latency(firstLatency);
+    this.latency = new Latency(first);
     this.controller = new Controller(width);
     this.startedAt = now;
     this.#round = { startedAt: now, received: 0 };
@@ -63,6 +63,11 @@ export class SourceStats {
   /** How many connections it is to have. */
   get width(): number {
     return Math.min(this.controller.width, this.allowance, this.most);
+  }
+
+  /** Milliseconds that the next request will wait for its reply. */
+  get nextDelay(): number {
+    return this.idle.length > 0 ? this.latency.current : this.latency.cold;
   }
 
   /** The rate to expect of a connection that has not been measured; 0 while none has. */

@@ -82,7 +82,10 @@ async function probeSource(
   const { reply, asked } = await firstReply(source, options, signal);
   const { facts, request, headers } = reply;
   const name = remoteName(options.home, reply);
+  // A listing that gives the size of the encoded bytes means those to be the file.
+  const storedSize = Number(headers.get("x-goog-stored-content-length") ?? facts.size);
   const isStoredAs = (encoding: string): boolean =>
+    storedSize === options.size ||
     isStoredCompressed([name, options.output], facts.mediaType, encoding);
   const decoding = facts.encoding && !isStoredAs(facts.encoding) ? facts.encoding : undefined;
   // Google Cloud Storage unpacks a stored gzip file for clients that do not accept gzip.

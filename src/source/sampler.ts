@@ -5,10 +5,8 @@ import { Retries } from "../net/retry.ts";
 import { NetworkError, ProtocolError } from "../util/errors.ts";
 import type { Span } from "../util/spans.ts";
 import { sleep } from "../util/system.ts";
-import { RangeIgnored, type Source } from "./source.ts";
+import { LONGEST_SKIP, RangeIgnored, type Source } from "./source.ts";
 
-/** The most that is read and thrown away to reach a span in a reply that begins before it. */
-const LONGEST_SKIP = 1 << 20;
 const CHUNK_SIZE = 512 << 10;
 const MOST_AT_ONCE = 6;
 
@@ -50,7 +48,7 @@ export class Sampler {
         }
       } catch (error) {
         this.#signal.throwIfAborted();
-        const delay = retries.delayAfter(error);
+        const delay = error instanceof RangeIgnored ? retries.count() : retries.delayAfter(error);
         if (delay === undefined) throw error instanceof RangeIgnored ? new NoRanges(source) : error;
         await sleep(delay, this.#signal);
       }
@@ -73,18 +71,24 @@ export class Sampler {
     options?: SampleOptions,
   ): Promise<boolean> {
     const waiting = [...spans].reverse();
-    let hasDiffered = false;
+    const verdict = new AbortController();
+    const sampler = new Sampler(this.#network, this.#atOnce, AbortSignal.any([this.#signal, verdict.signal]));
+    const { promise: differs, resolve: noteDifference } = Promise.withResolvers<false>();
     const work = async (): Promise<void> => {
-      for (let span; !hasDiffered && (span = waiting.pop());) {
-        for await (const sample of this.chunks(source, span, options)) {
-          if (hasDiffered ||= !agrees(sample)) break;
+      for (let span; (span = waiting.pop());) {
+        for await (const sample of sampler.chunks(source, span, options)) {
+          if (!agrees(sample)) noteDifference(false);
         }
       }
     };
-    const results = await Promise.allSettled(spans.slice(0, this.#atOnce).map(work));
-    const failure = results.find((result) => result.status === "rejected");
-    if (failure && !hasDiffered) throw failure.reason;
-    return !hasDiffered;
+    try {
+      return await Promise.race([
+        differs,
+        Promise.all(spans.slice(0, this.#atOnce).map(work)).then(() => true),
+      ]);
+    } finally {
+      verdict.abort();
+    }
   }
 
   async *#readReply(source: Source, span: Span, { onReply }: SampleOptions): AsyncGenerator<Sample> {

@@ -11,6 +11,9 @@ import { ChangedError, NetworkError } from "../util/errors.ts";
 import type { Span } from "../util/spans.ts";
 import { abortable } from "../util/system.ts";
 
+/** The most that is read and thrown away to reach a span in a reply that begins before it. */
+export const LONGEST_SKIP: number = 1 << 20;
+
 /** A 200 or 206, with its body unread. */
 export interface FileReply extends Reply {
   facts: ReplyFacts;
@@ -61,6 +64,10 @@ export class Source {
   /** The host that serves the bytes. */
   get hostName(): string {
     return (this.#target ?? this.url).host;
+  }
+
+  get isSecure(): boolean {
+    return (this.#target ?? this.url).protocol === "https:";
   }
 
   get hasRanges(): boolean {

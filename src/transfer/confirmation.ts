@@ -16,6 +16,8 @@ import { StartOver } from "./restart.ts";
 /** One reply that is over within this many milliseconds, or that a server reads in one go, is taken as one version. */
 const QUICK_REPLY = 2000;
 const ONE_READ = 64 << 10;
+const MOST_EARLY_PINGS = 8;
+const EARLY_PING_GAP = 20;
 
 /** What a request for one byte has shown. Without a verdict it got no usable reply. */
 interface Ping {
@@ -33,7 +35,7 @@ export class Confirmation {
   readonly #held: HeldBytes;
   readonly #wasResumed: boolean;
   readonly #startedAt = performance.now();
-  #early: Map<Contributor, Promise<Ping>> | undefined;
+  #early: Map<Contributor, { pings: Promise<Ping>[]; dueAt: number }> | undefined;
   #pinging: AbortController | undefined;
   #comparing: Promise<unknown> | undefined;
 
@@ -68,17 +70,18 @@ export class Confirmation {
     }).finally(() => this.#comparing = undefined);
   }
 
-  /** Asks ahead of time on an idle connection, so that the reply arrives just behind the last byte. */
-  sendEarly(timeLeft: number): void {
+  /** Asks ahead of time on idle connections, a few times over, so that one reply arrives just behind the last byte. */
+  sendEarly(timeLeft: number, now: number): void {
     for (const contributor of this.#contributors) {
       const { source, stats } = contributor;
-      if (timeLeft > 0.75 * stats.roundTrip || stats.idle.length === 0 || source.evidence.needsComparison) {
+      if (timeLeft > 1.25 * stats.roundTrip || stats.idle.length === 0 || source.evidence.needsComparison) {
         continue;
       }
-      if (stats.received === 0 || stats.segments.length >= stats.most || this.#early?.has(contributor)) {
-        continue;
-      }
-      (this.#early ??= new Map()).set(contributor, this.#ask(contributor, this.#attempt.signal, true));
+      if (stats.received === 0 || stats.segments.length >= stats.most) continue;
+      const early = (this.#early ??= new Map()).get(contributor) ?? { pings: [], dueAt: 0 };
+      if (now < early.dueAt || early.pings.length >= MOST_EARLY_PINGS) continue;
+      early.pings.push(this.#ask(contributor, this.#attempt.signal, true));
+      this.#early.set(contributor, { ...early, dueAt: now + Math.max(stats.roundTrip / 3, EARLY_PING_GAP) });
     }
   }
 
@@ -111,10 +114,11 @@ export class Confirmation {
       health.exhausted ||
       !(source.ranges === "yes" && !source.isPlain || hasSettledDate(source.evidence.first!))
     ) return;
-    let ping = await this.#early?.get(contributor);
-    if (!ping || ping.answeredAt < lastByteAt) {
-      ping = await this.#ask(contributor, this.#attempt.signal, true);
+    let ping: Ping | undefined;
+    for (const early of this.#early?.get(contributor)?.pings ?? []) {
+      ping ??= await early.then((each) => each.verdict && each.answeredAt >= lastByteAt ? each : undefined);
     }
+    ping ??= await this.#ask(contributor, this.#attempt.signal, true);
     if (ping.verdict !== "compare" || !source.hasRanges) return;
     await this.#compare(source, 0).catch((error) => {
       if (!isRemote(error)) throw error;
@@ -143,7 +147,7 @@ export class Confirmation {
     try {
       const reply = await source.requestPart({ start: 0, end: 1 }, stop.signal, "sample");
       const answeredAt = performance.now();
-      stats.latency.add(sentAt, reply.latency, reply.request.isWarm);
+      stats.latency.add(sentAt, reply.latency, reply.request.isWarm, true);
       await discard(reply);
       if (reply.facts.partial) stats.idle.push(rate);
       return { verdict: reply.facts.partial || hasDeadline ? reply.verdict : undefined, answeredAt };

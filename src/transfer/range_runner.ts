@@ -8,7 +8,7 @@ import { Scheduler } from "../schedule/scheduler.ts";
 import type { Segment } from "../schedule/segment.ts";
 import type { Sink } from "../sink/sink.ts";
 import { SourceHealth } from "../source/health.ts";
-import { type FileReply, isEmptyFile, RangeIgnored, type Source } from "../source/source.ts";
+import { type FileReply, isEmptyFile, LONGEST_SKIP, RangeIgnored, type Source } from "../source/source.ts";
 import { ChangedError, NetworkError, ProtocolError } from "../util/errors.ts";
 import { sum } from "../util/meter.ts";
 import type { Span } from "../util/spans.ts";
@@ -141,13 +141,13 @@ export class RangeRunner {
       network.pool.prepareFor(rate);
     }
     const { timeLeft } = scheduler;
-    if (this.#verifier.isIdle) this.confirmation.sendEarly(timeLeft);
+    if (this.#verifier.isIdle) this.confirmation.sendEarly(timeLeft, now);
     const isPaused = active.every(({ stats, health }) =>
       stats.segments.every(({ answeredAt, isSilent }) => answeredAt === undefined || isSilent) &&
       (stats.heldUntil > now || health.failedRounds > 0)
     );
     tracker.update(isPaused ? "waiting" : "downloading", now);
-    const isUrgent = Math.min(missing, 2 * scheduler.shape.window) < 1000 * rate ||
+    const isUrgent = Math.min(missing, 2 * scheduler.shape.window) < 1000 * rate || timeLeft < 1000 ||
       active.some(({ stats }) => stats.controller.phase === "start" && now - stats.startedAt < 1000);
     this.#ticker.within(isLarge && isUrgent ? QUICK_TICK : SLOW_TICK);
   }
@@ -206,7 +206,10 @@ export class RangeRunner {
   }
 
   #admit(source: Source, latency: number, idle: number): Contributor {
-    const stats = this.#scheduler.addSource(source.hostName, performance.now(), latency, idle);
+    const stats = this.#scheduler.addSource(source.hostName, performance.now(), {
+      taken: latency,
+      isSecure: source.isSecure,
+    }, idle);
     const health = new SourceHealth(source, this.#attempt.network);
     const contributor = { source, stats, health, replies: 0, lastByteAt: 0 };
     this.contributors.push(contributor);
@@ -252,7 +255,8 @@ export class RangeRunner {
     const reply = await source.requestPart(decoding ? { start: 0, end: Infinity } : asked, signal, "range");
     const { facts, request, verdict } = reply;
     try {
-      if (!facts.partial && stats.hasRanges && asked.start > 0) throw new RangeIgnored(source.hostName);
+      const isTooEarly = asked.start - facts.span!.start > (facts.partial ? LONGEST_SKIP : 0);
+      if (stats.hasRanges && isTooEarly) throw new RangeIgnored(source.hostName);
       if (!decoding && (facts.size ?? size) !== (size ?? facts.size)) throw source.changed();
       if (verdict === "compare" && facts.partial) this.confirmation.doubt(contributor, reply, asked.start);
       else if (verdict === "compare") this.#checkWholeReply(source);
