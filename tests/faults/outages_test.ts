@@ -1,14 +1,15 @@
 import assert from "node:assert/strict";
 import { download, downloadAll } from "../../src/mod.ts";
 import { Host } from "../../src/net/host.ts";
+import { Network } from "../../src/net/network.ts";
 import { noteCircumstances, Retries } from "../../src/net/retry.ts";
 import { NetworkError } from "../../src/util/errors.ts";
 import { echo, echoed, numbered } from "../batch/support.ts";
 import { Desk } from "../cli/desk.ts";
 import { MiB } from "../support/bytes.ts";
 import { testCases } from "../support/cases.ts";
-import { Origin } from "../support/origin.ts";
-import { afterBytes, deliver, hangUp, holdAfter, notFirst, times, when } from "../support/origin/faults.ts";
+import { Origin, reply } from "../support/origin.ts";
+import { afterBytes, hangUp, holdAfter, notFirst, times, when } from "../support/origin/faults.ts";
 import { BIG, FAST } from "../support/scene.ts";
 import { until } from "../support/wait.ts";
 
@@ -76,21 +77,26 @@ Deno.test("a batch waits out an outage, and fails no file", async () => {
   assert.deepEqual(desk.texts(), echoed(paths));
 });
 
-Deno.test("a file whose request always crashes the server fails, though the host has answered", async () => {
-  const paths = numbered(3);
-  await using desk = await Desk.open({
-    faults: [when(({ path }) => path.startsWith("/crash"), hangUp), echo],
-  });
-  const jobs = [...paths, "/crash"].map((path) => desk.url(path));
-  const options = { dir: desk.path(), maxConcurrentFiles: 1, signal: AbortSignal.timeout(MINUTE) };
-  const results = await Array.fromAsync(downloadAll(jobs, options));
-  assert.deepEqual(results.map(({ ok }) => ok), [true, true, true, false]);
+Deno.test("one file that crashes the server is no outage, but a second file or a refusal is", () => {
+  const outageAfter = (...silences: [path: string, wasAccepted: boolean][]) => {
+    const host = new Host(4);
+    host.noteReply(new URL("http://files.test/good"));
+    for (const [path, wasAccepted] of silences) {
+      host.noteSilence(new URL(path, "http://files.test"), wasAccepted);
+    }
+    return host.outageSince !== undefined;
+  };
+  assert.equal(outageAfter(["/crash", true], ["/crash", true]), false);
+  assert.equal(outageAfter(["/crash", true], ["/next", true]), true);
+  assert.equal(outageAfter(["/next", false]), true);
 });
 
-Deno.test("the first byte may take longer than the time to connect", async () => {
-  await using desk = await Desk.open({ faults: [deliver({ delay: 1500 })] });
-  await download(desk.small, { dir: desk.path(), connectTimeout: 1000 });
-  assert.equal(desk.origin.requests.length, 1);
+Deno.test("unless a timeout is given, a host's first byte may take longer than the usual one", async () => {
+  await using desk = await Desk.open({ faults: [() => ({ ...reply(200), delay: 800 })] });
+  // This stands in for the default of 30 s, without counting as given.
+  const network = Object.assign(new Network(), { timeout: 50 });
+  const { status } = await network.fetchSmall(desk.small, { maxBytes: 1 }).finally(() => network.close());
+  assert.deepEqual([status, desk.origin.requests.length], [200, 1]);
 });
 
 /** The waits that are granted, up to a hundred, after a host has been out of reach for `elapsed` milliseconds. */

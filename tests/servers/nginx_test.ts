@@ -9,7 +9,8 @@ import { until } from "../support/wait.ts";
 /** nginx sends a second's worth at once, so the limit has to be low for the file to be worth splitting. */
 const THROTTLED = "limit_rate 1m;";
 
-interface NginxCase extends Omit<Case, "check">, Omit<NginxOptions, "root"> {
+interface NginxCase extends Omit<Case, "before" | "check">, Omit<NginxOptions, "root"> {
+  before?(scene: Scene, log: () => string): unknown;
   /** Patterns that nginx's log must match. */
   logged?: RegExp[];
 }
@@ -25,7 +26,7 @@ function throughNginx({ tls, directives, logged = [], before, ...spec }: NginxCa
       const nginx = scene.cleanup.use(await startNginx({ root: scene.inputs, tls, directives }));
       scene.args[0] = nginx.url(PATH);
       log = nginx.log;
-      await before?.(scene);
+      await before?.(scene, log);
     },
     async check() {
       // nginx logs a request only after its last byte.
@@ -33,6 +34,15 @@ function throughNginx({ tls, directives, logged = [], before, ...spec }: NginxCa
       assert.doesNotMatch(log(), /^HTTP\/2/m, "HTTP/2 would put every range on one connection");
     },
   };
+}
+
+/** Keeps two requests open until haul has been turned away, so that it meets the limit however it is timed. */
+async function takePlacesUntilRefusal({ args, cleanup }: Scene, log: () => string): Promise<void> {
+  const replies = await Promise.all([1, 2].map(() => fetch(new URL("/slow", args[0]))));
+  const freed = until("a refusal", () => / 503 /.test(log()))
+    .finally(() => Promise.all(replies.map(({ body }) => body!.cancel())));
+  freed.catch(() => {});
+  cleanup.defer(() => freed);
 }
 
 const LATER_RANGE = /206 bytes=[1-9]/;
@@ -53,7 +63,14 @@ testCases(
     },
     { name: "limit_rate", directives: THROTTLED, args: SHA512, logged: [LATER_RANGE] },
     { name: "limit_rate over TLS", tls: true, directives: THROTTLED, logged: [LATER_RANGE] },
-    { name: "limit_conn", directives: `${THROTTLED} limit_conn clients 2;`, logged: [LATER_RANGE, / 503 /] },
+    {
+      name: "limit_conn",
+      directives:
+        `${THROTTLED} limit_conn clients 2; location = /slow { limit_rate 1k; try_files ${PATH} =404; }`,
+      args: ["-m", "1MiB"],
+      before: takePlacesUntilRefusal,
+      logged: [LATER_RANGE, / 503 /],
+    },
     {
       name: "limit_conn of one, with 429",
       directives: "limit_rate 2m; limit_conn clients 1; limit_conn_status 429;",

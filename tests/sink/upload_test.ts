@@ -65,13 +65,14 @@ async function startReceiver(handle = store, tls = false) {
 }
 
 /** Writes as the engine does: from one shared buffer, overwritten as soon as a write resolves. */
-async function feed(upload: Upload, data: Uint8Array) {
+async function feed(upload: Upload, data: Uint8Array, onWritten = () => {}) {
   const window = new Uint8Array(new SharedArrayBuffer(MiB + 3)).subarray(3);
   for (let offset = 0; offset < data.length; offset += MiB) {
     const piece = data.subarray(offset, offset + MiB);
     window.set(piece);
     await upload.write(window.subarray(0, piece.length));
     window.fill(0);
+    onWritten();
   }
 }
 
@@ -101,13 +102,12 @@ for (const tls of [false, true]) {
       );
       const data = Buffer.concat([bytes, bytes, bytes]);
       const headers = { authorization: "Bearer up", "content-length": "1" };
-      const upload = await receiver.start(size && data.length, { method: "POST", headers, timeout: 2000 });
-      let written = false;
-      const writing = feed(upload, data).then(() => written = true);
-      await until("the request", () => receiver.seen.length > 0);
-      // Longer than the timeout, which is only for the answer.
-      await sleep(2300);
-      assert.equal(written, false);
+      const upload = await receiver.start(size && data.length, { method: "POST", headers });
+      let written = 0;
+      const writing = feed(upload, data, () => written++);
+      await until("the request", () => receiver.seen.length > 0 && written > 0);
+      for (let before; before !== written; await sleep(100)) before = written;
+      assert.ok(written < data.length / MiB, "nothing held the writer back");
       const [{ request, chunks }] = receiver.seen;
       request.resume();
       await writing;
@@ -151,10 +151,6 @@ for (const size of [0, undefined]) {
 
 const refusals: Record<string, [Handler, RegExp]> = {
   "an early refusal": [(_, response) => response.writeHead(403).end(), /HTTP 403; check the upload's cred/],
-  "a refusal and a hang-up": [
-    ({ socket }) => socket.write("HTTP/1.1 413 No\r\n\r\n", () => socket.destroy()),
-    /HTTP 413/,
-  ],
   "a late refusal": [
     (request, response) => request.on("end", () => response.writeHead(500).end()),
     /HTTP 500/,
@@ -176,6 +172,37 @@ for (const [name, [handle, pattern]] of Object.entries(refusals)) {
     assert.equal(receiver.seen.length, 1);
   });
 }
+
+Deno.test("a refusal and a hang-up are reported by the refusal", async () => {
+  await using receiver = await startReceiver(({ socket }) =>
+    socket.write("HTTP/1.1 413 No\r\n\r\n", () => socket.destroy())
+  );
+  const starting = receiver.start(bytes.length).then(async (upload) => {
+    await until("the hang-up", () => receiver.seen[0]?.request.socket.destroyed);
+    return upload;
+  });
+  await assert.rejects(sendAll(starting), uploadError(/HTTP 413/));
+});
+
+Deno.test("the body waits a moment after the head, so that a refusal is not lost to a reset", async () => {
+  await using receiver = await startReceiver();
+  const startedAt = performance.now();
+  const upload = await receiver.start(1);
+  await upload.write(bytes.subarray(0, 1));
+  assert.ok(performance.now() - startedAt >= 45);
+  await upload.commit();
+});
+
+Deno.test("the timeout is for the answer, and not for a receiver that pauses", async () => {
+  await using receiver = await startReceiver((request) => request.pause());
+  const upload = await receiver.start(undefined, { timeout: 20 });
+  const writing = upload.write(new Uint8Array(32 * MiB));
+  await until("the request", () => receiver.seen.length > 0);
+  await sleep(300);
+  receiver.seen[0].request.resume();
+  await assert.doesNotReject(writing);
+  await upload.abort();
+});
 
 Deno.test("a receiver may begin its answer while it reads", async () => {
   await using receiver = await startReceiver((request, response) => {
