@@ -63,7 +63,7 @@ function quirks(random: Random, file: Uint8Array): Record<string, Fault> {
     "connections drop": deliver({ dropAfter: piece }),
     "chunked ranges": deliver({ framing: "chunked" }),
     "sloppy Content-Range": contentRange((first, last, size) => `bytes=${first}-${last}/${size}`),
-    "bounded ranges only": refuseRangesOver(random.pick([MiB, 1000 * MiB]), 400),
+    "bounded ranges only": refuseRangesOver(random.pick([2 * MiB, 1000 * MiB]), 400),
     "200 for a whole range": wholeRangeAs200(file.length),
     "ranges under status 200": rangesAs200,
     "a cookie gate": cookieGate,
@@ -173,10 +173,10 @@ function addMirror(plan: Plan, random: Random, seed: number, isSourceSteady: boo
     "a dead mirror": { faults: [hangUp] },
   };
   // While the first URL gives nothing, another file cannot be known for one.
-  if (isSourceSteady) {
+  if (isSourceSteady && plan.versions.length === 1) {
     mirrors["a mirror with another file"] = holding(sampleBytes(file.length, ~seed), { rate });
   }
-  // A good mirror makes up for a file that vanishes or is damaged.
+  // A good mirror makes up for a file that vanishes or is damaged. If the file changes, mirrors keep the old one.
   const label = plan.mayFail ? "a good mirror" : random.pick(Object.keys(mirrors));
   plan.mayFail = undefined;
   plan.labels.push(label);
@@ -231,7 +231,7 @@ export function planFor(seed: number): Plan {
     plan.signsRanges = true;
     plan.labels.push("links signed for one range");
   }
-  if (plan.versions.length === 1 && random.chance(0.3)) {
+  if (random.chance(0.3)) {
     addMirror(
       plan,
       random,

@@ -298,6 +298,9 @@ testCases("--update", [
   },
   updated("replaces a file of which two bytes changed", PATCHED, {}, { headers: LATER }),
   updated("replaces a file that was rolled back to an older one", PATCHED, {}, { headers: EARLIER }),
+  updated("replaces a file that is written again within the second of its date", PATCHED, {
+    headers: { date: LAST_MODIFIED },
+  }),
   updated("replaces a file that shrank under the same date", SMALL, {}),
   updated("replaces a file that became empty", new Uint8Array(), {}, { headers: LATER }),
   updated("replaces a changed file without validators", PATCHED, { headers: NO_VALIDATORS }),

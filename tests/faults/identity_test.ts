@@ -133,6 +133,7 @@ function overwritten(name: string, origin: OriginOptions, after: ReplyHeaders, .
   return { name, origin: { rate: LONG_REPLY, ...origin, faults }, args: ["-c", "1", ...args], bytes: OTHER };
 }
 
+const GROWN = sampleBytes(BIG.length + 5000, 2);
 const WITHOUT_RANGES = { headers: { "accept-ranges": "none" }, faults: [ignore("range")] };
 
 testCases("a file that is overwritten in place just before its end", [
@@ -146,6 +147,13 @@ testCases("a file that is overwritten in place just before its end", [
     { ...WITHOUT_RANGES, headers: { ...WITHOUT_RANGES.headers, ...NO_DATE } },
     NO_DATE,
   ),
+  {
+    ...overwritten("it grows too, on a server that ignores ranges without saying so", {
+      headers: { "accept-ranges": undefined },
+      faults: [ignore("range"), when(NEAR_THE_END, whole(GROWN, LATER))],
+    }, LATER),
+    bytes: GROWN,
+  },
   overwritten("the server is busy when it is first asked again", {
     faults: [when(NEAR_THE_END, when(times(1, firstByteOnly), refuse(503)))],
   }, LATER),

@@ -102,6 +102,15 @@ testCases("mirrors", [
     origin: { dropAfter: 512 * KiB, faults: [when(notFirst, hangUp)] },
     mirrors: [{}],
   },
+  ...["the first URL", "a mirror"].map((name, index): Case => {
+    const dying = { headers: NO_VALIDATORS, faults: [shortRanges(100 * KiB), when(afterBytes(MiB), hangUp)] };
+    return {
+      name: `${name} has no validators and is gone for good midway`,
+      origin: index === 0 ? dying : {},
+      mirrors: [index === 1 ? dying : {}],
+      awaits: ({ origin, mirrors }) => [origin, ...mirrors][index].bytesSent >= MiB,
+    };
+  }),
   {
     name: "no source is left",
     origin: { files: {} },

@@ -20,9 +20,9 @@ const oneSecond = fc.constantFrom(-1000, 1000);
 const TABLE = {
   "another size": [{ size: 11 }, "different"],
   "an unknown size": [{ size: undefined }, "all"],
-  "the server's own date": [{ lead: 0 }, "dated"],
+  "the server's own date": [{ lead: 0, isDateFresh: false }, "dated"],
   "that date, rounded by the file system": [
-    { modified: oddSecond, lead: oneSecond, isCoarse: true },
+    { modified: oddSecond, lead: oneSecond, isCoarse: true, isDateFresh: false },
     "dated",
   ],
   "a date that only looks rounded": [{ modified: oddSecond, lead: oneSecond, isCoarse: false }, "all"],

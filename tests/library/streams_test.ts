@@ -7,13 +7,14 @@ import {
   afterBytes,
   deliver,
   holdAfter,
+  overwriteInPlace,
   refuse,
   respan,
   serve,
   times,
   when,
 } from "../support/origin/faults.ts";
-import { BIG, NO_VALIDATORS, SAME_START, SMALL } from "../support/scene.ts";
+import { BIG, LATER, NO_VALIDATORS, SAME_START, SMALL } from "../support/scene.ts";
 import { until } from "../support/wait.ts";
 import { LIBRARY, runProgram } from "./program.ts";
 
@@ -133,4 +134,9 @@ Deno.test("streams in a row give their windows back", async () => {
   assert.equal(code, 0, stderr);
   const sizes = stdout.trim().split("\n").map(Number);
   assert.ok(sizes.at(-1)! - sizes[0] < 4 * 96 * MiB, `resident bytes: ${sizes}`);
+});
+
+Deno.test("a stream fails if its file is overwritten in place during the last reply", async () => {
+  await using desk = await Desk.open({ faults: [overwriteInPlace(afterBytes(7 * MiB), SAME_START, LATER)] });
+  await assert.rejects(bytesOf(await stream(desk.big, { concurrency: 1, chunkSize: 3 * MiB })), ChangedError);
 });
