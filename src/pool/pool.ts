@@ -1,12 +1,14 @@
 import { later } from "../util/timers.ts";
 import { MainThread, startThread, type Thread } from "./thread.ts";
 
-export const CORES: number = navigator.hardwareConcurrency;
+const CORES: number = navigator.hardwareConcurrency;
 /** The main thread reads replies too, and each worker costs about 15 MB. */
 const MAX_READERS = Math.max(1, Math.min(CORES - 1, 4));
 const MAX_HASHERS = Math.max(1, Math.min(CORES >> 1, 4));
 /** Bytes a millisecond that one thread moves with time to spare, TLS included. */
 export const THREAD_RATE = 120_000;
+/** The most that all cores can take in over TLS. */
+export const MACHINE_RATE: number = CORES * 400_000;
 /** Starting a worker blocks the main thread for 30 ms, so the requests in hand get this long to go out first. */
 const START_DELAY = 16;
 /** The origins whose idle connections are remembered. */
@@ -44,7 +46,8 @@ export class Pool {
   prepareFor(rate: number): void {
     this.#rate = rate;
     if (this.#readers.length >= this.#wantedReaders) return;
-    this.#cancelStart ??= later(START_DELAY, () => this.#startReaders());
+    if (rate > THREAD_RATE) this.#startReaders();
+    else this.#cancelStart ??= later(START_DELAY, () => this.#startReaders());
   }
 
   /**
@@ -53,14 +56,17 @@ export class Pool {
    */
   threadForRequest(origin: string, kind: "range" | "throttled" | "other"): [PooledThread, isWarm: boolean] {
     const idle = this.#idle.get(origin) ?? [];
-    const worker = kind === "range" ? leastLoaded(this.#readyReaders) : undefined;
+    const isFast = this.#rate > THREAD_RATE;
+    const worker = kind === "range" ? leastLoaded(isFast ? this.#readers : this.#readyReaders) : undefined;
     // At a rate that one thread cannot carry, a handshake on a free worker is quicker than a turn on a busy thread.
     const isOverloaded = (place: PooledThread): boolean =>
-      worker !== undefined && this.#rate > THREAD_RATE && place.load > worker.load;
+      worker !== undefined && isFast && place.load > worker.load;
     const index = idle.findLastIndex((place) =>
       kind === "throttled" ? place === this.main : !isOverloaded(place)
     );
-    return index >= 0 ? [idle.splice(index, 1)[0], true] : [worker ?? this.main, false];
+    return index >= 0
+      ? [idle.splice(index, 1)[0], true]
+      : [worker && !(isFast && worker.load > this.main.load) ? worker : this.main, false];
   }
 
   /** Notes that a connection on `place` was kept alive. */
@@ -95,6 +101,7 @@ export class Pool {
   }
 
   #startReaders(): void {
+    this.#cancelStart?.();
     this.#cancelStart = undefined;
     while (this.#readers.length < this.#wantedReaders) {
       const reader = { thread: startThread(this.#onWorkerFailure), load: 0 };

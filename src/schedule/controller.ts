@@ -1,5 +1,5 @@
 // How many connections a source gets. docs/speed.md explains each rule.
-import { clamp, sum } from "../util/meter.ts";
+import { sum } from "../util/meter.ts";
 import type { Latency } from "./latency.ts";
 
 /** Enough to show whether more connections add speed, and few enough to be no burden if they do not. */
@@ -12,6 +12,7 @@ const STILL_GROWING = 1.3;
 export const PAYBACK_ROUNDS = 30;
 /** The rounds of work that each of many connections should have. */
 const ROUNDS_EACH = 4;
+const LARGEST_INITIAL_WINDOW = 96 << 10;
 const BASELINE_ROUNDS = 4;
 /** The least gain that is more than noise, and the share of the baseline below which the path has changed. */
 const GAIN = 0.15;
@@ -32,8 +33,9 @@ export interface Round {
 export interface Outlook {
   missing: number;
   latency: Latency;
-  /** The most connections that could be of use. */
-  most: number;
+  maxConnections: number;
+  /** Bytes a millisecond that the processor can take in. Connections beyond that only get in each other's way. */
+  machineRate: number;
 }
 
 /** Starts with one connection, and adds more only on evidence that the path is not full. Pure: no clock, no I/O. */
@@ -46,53 +48,58 @@ export class Controller {
   #rounds: Round[] = [];
   /** What the path carried before the last step up. */
   #baseline = 0;
+  #bestLead = 0;
 
   constructor(width: number) {
     this.width = width;
   }
 
-  /** Takes in a round. Returns the reason if that led to a decision. */
-  update(round: Round, outlook: Outlook): string | undefined {
-    const rounds = this.#rounds;
-    if (rounds.push(round) > HISTORY) rounds.shift();
-    const recent = rounds.slice(-BASELINE_ROUNDS);
-    if (recent.length === BASELINE_ROUNDS) this.best = Math.max(this.best, rateOf(recent));
-    if (
-      outlook.missing / Math.max(rateOf(recent), this.phase === "start" ? this.best : 0) <
-        PAYBACK_ROUNDS * outlook.latency.roundTrip
-    ) return undefined;
+  add(round: Round): void {
+    if (this.#rounds.push(round) > HISTORY) this.#rounds.shift();
+    if (this.#rounds.length >= BASELINE_ROUNDS) {
+      this.best = Math.max(this.best, rateOf(this.#rounds.slice(-BASELINE_ROUNDS)));
+    }
+    this.#bestLead = Math.max(this.#bestLead, leadRateOf(this.#rounds.slice(-2)));
+  }
+
+  /** Returns the reason if the evidence so far leads to a decision. */
+  decide(outlook: Outlook): string | undefined {
+    if (this.#rounds.length === 0) return undefined;
+    const rate = Math.max(
+      rateOf(this.#rounds.slice(-BASELINE_ROUNDS)),
+      this.phase === "start" ? this.best : 0,
+    );
+    if (outlook.missing / rate < PAYBACK_ROUNDS * outlook.latency.roundTrip) return undefined;
     if (this.phase === "start") return this.#afterSlowStart(outlook);
     if (this.phase === "wide") return this.#keepWide(outlook);
-    return this.width < FEW ? this.#tryFew(outlook) : this.#judgeFew(outlook);
+    return this.width < Math.min(FEW, this.#most(outlook)) ? this.#tryFew(outlook) : this.#judgeFew(outlook);
   }
 
   /** One connection that has stopped speeding up either fills the path, and then packets queue, or is held back. */
   #afterSlowStart(outlook: Outlook): string | undefined {
     const rounds = this.#rounds.slice(-3);
-    const lead = (some: Round[]): number =>
-      sum(some, (round) => round.leadBytes) / sum(some, (round) => round.duration);
-    if (rounds.length < 3 || lead(rounds.slice(2)) > STILL_GROWING * lead(rounds.slice(0, 2))) {
-      return undefined;
-    }
+    // The first rounds of a slow start are a few packets, which grow unevenly.
+    if (rounds.length < (rounds[0].leadBytes > LARGEST_INITIAL_WINDOW ? 2 : 3)) return undefined;
+    if (leadRateOf(rounds.slice(-1)) > STILL_GROWING * leadRateOf(rounds.slice(0, -1))) return undefined;
     const isQueued = outlook.latency.isQueued(rounds[0].startedAt);
     if (isQueued === undefined) return undefined;
-    if (!isQueued) {
-      return this.#widen(outlook, "one connection has stopped speeding up, and the path has no queue");
-    }
-    return this.#decide("narrow", this.width, "packets queue, so the path is full");
+    return isQueued
+      ? this.#settle("narrow", this.width, "packets queue, so the path is full")
+      : this.#widen(outlook, "one connection has stopped speeding up, and the path has no queue");
   }
 
   /** A queue can be other people's traffic, or a slow server, where more connections do add speed. */
-  #tryFew({ missing, latency }: Outlook): string | undefined {
+  #tryFew(outlook: Outlook): string | undefined {
+    const { missing, latency } = outlook;
     const alone = this.#rounds.filter(({ connections }) => connections === 1);
     if (alone.length < BASELINE_ROUNDS) return undefined;
     const hasCollapsed = this.#hasCollapsed(this.best);
     // Once others have taken its end, the first request has to be closed, and loses what is in flight.
     if (!hasCollapsed && rateOf(alone) * latency.current > WASTE_BUDGET * missing) return undefined;
     this.#baseline = hasCollapsed ? rateOf(alone) : Math.max(rateOf(alone), (1 - GAIN) * this.best);
-    return this.#decide(
+    return this.#settle(
       "narrow",
-      FEW,
+      Math.min(FEW, this.#most(outlook)),
       hasCollapsed ? "the rate has fallen" : "a trial of a few costs little",
     );
   }
@@ -108,23 +115,27 @@ export class Controller {
 
   /** The width was set for a rate and a limit that may no longer hold. */
   #keepWide(outlook: Outlook): string | undefined {
-    const isDue = this.width < outlook.most && this.#hasCollapsed(this.best);
-    return isDue ? this.#widen(outlook, "the rate has fallen") : undefined;
+    if (this.width >= outlook.maxConnections || !this.#hasCollapsed(this.best)) return undefined;
+    this.best = rateOf(this.#rounds);
+    this.#bestLead = leadRateOf(this.#rounds);
+    return this.#widen(outlook, "the rate has fallen");
   }
 
   #hasCollapsed(from: number): boolean {
     return this.#rounds.length === HISTORY && rateOf(this.#rounds) < COLLAPSE * from;
   }
 
-  #widen({ missing, latency, most }: Outlook, reason: string): string {
-    const rounds = this.#rounds.slice(-3);
-    const eachRound = sum(rounds, (round) => round.leadBytes) / sum(rounds, (round) => round.duration) *
-      latency.roundTrip;
-    const width = clamp(Math.ceil(missing / eachRound / ROUNDS_EACH), Math.max(2, this.width), most);
-    return this.#decide("wide", width, reason);
+  #widen(outlook: Outlook, reason: string): string {
+    const eachRound = leadRateOf(this.#rounds.slice(-3)) * outlook.latency.roundTrip;
+    const worthwhile = Math.max(2, this.width, Math.ceil(outlook.missing / eachRound / ROUNDS_EACH));
+    return this.#settle("wide", Math.min(worthwhile, this.#most(outlook)), reason);
   }
 
-  #decide(phase: Controller["phase"], width: number, reason: string): string {
+  #most({ maxConnections, machineRate }: Outlook): number {
+    return Math.min(maxConnections, Math.max(2, Math.ceil(machineRate / this.#bestLead)));
+  }
+
+  #settle(phase: Controller["phase"], width: number, reason: string): string {
     this.phase = phase;
     this.width = width;
     this.#rounds = [];
@@ -134,4 +145,8 @@ export class Controller {
 
 function rateOf(rounds: Round[]): number {
   return sum(rounds, (round) => round.bytes) / sum(rounds, (round) => round.duration);
+}
+
+function leadRateOf(rounds: Round[]): number {
+  return sum(rounds, (round) => round.leadBytes) / sum(rounds, (round) => round.duration);
 }

@@ -9,7 +9,8 @@ export const MIN_PIECE: number = 32 << 10;
 /** A file of this size is through before a second connection could answer, unless the first crawls. */
 export const SMALL_FILE: number = 1 << 20;
 /** Each request costs its connection a round trip, so a piece is divided no further when it would last this few. */
-const LAST_PIECE_ROUNDS = 8;
+export const LAST_PIECE_ROUNDS = 8;
+const GOLDEN_RATIO = 0.618034;
 
 /** What stays the same for a whole download. */
 export interface Shape {
@@ -20,8 +21,8 @@ export interface Shape {
   /** How far past the consumer bytes may be written. */
   window: number;
   maxConnections: number;
-  /** The most connections worth having once each carries more than `threadRate`, which keeps a core busy. */
-  threadBound?: { threadRate: number; connections: number };
+  /** Bytes a millisecond that the processor can take in. */
+  machineRate: number;
 }
 
 /** How the download stands. */
@@ -43,31 +44,39 @@ export function scouting(shape: Shape, missing: number): { count: number; piece:
  * Milliseconds that a piece should take. Rates drift, so a connection takes half of its share of what is left, and
  * comes back for more. All then end together, without any being closed.
  */
-export function pieceDuration(shape: Shape, { missing, capacity }: Forecast, source: SourceStats): number {
+function pieceDuration(
+  shape: Shape,
+  { missing, capacity }: Forecast,
+  source: SourceStats,
+  stagger: number,
+): number {
   const left = missing / capacity;
   const gap = source.latency.current;
   // Where the host allows no spare connection to fill the gaps between requests, each gap is lost time.
   const isTight = source.most < source.controller.width && source.most <= FEW;
-  const share = shape.isOrdered ? 1 / 4 : isTight ? 1 : 1 / 2;
+  const share = shape.isOrdered ? stagger / 4 : isTight ? 1 : stagger / 2;
   const duration = left > LAST_PIECE_ROUNDS * gap
-    ? Math.max(left * share, LAST_PIECE_ROUNDS / 2 * gap)
+    ? Math.max(left * share, LAST_PIECE_ROUNDS / 2 * gap * stagger)
     : left;
   // The other half of the window lets the rest go on while the piece at the front finishes.
-  return Math.min(Math.max(gap, Math.min(duration, left - gap)), shape.window / 2 / capacity);
+  return Math.min(Math.max(gap, Math.min(duration, left - gap / 2)), shape.window / 2 / capacity * stagger);
 }
 
-/** The bytes to claim for a connection that carries `rate`, or whose rate is unknown. */
+/** The bytes to claim for a connection that carries `rate`, or whose rate is unknown. `index` counts the pieces. */
 export function pieceSize(
   shape: Shape,
   forecast: Forecast,
   source: SourceStats,
-  rate: number | undefined,
+  rate?: number,
+  index = 0,
 ): number {
   const { missing, connections, capacity } = forecast;
-  const cautious = Math.min(missing / 4, shape.window / 2) / connections;
+  // Pieces of one length would all end together, and leave the path idle for a round trip.
+  const stagger = 1.25 - (index * GOLDEN_RATIO % 1) / 2;
+  const cautious = Math.min(missing / 4, shape.window / 2) / connections * stagger;
   const size = capacity === 0
     ? cautious
-    : (rate ?? source.typicalRate) * pieceDuration(shape, forecast, source);
+    : (rate ?? source.typicalRate) * pieceDuration(shape, forecast, source, stagger);
   return Math.ceil(Math.max(MIN_PIECE, rate === undefined ? Math.min(size || cautious, cautious) : size));
 }
 

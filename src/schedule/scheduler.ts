@@ -1,7 +1,15 @@
 import { sum } from "../util/meter.ts";
 import { type Span, Spans } from "../util/spans.ts";
 import { FEW, PAYBACK_ROUNDS } from "./controller.ts";
-import { cutPiece, type Forecast, pieceSize, scouting, type Shape, SMALL_FILE } from "./pieces.ts";
+import {
+  cutPiece,
+  type Forecast,
+  LAST_PIECE_ROUNDS,
+  pieceSize,
+  scouting,
+  type Shape,
+  SMALL_FILE,
+} from "./pieces.ts";
 import type { FirstReply } from "./latency.ts";
 import { Segment } from "./segment.ts";
 import { SourceStats } from "./source_stats.ts";
@@ -38,6 +46,7 @@ export class Scheduler {
   readonly sources: SourceStats[] = [];
   readonly #trace: ((line: string) => void) | undefined;
   #now = 0;
+  #assigned = 0;
   #ceiling = Infinity;
   #orders: Orders = { open: [], close: [], ping: [] };
   #forecast: Forecast = { missing: 0, capacity: 0, connections: 1 };
@@ -132,7 +141,7 @@ export class Scheduler {
       else if (!isLate) this.#checkSilence(segment);
       if (!segment.isSlow) this.#extend(segment);
     }
-    if (!isThrottled && !isLate) this.#trimSlowest();
+    if (!isThrottled && !isLate) this.#trim();
     for (const source of this.sources) {
       if (isThrottled) source.scouts = 0;
       while (this.#hasVacancy(source) && this.#assign(source));
@@ -153,13 +162,17 @@ export class Scheduler {
     const isWindowFull = this.#ceiling < this.shape.size && this.done.front >= this.#ceiling;
     if (isThrottled || isWindowFull) return source.restartRound(now);
     const round = source.endRound(now);
-    if (!round) return;
-    this.#trace?.(describeRound(source));
-    const { threadBound, maxConnections } = this.shape;
-    const isThreadBound = threadBound && round.leadBytes / round.duration > threadBound.threadRate;
-    const most = Math.min(maxConnections, isThreadBound ? threadBound.connections : Infinity);
-    const outlook = { missing: this.#missing, latency: source.latency, most };
-    const decision = source.hasRanges ? source.controller.update(round, outlook) : undefined;
+    if (round) {
+      source.controller.add(round);
+      this.#trace?.(describeRound(source));
+    }
+    // At the start, the reply that shows a queue may come at any time in a round.
+    if (!source.hasRanges || (!round && source.controller.phase !== "start")) return;
+    const decision = source.controller.decide({
+      ...this.shape,
+      missing: this.#missing,
+      latency: source.latency,
+    });
     if (decision) this.#trace?.(`${source.name} ${decision}`);
   }
 
@@ -225,35 +238,33 @@ export class Scheduler {
     );
   }
 
-  /** Frees the end of a claim that would finish late: while others would be idle, or while a consumer waits for it. */
-  #trimSlowest(): void {
+  /** Frees the ends of claims that would finish late: near the end, while others idle, or while a consumer waits. */
+  #trim(): void {
     const { missing, capacity, connections } = this.#forecast;
-    const helpers = this.sources.filter((source) => this.#hasVacancy(source));
-    const isIdle = helpers.length > 0 && this.#free().length === 0;
-    const isAwaited = ({ position }: Segment): boolean =>
-      this.shape.isOrdered && connections > 1 && position === this.done.front;
-    const [slowest] = this.segments
-      .filter((each) =>
-        (isIdle || isAwaited(each)) && !each.isAtLimit && each.isMeasured && each.source.hasRanges
-      )
-      .sort((a, b) => this.#finishingTime(b) - this.#finishingTime(a));
-    if (!slowest) return;
-    const { source, position, limit } = slowest;
-    const gap = Math.max(source.latency.current, ...helpers.map(({ nextDelay }) => nextDelay));
+    const isIdle = this.sources.some((source) => this.#hasVacancy(source)) && this.#free().length === 0;
+    const gap = Math.max(...this.sources.map(({ latency }) => latency.current));
+    const delay = isIdle ? Math.min(...this.sources.map(({ nextDelay }) => nextDelay)) : gap;
     // On a full path the others cannot go faster than the path has gone, however many they are.
     const best = sum(
       this.sources,
       ({ controller }) => controller.phase === "narrow" ? controller.best : Infinity,
     );
     const claimed = sum(this.segments, (segment) => segment.limit - segment.position);
-    const due = gap + (isIdle ? claimed : missing / 2) / Math.min(best, capacity);
-    // The request will have to be closed at its new limit, which loses a round trip of its bytes and its connection.
-    if (!(this.#finishingTime(slowest) > due + Math.max(2 * gap, isIdle ? due / 4 : due))) return;
-    slowest.limit = position + Math.floor(slowest.rate! * (isIdle ? due : gap));
-    slowest.isSlow ||= slowest.rate! < capacity / connections / 2;
-    this.#trace?.(
-      `${source.name} ${describeSpan(slowest)}: would end late, so ${limit - slowest.limit} bytes are free`,
-    );
+    const left = (isIdle ? claimed : missing) / Math.min(best, capacity);
+    const isEnding = isIdle || (connections > 1 && left < LAST_PIECE_ROUNDS * gap);
+    for (const segment of this.segments) {
+      const { source, position, limit, rate } = segment;
+      const isAwaited = this.shape.isOrdered && connections > 1 && position === this.done.front;
+      if (!(isEnding || isAwaited) || !segment.isMeasured || !source.hasRanges) continue;
+      // The request will have to be closed at its new limit, which loses a round trip of its bytes and its connection.
+      const due = delay + left;
+      if (!(this.#finishingTime(segment) > due + Math.max(2 * gap, isEnding ? due / 4 : 0))) continue;
+      segment.limit = position + Math.floor(rate! * (isEnding ? left : gap));
+      segment.isSlow ||= rate! < capacity / connections / 2;
+      this.#trace?.(
+        `${source.name} ${describeSpan(segment)}: would end late, so ${limit - segment.limit} bytes are free`,
+      );
+    }
   }
 
   #finishingTime({ position, limit, rate, source, answeredAt, askedAt }: Segment): number {
@@ -295,7 +306,7 @@ export class Scheduler {
     const rate = source.idle.at(-1);
     const size = isScout
       ? scouting(shape, this.#missing).piece
-      : pieceSize(shape, this.#forecast, source, rate);
+      : pieceSize(shape, this.#forecast, source, rate, this.#assigned);
     // Behind a slow consumer the window opens a little at a time; wait for a piece that is worth a request.
     if (gap.end === this.#ceiling && gap.end < shape.size && length(gap) < Math.min(size, shape.window / 4)) {
       return false;
@@ -312,6 +323,7 @@ export class Scheduler {
       segment.end = gap.end === this.#ceiling ? this.#endOfGap(gap) : gap.end;
     }
     if (isScout) source.scouts--;
+    this.#assigned++;
     source.segments.push(segment);
     this.#orders.open.push(segment);
     this.#trace?.(`${source.name} ${describeSpan(segment)}: asked${isScout ? ", as a scout" : ""}`);

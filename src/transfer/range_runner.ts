@@ -1,7 +1,7 @@
 import { shownUrl } from "../http/url.ts";
 import { SAMPLE_SIZE } from "../identity/samples.ts";
 import { hasSettledDate } from "../identity/version.ts";
-import { CORES, THREAD_RATE } from "../pool/pool.ts";
+import { MACHINE_RATE, THREAD_RATE } from "../pool/pool.ts";
 import { FEW } from "../schedule/controller.ts";
 import { SMALL_FILE } from "../schedule/pieces.ts";
 import { Scheduler } from "../schedule/scheduler.ts";
@@ -61,7 +61,7 @@ export class RangeRunner {
       isOrdered: sink.window !== Infinity || verifier.follows || sink.prefersOrder === true,
       window: sink.window >= size ? Infinity : sink.window,
       maxConnections: concurrency,
-      threadBound: { threadRate: THREAD_RATE, connections: Math.max(FEW, 2 * CORES) },
+      machineRate: MACHINE_RATE,
     };
     const seconds = (): string => ((performance.now() - this.#startedAt) / 1000).toFixed(3);
     this.#scheduler = new Scheduler(shape, sink.done, onTrace && ((line) => onTrace(`${seconds()} ${line}`)));
@@ -130,15 +130,18 @@ export class RangeRunner {
       if (orders.close.includes(request.segment)) request.close();
       else request.obey();
     }
+    const rate = sum(active, ({ stats }) => stats.rate);
+    if (
+      !network.throttle &&
+      (this.#requests.size + orders.open.length > FEW || (rate > THREAD_RATE && missing > 200 * rate))
+    ) {
+      network.pool.prepareFor(rate);
+    }
     for (const segment of orders.open) this.#start(segment);
     for (const contributor of active) {
       if (orders.ping.includes(contributor.stats)) {
         this.confirmation.ping(contributor).then(() => this.#ticker.within(0));
       }
-    }
-    const rate = sum(active, ({ stats }) => stats.rate);
-    if (!network.throttle && (this.#requests.size > FEW || (rate > THREAD_RATE && missing > 200 * rate))) {
-      network.pool.prepareFor(rate);
     }
     const { timeLeft } = scheduler;
     if (this.#verifier.isIdle) this.confirmation.sendEarly(timeLeft, now);
