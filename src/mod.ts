@@ -4,18 +4,13 @@
  * @module
  */
 export { downloadAll } from "./api/download_all.ts";
-export type { BatchOptions, Job, JobResult } from "./batch/job.ts";
+export type { BatchOptions, Job, JobResult, StoredChecksum } from "./batch/job.ts";
 export type { Algorithm, Digest } from "./checksum/digest.ts";
 export * from "./util/errors.ts";
 export { ClosedPipeError, type Outlet } from "./sink/stream/outlet.ts";
-export {
-  deletePartial,
-  download,
-  inspect,
-  type Inspection,
-  stream,
-  type StreamOptions,
-} from "./api/download.ts";
+export { deletePartial } from "./api/delete_partial.ts";
+export { download, stream, type StreamOptions } from "./api/download.ts";
+export { inspect, type Inspection } from "./api/inspect.ts";
 export type { Notice, RateLimiter, SessionOptions, Traffic } from "./net/options.ts";
 export type { Refusal, Signer, UnsignedRequest } from "./net/signer.ts";
 export type { CustomHash, DownloadOptions, Preview } from "./transfer/options.ts";

@@ -4,7 +4,7 @@ import { Engine } from "../transfer/engine.ts";
 import { resolveSharedOptions } from "./options.ts";
 import { Batch } from "../batch/batch.ts";
 import type { BatchOptions, Job, JobResult } from "../batch/job.ts";
-import { currentFolder } from "../batch/names.ts";
+import { currentFolder } from "../util/paths.ts";
 import { Expansion, type Jobs } from "../resolve/expansion.ts";
 
 /**

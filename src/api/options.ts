@@ -3,7 +3,7 @@ import { settleHeaders } from "../http/headers.ts";
 import { parseUrl } from "../http/url.ts";
 import type { DownloadOptions, ResolvedOptions } from "../transfer/options.ts";
 import { UsageError } from "../util/errors.ts";
-import { joinPath } from "../util/paths.ts";
+import { currentFolder, joinPath } from "../util/paths.ts";
 
 /** The least value of each option that is a number. */
 const LEAST = {
@@ -72,15 +72,6 @@ export function resolveSharedOptions(options: DownloadOptions): Omit<ResolvedOpt
 
 export function resolveOptions(url: string | URL, options: DownloadOptions): ResolvedOptions {
   return { ...resolveSharedOptions(options), urls: [url, ...options.mirrors ?? []].map(parseUrl) };
-}
-
-/** Nothing if it has been removed; absolute paths still work then. */
-function currentFolder(): string | undefined {
-  try {
-    return Deno.cwd();
-  } catch {
-    return undefined;
-  }
 }
 
 function uploadMethod(method: string): string {

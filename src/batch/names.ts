@@ -1,6 +1,6 @@
 import { withSuffix } from "../http/file_name.ts";
 import { isPartName } from "../sink/file/part_file.ts";
-import { baseName, joinPath } from "../util/paths.ts";
+import { baseName, currentFolder, joinPath } from "../util/paths.ts";
 import { IS_WINDOWS } from "../util/system.ts";
 import { stableHash } from "../text/stable_hash.ts";
 import { NumberMap } from "./number_map.ts";
@@ -75,15 +75,6 @@ export function shardOf(id: string, count: number): number {
 
 function asNumber(hash: string): number {
   return parseInt(hash.slice(0, 13), 16);
-}
-
-/** Nothing if it has been removed; absolute destinations still work then. */
-export function currentFolder(): string | undefined {
-  try {
-    return Deno.cwd();
-  } catch {
-    return undefined;
-  }
 }
 
 /** One spelling for all that name the same file. */

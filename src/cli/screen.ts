@@ -1,4 +1,4 @@
-import { writeAll } from "../pool/target.ts";
+import { writeAll } from "../util/files.ts";
 import { environment } from "../util/system.ts";
 
 const encoder = new TextEncoder();

@@ -4,7 +4,7 @@ import { missingPermission } from "../util/local_error.ts";
 import { ClosedPipeError } from "../sink/stream/outlet.ts";
 import { formatDuration, formatSize } from "../text/units.ts";
 import { type Download, download } from "../api/download.ts";
-import type { DownloadOptions } from "../transfer/options.ts";
+import type { Engine } from "../transfer/engine.ts";
 import type { Progress } from "../transfer/progress.ts";
 import { speed } from "./drawing.ts";
 import { Events } from "./events.ts";
@@ -21,7 +21,7 @@ export async function runSingle(
   url: string,
   flags: Flags,
   signal: AbortSignal,
-  start: (url: string, options: DownloadOptions) => Promise<Download> = download,
+  engine?: Engine,
 ): Promise<number> {
   const isPiped = flags.output === "-";
   const isChecked = [flags.sha512, flags.sha256, flags.md5, flags.checksum].some((sum) => sum !== undefined);
@@ -32,7 +32,7 @@ export async function runSingle(
   const view = isShown ? singleView(reporter, flags.verbose ?? false) : undefined;
   let latest: Progress | undefined;
   try {
-    const result = await start(url, {
+    const result = await download(url, {
       ...batchOptions(flags),
       output: isPiped ? stdoutOutlet() : flags.output,
       mirrors: flags.mirror,
@@ -45,7 +45,7 @@ export async function runSingle(
         events?.progress(progress);
         view?.(progress);
       },
-    });
+    }, engine);
     screen.clear();
     if (events) events.end(result.skipped);
     else reporter.notice({ level: "info", message: summary(result, latest!, flags, isChecked) });

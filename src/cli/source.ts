@@ -1,4 +1,3 @@
-import { downloadSourceFile } from "../api/download_source.ts";
 import { resolveSharedOptions } from "../api/options.ts";
 import { ManyFilesError } from "../resolve/many_files_error.ts";
 import { isSourceUrl } from "../resolve/source_url.ts";
@@ -25,7 +24,7 @@ export async function runSource(url: string, flags: Flags, signal: AbortSignal):
           url,
           flags,
           signal,
-          (url, options) => downloadSourceFile(url, options, engine),
+          engine,
         );
       } catch (error) {
         if (!(error instanceof ManyFilesError)) throw error;

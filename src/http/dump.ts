@@ -1,10 +1,11 @@
+import type { WireRequest } from "./transport.ts";
 import { maskedUrl, SECRET_NAME } from "./url.ts";
 
 const ALL = /^/;
 
 /** A request as lines for a person, without its secrets. */
-export function dumpRequest(url: URL, headers: Record<string, string>): string[] {
-  return [`GET ${maskedUrl(url, ALL)}`, ...Object.entries(headers).map(headerLine)];
+export function dumpRequest({ method = "GET", url, headers }: WireRequest): string[] {
+  return [`${method} ${maskedUrl(new URL(url), ALL)}`, ...Object.entries(headers).map(headerLine)];
 }
 
 /** The head of a reply as lines for a person, without its secrets. */

@@ -23,6 +23,7 @@ export type LocalVerdict = "different" | "dated" | "gaps" | "all";
 export function judgeLocal(local: LocalFile, remote: Version, mayBeStale: boolean): LocalVerdict {
   if (remote.size === undefined) return "all";
   if (remote.size !== local.size) return "different";
+  if (mayBeStale && remote.isDateFresh) return "all";
   const lead = local.modified - (remote.modified ?? NaN);
   if (lead === 0) return "dated";
   if (Math.abs(lead) < 2000 && local.modified % 2000 === 0) return local.hasCoarseTimes() ? "dated" : "all";

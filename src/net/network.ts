@@ -173,7 +173,7 @@ export class Network {
     let reply: Reply | undefined;
     try {
       const wire = await prepare(client, url, given, hops.length);
-      this.#options.onTraffic?.({ direction: "request", lines: dumpRequest(url, wire.headers) });
+      this.#options.onTraffic?.({ direction: "request", lines: dumpRequest(wire) });
       const [{ status, headers }, latency] = await this.#timed(url, () => request.send(wire));
       hadCompany ||= host.used > 1;
       reply = { url, status, headers, hops, latency, hadCompany, request };

@@ -2,8 +2,6 @@ import { LocalError } from "../util/errors.ts";
 import { fileId, writeAll } from "../util/files.ts";
 import { localError } from "../util/local_error.ts";
 
-export { writeAll };
-
 /** Where a download's bytes go. Plain data, so that every thread can open it for itself. */
 export type Target =
   | FileTarget

@@ -117,7 +117,7 @@ async function probeSource(
       const stated = decoding ? undefined : statedDigest({ ...reply, whole: isWhole }, reply.hops);
       const found = { source, reply, name, size, decoding, stated };
       await options.check?.(found);
-      source.evidence.add(reply.url.origin, facts);
+      source.evidence.add(reply.url.origin, { ...facts, digest: stated });
       return found;
     } else if (source.isPlain) {
       throw new ProtocolError(`${shownUrl(source.url)} answers only with a part of the file; check the URL`);

@@ -1,3 +1,4 @@
+import { statedDigest } from "../checksum/stated.ts";
 import type { Access } from "../http/client.ts";
 import { readFacts, type ReplyFacts, sizeInRefusal } from "../http/reply_facts.ts";
 import { shownUrl } from "../http/url.ts";
@@ -107,13 +108,15 @@ export class Source {
     try {
       this.refuseErrorPage(facts);
       if (!this.evidence.first) this.encoding = facts.encoding;
-      // A 200 of another length may be just the range, without the header that says so.
-      const isDoubtful200 = !facts.partial && this.hasRanges && facts.size !== this.evidence.first?.size &&
-        this.evidence.first;
+      // A 200 that is no longer than the range may be just that, without the header that says so.
+      const isDoubtful200 = !facts.partial && this.hasRanges &&
+        facts.size !== (this.evidence.first ?? facts).size &&
+        (facts.size ?? 0) <= span.end - span.start;
       if (facts.encoding !== this.encoding || !facts.span || isDoubtful200) {
         throw new RangeIgnored(this.hostName);
       }
-      const verdict = this.evidence.add(reply.url.origin, facts);
+      const digest = kind === "sample" ? statedDigest({ ...reply, whole: false }, reply.hops) : undefined;
+      const verdict = this.evidence.add(reply.url.origin, { ...facts, digest });
       if (verdict === "different") throw this.changed();
       if (facts.span.start >= span.end || facts.span.end <= span.start) {
         throw facts.partial ? new RangeIgnored(this.hostName) : this.changed();

@@ -13,6 +13,8 @@ export interface Attempt {
   sampler: Sampler;
   tracker: Tracker;
   backchannel: Backchannel;
+  /** Set if bytes of an earlier run were kept on the word of samples alone. */
+  isResumedOnSamples?: boolean;
   /** Aborts when the caller does, when anything fails for good, and at the end. */
   signal: AbortSignal;
 }

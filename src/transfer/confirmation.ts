@@ -1,29 +1,24 @@
 import { samplesAgree, spanOf } from "../identity/samples.ts";
-import { hasSettledDate, type Verdict } from "../identity/version.ts";
-import { discard } from "../net/network.ts";
+import { hasSettledDate } from "../identity/version.ts";
+import { isTransient, Retries } from "../net/retry.ts";
 import { isRemote } from "../source/health.ts";
 import { NoRanges } from "../source/sampler.ts";
 import type { FileReply, Source } from "../source/source.ts";
 import { ChangedError } from "../util/errors.ts";
 import { sum } from "../util/meter.ts";
-import { onAbort } from "../util/system.ts";
-import { later } from "../util/timers.ts";
+import { sleep } from "../util/system.ts";
 import type { Attempt } from "./attempt.ts";
 import type { Contributor } from "./contributor.ts";
 import type { HeldBytes } from "./held_bytes.ts";
+import { hasNewEtag, type Ping, ping } from "./ping.ts";
 import { StartOver } from "./restart.ts";
 
 /** One reply that is over within this many milliseconds, or that a server reads in one go, is taken as one version. */
 const QUICK_REPLY = 2000;
 const ONE_READ = 64 << 10;
+const LAST_CHECK_RETRIES = 3;
 const MOST_EARLY_PINGS = 8;
 const EARLY_PING_GAP = 20;
-
-/** What a request for one byte has shown. Without a verdict it got no usable reply. */
-interface Ping {
-  verdict?: Verdict;
-  answeredAt: number;
-}
 
 /**
  * Makes sure that all bytes of an attempt are of one version. A reply that is open keeps streaming when its file is
@@ -36,7 +31,6 @@ export class Confirmation {
   readonly #wasResumed: boolean;
   readonly #startedAt = performance.now();
   #early: Map<Contributor, { pings: Promise<Ping>[]; dueAt: number }> | undefined;
-  #pinging: AbortController | undefined;
   #comparing: Promise<unknown> | undefined;
 
   constructor(attempt: Attempt, contributors: readonly Contributor[], held: HeldBytes, wasResumed: boolean) {
@@ -44,19 +38,6 @@ export class Confirmation {
     this.#contributors = contributors;
     this.#held = held;
     this.#wasResumed = wasResumed;
-  }
-
-  /** Times a request for one byte, for the scheduler. A change that it shows ends the attempt. */
-  async ping(contributor: Contributor): Promise<void> {
-    const { stats } = contributor;
-    stats.isPinging = true;
-    const { verdict } = await this.#ask(contributor, (this.#pinging ??= new AbortController()).signal);
-    // After a failure none is sent again: a link that allows few requests must not lose them to measuring.
-    stats.isPinging = verdict === undefined;
-  }
-
-  stopPinging(): void {
-    this.#pinging?.abort();
   }
 
   /** Notes bytes from `start` on that no validator ties to the rest. A new ETag has samples compared at once, too. */
@@ -80,7 +61,7 @@ export class Confirmation {
       if (stats.received === 0 || stats.segments.length >= stats.most) continue;
       const early = (this.#early ??= new Map()).get(contributor) ?? { pings: [], dueAt: 0 };
       if (now < early.dueAt || early.pings.length >= MOST_EARLY_PINGS) continue;
-      early.pings.push(this.#ask(contributor, this.#attempt.signal, true));
+      early.pings.push(ping(contributor, this.#attempt.signal));
       this.#early.set(contributor, { ...early, dueAt: now + Math.max(stats.roundTrip / 3, EARLY_PING_GAP) });
     }
   }
@@ -97,32 +78,58 @@ export class Confirmation {
   }
 
   async #confirm(contributor: Contributor, isOneReply: boolean): Promise<void> {
-    const { source, health, lastByteAt } = contributor;
-    if (source.evidence.needsComparison && !isOneReply) {
-      const witness = this.#contributors.find((other) =>
-        !other.health.exhausted && (other === contributor || health.exhausted)
-      );
-      return await this.#compare((witness ?? contributor).source).catch((error) => {
-        if (!(error instanceof NoRanges)) throw error;
-        // Only one stream can still show that the bytes belong together.
-        source.isPlain = true;
-        throw new StartOver(error);
-      });
+    const { source, health } = contributor;
+    const first = source.evidence.first!;
+    if (source.evidence.needsComparison && !isOneReply) return await this.#compareWithAny(source);
+    if (health.exhausted) return;
+    if (!(source.ranges === "yes" && source.hasRanges) && !hasSettledDate(first)) {
+      const hasStrongEtag = first.etag !== undefined && !first.isEtagWeak;
+      if (hasStrongEtag && await hasNewEtag(contributor, this.#attempt.signal).catch(() => false)) {
+        throw source.changed();
+      }
+      return;
     }
-    // An export that is made anew for each request has neither, and asking again would only have it made again.
-    if (
-      health.exhausted ||
-      !(source.ranges === "yes" && !source.isPlain || hasSettledDate(source.evidence.first!))
-    ) return;
-    let ping: Ping | undefined;
-    for (const early of this.#early?.get(contributor)?.pings ?? []) {
-      ping ??= await early.then((each) => each.verdict && each.answeredAt >= lastByteAt ? each : undefined);
-    }
-    ping ??= await this.#ask(contributor, this.#attempt.signal, true);
-    if (ping.verdict !== "compare" || !source.hasRanges) return;
+    const { verdict, error } = await this.#pingAfterLastByte(contributor);
+    if (error instanceof ChangedError) throw error;
+    if (verdict !== "compare" || !source.hasRanges) return;
     await this.#compare(source, 0).catch((error) => {
       if (!isRemote(error)) throw error;
     });
+  }
+
+  async #pingAfterLastByte(contributor: Contributor): Promise<Ping> {
+    const { signal } = this.#attempt;
+    for (const early of this.#early?.get(contributor)?.pings ?? []) {
+      const result = await early;
+      if (
+        result.error instanceof ChangedError ||
+        (result.verdict && result.answeredAt >= contributor.lastByteAt)
+      ) return result;
+    }
+    for (const retries = new Retries(LAST_CHECK_RETRIES);;) {
+      const result = await ping(contributor, signal);
+      const delay = isTransient(result.error) ? retries.count() : undefined;
+      if (delay === undefined) return result;
+      await sleep(delay, signal);
+    }
+  }
+
+  /** Where `source` no longer answers, any other that was admitted can show whether the bytes are one file. */
+  async #compareWithAny(source: Source): Promise<void> {
+    const others = this.#contributors.filter((other) => other.source !== source && !other.health.exhausted);
+    const witnesses = [source, ...others.map((other) => other.source).filter(({ hasRanges }) => hasRanges)];
+    for (const witness of witnesses) {
+      const isLast = witness === witnesses.at(-1);
+      try {
+        return await this.#compare(witness, isLast ? undefined : 1);
+      } catch (error) {
+        if (!isLast && isRemote(error)) continue;
+        if (!(error instanceof NoRanges)) throw error;
+        // Only one stream can still show that the bytes belong together.
+        witness.isPlain = true;
+        throw new StartOver(error);
+      }
+    }
   }
 
   async #compare(source: Source, retries?: number): Promise<void> {
@@ -135,28 +142,5 @@ export class Confirmation {
       { retries },
     );
     if (!agree || source.evidence.conclude() === "different") throw source.changed();
-  }
-
-  /** Never rejects. The last check has a deadline, as a check that cannot be made fails nothing. */
-  async #ask({ source, stats }: Contributor, signal: AbortSignal, hasDeadline = false): Promise<Ping> {
-    const stop = new AbortController();
-    const stopListening = onAbort(signal, () => stop.abort());
-    const cancelDeadline = hasDeadline ? later(3 * stats.patience, () => stop.abort()) : undefined;
-    const sentAt = performance.now();
-    const rate = stats.idle.pop();
-    try {
-      const reply = await source.requestPart({ start: 0, end: 1 }, stop.signal, "sample");
-      const answeredAt = performance.now();
-      stats.latency.add(sentAt, reply.latency, reply.request.isWarm, true);
-      await discard(reply);
-      if (reply.facts.partial) stats.idle.push(rate);
-      return { verdict: reply.facts.partial || hasDeadline ? reply.verdict : undefined, answeredAt };
-    } catch (error) {
-      if (error instanceof ChangedError) this.#attempt.backchannel.fail(error);
-      return { answeredAt: performance.now() };
-    } finally {
-      cancelDeadline?.();
-      stopListening();
-    }
   }
 }

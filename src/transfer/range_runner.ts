@@ -7,7 +7,7 @@ import { SMALL_FILE } from "../schedule/pieces.ts";
 import { Scheduler } from "../schedule/scheduler.ts";
 import type { Segment } from "../schedule/segment.ts";
 import type { Sink } from "../sink/sink.ts";
-import { SourceHealth } from "../source/health.ts";
+import { isRemote, SourceHealth } from "../source/health.ts";
 import { type FileReply, isEmptyFile, LONGEST_SKIP, RangeIgnored, type Source } from "../source/source.ts";
 import { ChangedError, NetworkError, ProtocolError } from "../util/errors.ts";
 import { sum } from "../util/meter.ts";
@@ -18,6 +18,7 @@ import { Confirmation } from "./confirmation.ts";
 import type { Contributor } from "./contributor.ts";
 import { HeldBytes } from "./held_bytes.ts";
 import { Mirrors } from "./mirrors.ts";
+import { ping } from "./ping.ts";
 import type { ConnectionProgress } from "./progress.ts";
 import { RangeRequest } from "./range_request.ts";
 import { StartOver } from "./restart.ts";
@@ -43,6 +44,7 @@ export class RangeRunner {
   readonly #startedAt = performance.now();
   readonly #settled = Promise.withResolvers<void>();
   readonly #ticker = new Ticker(() => this.#step());
+  #pinging: AbortController | undefined;
 
   constructor(attempt: Attempt, sink: Sink, verifier: Verifier) {
     const { options: { concurrency, onTrace }, probe } = attempt;
@@ -82,7 +84,7 @@ export class RangeRunner {
     stopWatching();
     stopListening();
     this.#ticker.stop();
-    this.confirmation.stopPinging();
+    this.#pinging?.abort();
     for (const { source } of this.contributors) source.host.wishes.delete(source);
     signal.throwIfAborted();
   }
@@ -140,7 +142,7 @@ export class RangeRunner {
     for (const segment of orders.open) this.#start(segment);
     for (const contributor of active) {
       if (orders.ping.includes(contributor.stats)) {
-        this.confirmation.ping(contributor).then(() => this.#ticker.within(0));
+        this.#ping(contributor);
       }
     }
     const { timeLeft } = scheduler;
@@ -153,6 +155,15 @@ export class RangeRunner {
     const isUrgent = Math.min(missing, 2 * scheduler.shape.window) < 1000 * rate || timeLeft < 1000 ||
       active.some(({ stats }) => stats.controller.phase === "start" && now - stats.startedAt < 1000);
     this.#ticker.within(isLarge && isUrgent ? QUICK_TICK : SLOW_TICK);
+  }
+
+  async #ping(contributor: Contributor): Promise<void> {
+    contributor.stats.isPinging = true;
+    const { error } = await ping(contributor, (this.#pinging ??= new AbortController()).signal);
+    if (error instanceof ChangedError) this.#attempt.backchannel.fail(error);
+    // After a refusal none is sent again: a link that allows few requests must not lose them to measuring.
+    contributor.stats.isPinging = isRemote(error) || contributor.source.ranges !== "yes";
+    if (!this.#pinging.signal.aborted) this.#ticker.within(0);
   }
 
   /** Tells the scheduler what the source and its host allow now. */

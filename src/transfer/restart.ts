@@ -30,7 +30,7 @@ export interface Setback {
   opener: Source;
   /** Absent if no sink was opened. */
   received: number | undefined;
-  /** Whether other sources than the opener delivered. */
+  /** Whether bytes came from elsewhere: another source, or an earlier run that only samples vouched for. */
   wasMixed: boolean;
 }
 

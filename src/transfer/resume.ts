@@ -74,6 +74,7 @@ async function objectionTo(attempt: Attempt, part: PartFile, state: State): Prom
     return "it is damaged, as it no longer agrees with its state file";
   }
   if (verdict === "same") return undefined;
+  attempt.isResumedOnSamples = true;
   if (!source.hasRanges) {
     return state.spans.length === 1 && state.spans[0][0] === 0 ? undefined : "the server cannot resume it";
   }

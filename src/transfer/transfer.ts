@@ -35,6 +35,7 @@ export interface Download {
 /** What an attempt has got as far as making. */
 interface Made {
   probe?: Probe;
+  attempt?: Attempt;
   sink?: Sink;
   verifier?: Verifier;
   runner?: RangeRunner;
@@ -81,8 +82,10 @@ export class Transfer {
           return await this.#attempt(restarts.sources, made);
         } catch (error) {
           if (this.#interruption) throw this.#interruption.reason;
-          const { probe, sink, runner } = made;
-          const wasMixed = runner?.contributors.slice(1).some(({ stats }) => stats.received > 0) ?? false;
+          const { probe, attempt, sink, runner } = made;
+          const wasMixed = attempt?.isResumedOnSamples ?? runner?.contributors.slice(1).some(({ stats }) =>
+            stats.received > 0
+          ) ?? false;
           const delay = probe && !sink?.isBound
             ? restarts.delayAfter({ error, opener: probe.source, received: sink?.done.size, wasMixed })
             : undefined;
@@ -143,7 +146,15 @@ export class Transfer {
 
     const backchannel = { wake: () => made.runner?.wake(), fail: (error: unknown) => end.abort(error) };
     const sampler = new Sampler(network, options.concurrency, signal);
-    const attempt: Attempt = { network, options, probe: found, sampler, tracker, backchannel, signal };
+    const attempt: Attempt = made.attempt = {
+      network,
+      options,
+      probe: found,
+      sampler,
+      tracker,
+      backchannel,
+      signal,
+    };
     const path = await whileHolding(attempt, async () => {
       const path = tracker.path = await choosePath(attempt);
       const checks = checksFor(options, this.#sums, found, path);

@@ -42,3 +42,12 @@ export function baseName(path: string): string {
 export function folderOf(path: string): string {
   return path.slice(0, lastSeparator(path) + 1) || ".";
 }
+
+/** Nothing if it has been removed; absolute destinations still work then. */
+export function currentFolder(): string | undefined {
+  try {
+    return Deno.cwd();
+  } catch {
+    return undefined;
+  }
+}
