@@ -5,8 +5,26 @@ import { hashOf, KiB, MiB } from "../support/bytes.ts";
 import { type Case, testCases } from "../support/cases.ts";
 import { namesIn } from "../support/folder.ts";
 import type { OriginOptions } from "../support/origin.ts";
-import { basic, checkLinks, cookieGate, redirectTo, SIGNATURE, signLinks } from "../support/origin/access.ts";
-import { afterBytes, datedNow, refuse, times, when, wholeRangeAs200 } from "../support/origin/faults.ts";
+import {
+  basic,
+  checkLinks,
+  checkRanges,
+  cookieGate,
+  redirectTo,
+  SIGNATURE,
+  signLinks,
+  signRanges,
+} from "../support/origin/access.ts";
+import {
+  afterBytes,
+  connectionLimit,
+  datedNow,
+  deliver,
+  refuse,
+  times,
+  when,
+  wholeRangeAs200,
+} from "../support/origin/faults.ts";
 import { savedSpans, sizeOf, withhold } from "../support/progress.ts";
 import {
   BIG,
@@ -177,6 +195,22 @@ testCases(
       origin.options.headers = { etag: '"elsewhere"', ...LATER };
       other.options.files = {};
     }, { origin: ({ other }) => ({ faults: [redirectTo(other.url(PATH))] }), other: STEADY })),
+    resumed(
+      "by samples, from storage that allows one connection and signs links for one range",
+      ({ other }) => {
+        // The first reply is still open while the samples are asked for, whatever fits into the socket's buffers.
+        const since = other.requests.length;
+        const isFirst = ({ index }) => index === since;
+        const limit = connectionLimit(1, refuse(429));
+        other.options.faults = [checkRanges(), limit, when(isFirst, deliver({ rate: 64 * KiB }))];
+        other.options.rate = 8 * MiB;
+      },
+      {
+        origin: ({ other }) => ({ faults: [signRanges(other)] }),
+        other: { ...STEADY, headers: NO_VALIDATORS },
+        says: /resuming/,
+      },
+    ),
     resumed("--no-resume starts afresh", ({ args }) => args.push("--no-resume"), {
       check: ({ origin }) => assert.ok(origin.bytesSent >= BIG.length),
     }),

@@ -106,7 +106,11 @@ for (const tls of [false, true]) {
       let written = 0;
       const writing = feed(upload, data, () => written++);
       await until("the request", () => receiver.seen.length > 0 && written > 0);
-      for (let before; before !== written; await sleep(100)) before = written;
+      await until("the writer to stop", async () => {
+        const before = written;
+        await sleep(100);
+        return written === before;
+      });
       assert.ok(written < data.length / MiB, "nothing held the writer back");
       const [{ request, chunks }] = receiver.seen;
       request.resume();
