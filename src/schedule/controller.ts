@@ -81,7 +81,9 @@ export class Controller {
     // The first rounds of a slow start are a few packets, which grow unevenly.
     if (rounds.length < (rounds[0].leadBytes > LARGEST_INITIAL_WINDOW ? 2 : 3)) return undefined;
     if (leadRateOf(rounds.slice(-1)) > STILL_GROWING * leadRateOf(rounds.slice(0, -1))) return undefined;
-    const isQueued = outlook.latency.isQueued(rounds[0].startedAt);
+    // Where replies leave the queue in doubt for long, a trial has to tell.
+    const isQueued = outlook.latency.isQueued(rounds[0].startedAt) ??
+      (this.#rounds.length > HISTORY / 2 || undefined);
     if (isQueued === undefined) return undefined;
     return isQueued
       ? this.#settle("narrow", this.width, "packets queue, so the path is full")

@@ -1,6 +1,6 @@
 /** Timers and the event loop cannot measure less than this many milliseconds. */
 const RESOLUTION = 3;
-const SHORTEST_ROUND = 15;
+const SHORTEST_ROUND_TRIP = 15;
 /** CUBIC cuts its window to 0.7 at a loss, so it keeps a path full only with a queue of 3/7 of the round trip. */
 const QUEUE_SHARE = 3 / 7;
 
@@ -32,7 +32,7 @@ export class Latency {
 
   /** Of the idle path. */
   get roundTrip(): number {
-    return Math.max(SHORTEST_ROUND, this.#base);
+    return Math.max(SHORTEST_ROUND_TRIP, this.#base);
   }
 
   /** Milliseconds to a reply on a new connection at present. */
@@ -45,16 +45,15 @@ export class Latency {
     return this.#recent.at(-1)?.sentAt ?? -Infinity;
   }
 
-  /** A reply of one byte on a new connection is left out: without a large record it is not comparable to the others. */
   add(sentAt: number, taken: number, isWarm: boolean, isPing = false): void {
-    if (isPing && !isWarm) return;
     // A server that takes long to answer makes a warm request look queued, so this errs towards seeing a queue.
     const base = isWarm ? this.#base : this.#coldBase;
     this.#recent.push({ sentAt, isQueued: taken > base + Math.max(RESOLUTION, base * QUEUE_SHARE) });
     if (this.#recent.length > 2) this.#recent.shift();
     if (isWarm) this.#warmBase = Math.min(this.#warmBase, taken);
     // Once connections are being reused, a request that counts as cold may have got one that had just become free.
-    else if (this.#warmBase === Infinity) this.#coldBase = Math.min(this.#coldBase, taken);
+    // A ping has no large first record to wait for.
+    else if (this.#warmBase === Infinity && !isPing) this.#coldBase = Math.min(this.#coldBase, taken);
     this.current = Math.max(this.roundTrip, (this.current + taken / (isWarm ? 1 : this.#coldRoundTrips)) / 2);
   }
 

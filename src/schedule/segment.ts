@@ -63,6 +63,13 @@ export class Segment {
     return Math.max(this.#earlierRate ?? 0, this.received / Math.max(span, this.source.roundTrip));
   }
 
+  /** Milliseconds until it should reach its limit. */
+  timeLeft(now: number): number {
+    const { source } = this;
+    const wait = this.answeredAt === undefined ? Math.max(0, this.askedAt + source.latency.current - now) : 0;
+    return this.isAtLimit ? 0 : wait + (this.limit - this.position) / (this.rate ?? source.typicalRate);
+  }
+
   answer(now: number): void {
     this.answeredAt = this.activeAt = now;
     this.#meter = new Meter(now, this.received);

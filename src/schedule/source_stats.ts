@@ -6,6 +6,8 @@ import type { Segment } from "./segment.ts";
 /** TLS hands bytes over 16 KiB at a time. A round with fewer than two such records lasts up to `LONGEST_ROUND`. */
 const ROUND_BYTES = 32 << 10;
 const LONGEST_ROUND = 250;
+/** Over fewer milliseconds a rate shows the compiler and the garbage collector more than the path. */
+const SHORTEST_ROUND = 40;
 /** TCP's first retransmission timeout: a shorter silence may be one lost packet. */
 const SHORTEST_PATIENCE = 1000;
 const LONGEST_REST = 60_000;
@@ -34,6 +36,7 @@ export class SourceStats {
   scouts = 0;
   /** How many connections it may have beside the other sources. */
   allowance = Infinity;
+  requests = 0;
   received = 0;
   /** Bytes a millisecond in its latest round. */
   rate = 0;
@@ -78,9 +81,33 @@ export class SourceStats {
     return sum(rates, (rate) => rate) / rates.length || 0;
   }
 
+  /** The sum of the rates of all the connections that it is to have. */
+  get capacity(): number {
+    const { segments, idle, width, typicalRate } = this;
+    const rates = [
+      ...segments.filter((each) => !each.isSilent).map(({ rate }) => rate),
+      ...idle.toReversed(),
+    ];
+    return sum(
+      Array.from({ length: Math.max(width, segments.length) }, (_, index) => rates[index] ?? typicalRate),
+      Number,
+    );
+  }
+
   /** How long a request may be silent before another takes its bytes. */
   get patience(): number {
     return Math.max(SHORTEST_PATIENCE, 4 * this.latency.current, 2 * this.#longestSilence);
+  }
+
+  remove(segment: Segment): void {
+    this.segments.splice(this.segments.indexOf(segment), 1);
+  }
+
+  /** Some servers serve one request at a time. The waiting first request must be closed, or the next waits for ever. */
+  releaseWaiting(): void {
+    for (const segment of this.segments) {
+      if (segment.isAtLimit && !segment.isSilent) segment.isIrreplaceable = false;
+    }
   }
 
   /** A request was silent for this long, and then went on or had to be given up unanswered. */
@@ -104,7 +131,10 @@ export class SourceStats {
     }
     const { startedAt } = this.#round;
     const [duration, bytes] = [now - startedAt, this.received - this.#round.received];
-    const length = this.controller.phase === "start" ? this.roundTrip : this.latency.current;
+    const length = Math.max(
+      SHORTEST_ROUND,
+      this.controller.phase === "start" ? this.roundTrip : this.latency.current,
+    );
     if (duration < length || bytes === 0 || (bytes < ROUND_BYTES && duration < LONGEST_ROUND)) {
       return undefined;
     }

@@ -1,8 +1,11 @@
 import type { Segment } from "./segment.ts";
 import type { SourceStats } from "./source_stats.ts";
 
-export function describeSpan({ position, limit }: Segment): string {
-  return `bytes ${position}-${limit}`;
+/** Gets one line at a time. */
+export type Trace = (line: string) => void;
+
+export function describeSegment({ source, position, limit }: Segment): string {
+  return `${source.name} bytes ${position}-${limit}`;
 }
 
 /** A round's total, the delay of a request, and each connection's rate: `?` before its reply, `.` until measured. */

@@ -1,3 +1,4 @@
+import type { Host } from "../net/host.ts";
 import type { HttpRequest } from "../pool/request.ts";
 import type { Target } from "../pool/target.ts";
 import type { Scheduler } from "../schedule/scheduler.ts";
@@ -13,6 +14,8 @@ const SKIP_STEP = 512 << 10;
 export class RangeRequest {
   readonly segment: Segment;
   readonly contributor: Contributor;
+  /** The host that its reply came from. */
+  host: Host | undefined;
   /** Whether a thread is copying its reply, and so may still write. */
   isCopying = false;
   /** Whether it was given up on purpose; the scheduler no longer has the segment then. */

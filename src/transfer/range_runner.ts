@@ -145,7 +145,7 @@ export class RangeRunner {
         this.#ping(contributor);
       }
     }
-    const { timeLeft } = scheduler;
+    const timeLeft = scheduler.timeLeft(now);
     if (this.#verifier.isIdle) this.confirmation.sendEarly(timeLeft, now);
     const isPaused = active.every(({ stats, health }) =>
       stats.segments.every(({ answeredAt, isSilent }) => answeredAt === undefined || isSilent) &&
@@ -196,7 +196,7 @@ export class RangeRunner {
     for (const request of this.#requests) {
       const { segment, contributor: { source } } = request;
       if (request.isClosed || request.isCopying || segment.position < ceiling || !source.hasRanges) continue;
-      if (source.host.waiting === 0) continue;
+      if (!request.host?.waiting) continue;
       this.#scheduler.ended(segment, "failed", now);
       request.close();
     }
@@ -248,6 +248,7 @@ export class RangeRunner {
     const scheduler = this.#scheduler;
     try {
       const reply = first ?? await this.#ask(request);
+      request.host = this.#attempt.network.host(reply.url);
       const span = this.#spanOf(reply);
       if (!first && !request.isClosed) scheduler.answered(segment, span, performance.now());
       await request.receive(reply.request, span, this.#sink.target, this.#held, () => this.#step());

@@ -212,7 +212,7 @@ export class Transfer {
  */
 async function whileHolding<T>({ network, probe }: Attempt, work: () => Promise<T>): Promise<T> {
   const stopWatching = network.watchdog.watch(() => {
-    if (probe.source.host.waiting === 0) return;
+    if (network.host(probe.reply.url).waiting === 0) return;
     probe.reply.request.close(new NetworkError("network", "the connection was needed elsewhere; try again"));
   });
   try {

@@ -21,7 +21,7 @@ const download = fc.record({
   size: fc.oneof(fc.integer({ min: 1, max: 300 }), fc.integer({ min: 1, max: 8 * MiB })),
   window: fc.constantFrom(Infinity, Infinity, 64 * KiB, MiB),
   chunkSize: fc.constantFrom(Infinity, Infinity, 100_000, MiB),
-  maxLanes: fc.integer({ min: 1, max: 32 }),
+  maxConnections: fc.integer({ min: 1, max: 32 }),
   sources: fc.integer({ min: 1, max: 3 }),
   resumed: fc.boolean(),
   failureRate: fc.constantFrom(0, 0.01, 0.1),
@@ -29,66 +29,84 @@ const download = fc.record({
 
 Deno.test("whatever connections do, every byte is covered and the download ends", () => {
   fc.assert(
-    fc.property(download, ({ seed, size, window, chunkSize, maxLanes, sources, resumed, failureRate }) => {
-      const random = seededRandom(seed);
-      const below = (limit) => Math.floor(random() * limit);
-      const written = new Uint8Array(size);
-      const done = new Spans();
-      for (let count = resumed && window === Infinity ? 3 : 0; count > 0; count--) {
-        const start = below(size);
-        const end = start + below(size - start);
-        done.add(start, end);
-        written.fill(1, start, end);
-      }
-      const scheduler = new Scheduler(
-        { size, window, chunkSize, maxLanes, ordered: window < Infinity },
-        done,
-      );
-      const feeds = Array.from({ length: sources }, () => scheduler.addFeed(0, 1 + below(200)));
-      // Each connection has a speed of its own, and some deliver nothing at all.
-      const speedOfOne = () => random() < 0.05 ? 0 : 10 * 300 ** random();
-      const speeds = new Map([[scheduler.adopt(feeds[0], Math.min(size, chunkSize), 0), 50]]);
-      let consumed = 0;
-
-      for (let now = 0; !scheduler.complete;) {
-        assert.ok(now < 3_600_000, "the download does not end");
-        const ceiling = consumed + window;
-        const orders = scheduler.plan(now, { ceiling, braked: false });
-        for (const lane of orders.close) assert.ok(speeds.delete(lane), "a lane was closed twice");
-        for (const lane of orders.open) {
-          assert.ok(lane.position < lane.limit && lane.reach - lane.position <= chunkSize);
-          speeds.set(lane, speedOfOne());
+    fc.property(
+      download,
+      ({ seed, size, window, chunkSize, maxConnections, sources, resumed, failureRate }) => {
+        const random = seededRandom(seed);
+        const below = (limit) => Math.floor(random() * limit);
+        const written = new Uint8Array(size);
+        const done = new Spans();
+        for (let count = resumed && window === Infinity ? 3 : 0; count > 0; count--) {
+          const start = below(size);
+          const end = start + below(size - start);
+          done.add(start, end);
+          written.fill(1, start, end);
         }
-        assert.deepEqual(new Set(scheduler.lanes), new Set(speeds.keys()));
-        assert.ok(speeds.size <= maxLanes);
-        const claims = scheduler.lanes.filter((lane) => !lane.parked).sort((a, b) => a.position - b.position);
-        claims.forEach((lane, index) => {
-          assert.ok(Number.isInteger(lane.limit) && lane.limit <= Math.min(size, ceiling, lane.reach));
-          assert.ok(lane.position >= (claims[index - 1]?.limit ?? consumed), "two lanes claim one byte");
-        });
+        const shape = { size, window, maxConnections, isOrdered: window < Infinity, machineRate: 1e6 };
+        const scheduler = new Scheduler(shape, done);
+        const stats = Array.from(
+          { length: sources },
+          () =>
+            Object.assign(scheduler.addSource("host", 0, { taken: 1 + below(200), isSecure: false }), {
+              maxRequest: chunkSize,
+            }),
+        );
+        // Each connection has a speed of its own, and some deliver nothing at all.
+        const speedOfOne = () => random() < 0.05 ? 0 : 10 * 300 ** random();
+        const speeds = new Map([[scheduler.adopt(stats[0], Math.min(size, chunkSize), 0), 50]]);
+        let consumed = 0;
 
-        const step = 1 + below(60);
-        now += step;
-        for (const [lane, speed] of speeds) {
-          let ending;
-          if (random() < failureRate) ending = random() < 0.3 ? "busy" : "failed";
-          else if (lane.answeredAt === undefined) {
-            // Some replies hold less than was asked for.
-            const end = random() < 0.1 ? lane.position + 1 + below(lane.reach - lane.position) : lane.reach;
-            if (random() < 0.4) scheduler.answered(lane, { start: lane.position, end }, now);
-          } else if (speed > 0 && !lane.parked) {
-            const position = Math.min(lane.limit, lane.position + Math.ceil(speed * step));
-            written.fill(1, lane.position, position);
-            lane.aliveAt = now;
-            scheduler.advanced(lane, position);
-            if (position === lane.reach) ending = "finished";
+        for (let now = 0; !scheduler.isComplete;) {
+          assert.ok(now < 3_600_000, "the download does not end");
+          const ceiling = consumed + window;
+          const orders = scheduler.plan(now, { ceiling, isThrottled: false, isLate: false });
+          for (const segment of orders.close) {
+            assert.ok(speeds.delete(segment), "a segment was closed twice");
           }
-          if (ending && speeds.delete(lane)) scheduler.ended(lane, ending, now);
+          for (const segment of orders.open) {
+            assert.ok(segment.position < segment.limit);
+            speeds.set(segment, speedOfOne());
+          }
+          for (const source of orders.ping) source.latency.add(now, 1 + below(300), true, true);
+          assert.deepEqual(new Set(scheduler.segments), new Set(speeds.keys()));
+          assert.ok(speeds.size <= maxConnections);
+          const claims = scheduler.segments.filter((segment) => !segment.isAtLimit).sort((a, b) =>
+            a.position - b.position
+          );
+          claims.forEach((segment, index) => {
+            assert.ok(
+              Number.isInteger(segment.limit) && segment.limit <= Math.min(size, ceiling, segment.end),
+            );
+            assert.ok(
+              segment.position >= (claims[index - 1]?.limit ?? consumed),
+              "two segments claim one byte",
+            );
+          });
+
+          const step = 1 + below(60);
+          now += step;
+          for (const [segment, speed] of speeds) {
+            let ending;
+            if (random() < failureRate) ending = random() < 0.3 ? "busy" : "failed";
+            else if (segment.answeredAt === undefined) {
+              // Some replies hold less than was asked for.
+              const end = random() < 0.1
+                ? segment.position + 1 + below(segment.end - segment.position)
+                : segment.end;
+              if (random() < 0.4) scheduler.answered(segment, { start: segment.position, end }, now);
+            } else if (speed > 0 && !segment.isAtLimit) {
+              const position = Math.min(segment.limit, segment.position + Math.ceil(speed * step));
+              written.fill(1, segment.position, position);
+              scheduler.advanced(segment, position, now);
+              if (position === segment.end) ending = "finished";
+            }
+            if (ending && speeds.delete(segment)) scheduler.ended(segment, ending, now);
+          }
+          if (random() < 0.5) consumed = done.front;
         }
-        if (random() < 0.5) consumed = done.front;
-      }
-      assert.equal(written.indexOf(0), -1);
-    }),
+        assert.equal(written.indexOf(0), -1);
+      },
+    ),
     { seed: 2, numRuns: 200 },
   );
 });

@@ -84,7 +84,8 @@ function probe(path: string): DiskTraits {
     const date = new Date(Math.ceil(Date.now() / 2000) * 2000 + 10_000);
     probeOpenFile(file, name, date, traits);
     traits.keepsTimeOnClose = Number(Deno.statSync(name).mtime) === date.getTime();
-    const renamed = scratchPath(path);
+    // A kill between the rename and the removal leaves this name, which the next probe replaces and removes.
+    const renamed = name === usualName ? scratchPath(path, "renamed probe") : scratchPath(path);
     if (succeeds(() => Deno.renameSync(name, renamed))) name = renamed;
     // On Windows a virus scanner may be the cause, so the rename is tried again with the real file.
     else traits.canRename = IS_WINDOWS;

@@ -1,0 +1,83 @@
+// How the claims of open requests grow and shrink, and when a request is closed.
+import { sum } from "../util/meter.ts";
+import { cutPiece, LAST_PIECE_ROUNDS, pieceSize } from "./pieces.ts";
+import type { Plan } from "./plan.ts";
+import type { Segment } from "./segment.ts";
+
+/** Frees the claim of a request that has gone silent. It stays open until another is answered, as it may only be queued. */
+export function checkSilence(plan: Plan, segment: Segment): void {
+  const { source } = segment;
+  const silence = plan.now - segment.activeAt;
+  if (silence <= source.patience || segment.isSilent || !source.hasRanges) return;
+  if (segment.answeredAt !== undefined) {
+    plan.note(segment, "silent, so its bytes are free");
+    segment.isSilent = true;
+    segment.limit = segment.position;
+  } else if (silence > 3 * source.latency.cold) {
+    source.noteSilence(silence);
+    source.releaseWaiting();
+    plan.giveUp(segment, "no reply");
+  }
+}
+
+/** Lets a reply that goes on past its claim take the free bytes ahead of it. */
+export function extend(plan: Plan, segment: Segment): void {
+  const { source, limit, position, end } = segment;
+  if (segment.answeredAt === undefined || limit >= end || segment.isSilent) return;
+  const gap = plan.free().find(({ start }) => start === limit);
+  if (!gap) return;
+  const isAlone = !source.hasRanges && plan.sources.length === 1;
+  const size = isAlone ? Infinity : pieceSize(plan.shape, plan.forecast, source, segment.rate);
+  const ahead = { start: position, end: Math.min(gap.end, end) };
+  segment.limit = Math.max(limit, cutPiece(ahead, size, false).end);
+}
+
+/** Frees the ends of claims that would finish late: near the end, while others idle, or while a consumer waits. */
+export function trim(plan: Plan): void {
+  const { sources, segments, forecast: { missing, capacity, connections } } = plan;
+  const isIdle = sources.some((source) => plan.hasVacancy(source)) && plan.free().length === 0;
+  const gap = Math.max(...sources.map(({ latency }) => latency.current));
+  // On a full path the others cannot go faster than the path has gone, however many they are.
+  const best = sum(sources, ({ controller }) => controller.phase === "narrow" ? controller.best : Infinity);
+  const left = (isIdle ? sum(segments, (each) => each.limit - each.position) : missing) /
+    Math.min(best, capacity);
+  const isEnding = isIdle || (connections > 1 && left < LAST_PIECE_ROUNDS * gap);
+  const due = left + (isIdle ? Math.min(...sources.map(({ nextDelay }) => nextDelay)) : gap);
+  // The request will have to be closed at its new limit, which loses a round trip of its bytes and its connection.
+  const tolerance = Math.max(2 * gap, isEnding ? due / 4 : 0);
+  for (const segment of segments) {
+    const { source, position, limit, rate } = segment;
+    const isAwaited = plan.shape.isOrdered && connections > 1 && position === plan.done.front;
+    if (!(isEnding || isAwaited) || !segment.isMeasured || !source.hasRanges) continue;
+    if (!(segment.timeLeft(plan.now) > due + tolerance)) continue;
+    segment.limit = position + Math.floor(rate! * (isEnding ? left : gap));
+    segment.isSlow ||= rate! < capacity / connections / 2;
+    plan.note(segment, `would end late, so ${limit - segment.limit} bytes are free`);
+  }
+}
+
+/** Finds a request that has reached its limit more to do, lets it wait, or closes it. */
+export function settle(plan: Plan, segment: Segment): void {
+  const { source, position, isSlow, isSilent, isIrreplaceable } = segment;
+  if (position >= segment.end || !source.segments.includes(segment)) return;
+  const next = plan.segments.find((other) => other.position === position && !other.isAtLimit);
+  const isNextPending = next !== undefined && next.answeredAt === undefined;
+  if (isNextPending && !isSlow && !isSilent) plan.giveUp(next, "as an open reply has reached its bytes");
+  const isAlone = plan.segments.length === 1;
+  if (!isSlow || isIrreplaceable || source.isRefusing || isAlone) extend(plan, segment);
+  if (!segment.isAtLimit) return;
+
+  const free = plan.free();
+  const later = free.find(({ start }) => start > position && start < segment.end);
+  // No other request can be made, so this one reads on through bytes that are in hand.
+  if (later && isAlone && !isSilent && (!source.hasRanges || source.isRefusing)) {
+    segment.jump(later.start);
+    return extend(plan, segment);
+  }
+  const isHeld = source.heldUntil > plan.now;
+  const waitsForRoom = position === plan.ceiling && free.length === 0 && !isSlow;
+  const waitsForSuccessor = isSilent
+    ? isNextPending || isHeld || isIrreplaceable
+    : isIrreplaceable && (!isAlone || isHeld);
+  if (!waitsForRoom && !waitsForSuccessor) plan.giveUp(segment, "it has nothing left to claim");
+}
