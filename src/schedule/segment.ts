@@ -47,8 +47,10 @@ export class Segment {
   /** Whether it has run long enough to show a rate of its own. A slow path delivers in lumps that lie far apart. */
   get isMeasured(): boolean {
     const span = this.#meter?.span ?? 0;
-    return span >= 2 * this.source.roundTrip &&
-      (this.received >= MEASURED_BYTES || span >= this.source.patience);
+    const { roundTrip, patience, rate, segments } = this.source;
+    const expected = span * rate / segments.length;
+    return span >= 2 * roundTrip &&
+      (Math.max(this.received, expected / 4) >= MEASURED_BYTES || span >= patience);
   }
 
   /** Bytes a millisecond of late; absent until that can be told. */
