@@ -65,6 +65,7 @@ testCases("range support", [
     name: "every later range is answered with the whole file",
     origin: { faults: [when(notFirst, ignore("range"))] },
     awaits: hasSaid(ONE_STREAM),
+    check: ({ origin }) => assert.ok(origin.requests.length < 100, "the host was hammered"),
   },
   {
     name: "ranges stop working midway, after the first connection is gone",
