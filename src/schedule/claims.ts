@@ -1,8 +1,12 @@
 // How the claims of open requests grow and shrink, and when a request is closed.
 import { sum } from "../util/meter.ts";
+import { WASTE_BUDGET } from "./controller.ts";
 import { cutPiece, LAST_PIECE_ROUNDS, pieceSize } from "./pieces.ts";
 import type { Plan } from "./plan.ts";
 import type { Segment } from "./segment.ts";
+
+/** How far a measured rate may be below the true one. */
+const RATE_ERROR = 1.5;
 
 /** Frees the claim of a request that has gone silent. It stays open until another is answered, as it may only be queued. */
 export function checkSilence(plan: Plan, segment: Segment): void {
@@ -37,21 +41,27 @@ export function trim(plan: Plan): void {
   const { sources, segments, forecast: { missing, capacity, connections } } = plan;
   const isIdle = sources.some((source) => plan.hasVacancy(source)) && plan.free().length === 0;
   const gap = Math.max(...sources.map(({ latency }) => latency.current));
-  // On a full path the others cannot go faster than the path has gone, however many they are.
-  const best = sum(sources, ({ controller }) => controller.phase === "narrow" ? controller.best : Infinity);
-  const left = (isIdle ? sum(segments, (each) => each.limit - each.position) : missing) /
-    Math.min(best, capacity);
+  // The connections together cannot go faster than the path has gone, however many they are.
+  const speed = Math.min(capacity, sum(sources, ({ controller }) => controller.best || Infinity));
+  const left = (isIdle ? sum(segments, (each) => each.limit - each.position) : missing) / speed;
   const isEnding = isIdle || (connections > 1 && left < LAST_PIECE_ROUNDS * gap);
   const due = left + (isIdle ? Math.min(...sources.map(({ nextDelay }) => nextDelay)) : gap);
-  // The request will have to be closed at its new limit, which loses a round trip of its bytes and its connection.
-  const tolerance = Math.max(2 * gap, isEnding ? due / 4 : 0);
+  const isPathBusy = sum(sources, ({ controller }) => controller.recent) > speed / 2;
   for (const segment of segments) {
-    const { source, position, limit, rate } = segment;
+    const { source, position, limit, answeredAt } = segment;
     const isAwaited = plan.shape.isOrdered && connections > 1 && position === plan.done.front;
     if (!(isEnding || isAwaited) || !segment.isMeasured || !source.hasRanges) continue;
-    if (!(segment.timeLeft(plan.now) > due + tolerance)) continue;
-    segment.limit = position + Math.floor(rate! * (isEnding ? left : gap));
-    segment.isSlow ||= rate! < capacity / connections / 2;
+    // Bytes that wait behind a lost packet make a connection look slow, and a cut would lose all of them.
+    const age = plan.now - answeredAt!;
+    const rate = Math.max(segment.rate!, isPathBusy ? segment.received / age : 0);
+    const isSlow = age > LAST_PIECE_ROUNDS * gap && rate < speed / connections / 4;
+    if ((isPathBusy && !isSlow) || !((limit - position) / rate > RATE_ERROR * due + gap)) continue;
+    // The request will have to be closed at its new limit, which loses what is in flight.
+    const loss = 2 * gap * (isSlow ? rate : Math.max(rate, speed / connections));
+    if (!isSlow && source.lostToCuts + loss > WASTE_BUDGET / 2 * plan.shape.size) continue;
+    source.lostToCuts += loss;
+    segment.limit = position + Math.floor(rate * (isEnding ? due : gap));
+    segment.isSlow ||= isSlow;
     plan.note(segment, `would end late, so ${limit - segment.limit} bytes are free`);
   }
 }

@@ -13,6 +13,9 @@ export const PAYBACK_ROUNDS = 30;
 /** The rounds of work that each of many connections should have. */
 const ROUNDS_EACH = 4;
 const LARGEST_INITIAL_WINDOW = 96 << 10;
+/** The round trip from which a path counts as far, and what closing the first request loses there among many. */
+const FAR = 100;
+const FAR_IN_FLIGHT = 1_200_000;
 const BASELINE_ROUNDS = 4;
 /** The least gain that is more than noise, and the share of the baseline below which the path has changed. */
 const GAIN = 0.15;
@@ -44,6 +47,8 @@ export class Controller {
   phase: "start" | "narrow" | "wide" = "start";
   /** The best rate over a few rounds, in bytes a millisecond. */
   best = 0;
+  /** The same of its latest rounds. */
+  recent = 0;
   /** The rounds since the last decision. */
   #rounds: Round[] = [];
   /** What the path carried before the last step up. */
@@ -54,11 +59,19 @@ export class Controller {
     this.width = width;
   }
 
+  /**
+   * Over a long round trip one connection cannot fill a fast path: slow start takes seconds, and so does the recovery
+   * from each loss. Waiting for that evidence would cost a dozen round trips, so a large file does not.
+   */
+  begin({ missing, latency, maxConnections }: Outlook): string | undefined {
+    if (latency.roundTrip < FAR || WASTE_BUDGET * missing < FAR_IN_FLIGHT) return undefined;
+    return this.#settle("wide", maxConnections, "the host is far and the file is large");
+  }
+
   add(round: Round): void {
     if (this.#rounds.push(round) > HISTORY) this.#rounds.shift();
-    if (this.#rounds.length >= BASELINE_ROUNDS) {
-      this.best = Math.max(this.best, rateOf(this.#rounds.slice(-BASELINE_ROUNDS)));
-    }
+    this.recent = rateOf(this.#rounds.slice(-BASELINE_ROUNDS));
+    if (this.#rounds.length >= BASELINE_ROUNDS) this.best = Math.max(this.best, this.recent);
     this.#bestLead = Math.max(this.#bestLead, leadRateOf(this.#rounds.slice(-2)));
   }
 
@@ -66,7 +79,7 @@ export class Controller {
   decide(outlook: Outlook): string | undefined {
     if (this.#rounds.length === 0) return undefined;
     const rate = Math.max(
-      rateOf(this.#rounds.slice(-BASELINE_ROUNDS)),
+      this.recent,
       this.phase === "start" ? this.best : 0,
     );
     if (outlook.missing / rate < PAYBACK_ROUNDS * outlook.latency.roundTrip) return undefined;

@@ -22,7 +22,7 @@ export class Latency {
   readonly #coldRoundTrips: number;
   #coldBase: number;
   #warmBase = Infinity;
-  readonly #recent: { sentAt: number; isQueued: boolean }[] = [];
+  readonly #recent: { sentAt: number; roundTrip: number; isQueued: boolean }[] = [];
 
   constructor({ taken, isSecure }: FirstReply) {
     this.#coldBase = taken;
@@ -48,13 +48,23 @@ export class Latency {
   add(sentAt: number, taken: number, isWarm: boolean, isPing = false): void {
     // A server that takes long to answer makes a warm request look queued, so this errs towards seeing a queue.
     const base = isWarm ? this.#base : this.#coldBase;
-    this.#recent.push({ sentAt, isQueued: taken > base + Math.max(RESOLUTION, base * QUEUE_SHARE) });
+    const roundTrip = taken / (isWarm ? 1 : this.#coldRoundTrips);
+    // Of two requests that were under way together, the slower may have lost a packet.
+    const other = this.#recent.at(-1);
+    const delay = other && Math.abs(sentAt - other.sentAt) < taken
+      ? Math.min(roundTrip, other.roundTrip)
+      : roundTrip;
+    this.#recent.push({
+      sentAt,
+      roundTrip,
+      isQueued: taken > base + Math.max(RESOLUTION, base * QUEUE_SHARE),
+    });
     if (this.#recent.length > 2) this.#recent.shift();
     if (isWarm) this.#warmBase = Math.min(this.#warmBase, taken);
     // Once connections are being reused, a request that counts as cold may have got one that had just become free.
     // A ping has no large first record to wait for.
     else if (this.#warmBase === Infinity && !isPing) this.#coldBase = Math.min(this.#coldBase, taken);
-    this.current = Math.max(this.roundTrip, (this.current + taken / (isWarm ? 1 : this.#coldRoundTrips)) / 2);
+    this.current = Math.max(this.roundTrip, (this.current + delay) / 2);
   }
 
   /**

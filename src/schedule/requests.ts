@@ -15,7 +15,8 @@ export function assign(plan: Plan, source: SourceStats): boolean {
   if (free.length === 0) return false;
   const isScout = source.scouts > 0 && source.segments.some((each) => !each.isAtLimit);
   // Near the end, a handshake takes longer than the connections at work need for the rest.
-  const isTooLate = source.idle.length === 0 && forecast.missing < 2 * source.latency.cold * source.rate;
+  const isTooLate = source.idle.length === 0 &&
+    forecast.missing < 2 * source.latency.cold * source.controller.recent;
   if (isTooLate && !isScout && segments.some((each) => !each.isAtLimit && !each.isSlow)) return false;
 
   const isInOrder = (shape.isOrdered && !isScout) || !source.hasRanges;

@@ -58,6 +58,15 @@ export class Scheduler implements Schedule {
     const source = new SourceStats(name, now, first, this.sources.length === 0 ? 1 : FEW);
     source.idle.push(...Array(idle).fill(undefined));
     if (this.sources.push(source) === 1) source.scouts = scouting(this.shape, this.#missing).count;
+    const decision = source.controller.begin({
+      ...this.shape,
+      missing: this.#missing,
+      latency: source.latency,
+    });
+    if (decision) {
+      source.scouts = 0;
+      this.trace?.(`${name} ${decision}`);
+    }
     return source;
   }
 

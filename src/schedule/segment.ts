@@ -58,11 +58,15 @@ export class Segment {
     return this.isMeasured ? this.#meter!.rate : this.#earlierRate;
   }
 
-  /** The rate to expect of its connection for the next request. A short reply shows only a lower bound. */
+  /** The rate to expect of its connection for the next request. */
   get finalRate(): number {
     const span = this.#meter?.span ?? 0;
-    if (span >= 2 * this.source.roundTrip) return this.#meter!.rate;
-    return Math.max(this.#earlierRate ?? 0, this.received / Math.max(span, this.source.roundTrip));
+    const { roundTrip } = this.source;
+    if (span >= 2 * roundTrip) return this.#meter!.rate;
+    // A reply that came in one flight shows only that the window is at least that large, and it has grown since.
+    return span < roundTrip / 2
+      ? Math.max(this.#earlierRate ?? 0, 2 * this.received / roundTrip)
+      : this.received / Math.max(span, roundTrip);
   }
 
   /** Milliseconds until it should reach its limit. */

@@ -36,6 +36,8 @@ export class SourceStats {
   scouts = 0;
   /** How many connections it may have beside the other sources. */
   allowance = Infinity;
+  /** About how many bytes were in flight on the requests whose claims were cut. */
+  lostToCuts = 0;
   requests = 0;
   received = 0;
   /** Bytes a millisecond in its latest round. */

@@ -11,6 +11,7 @@ export class HeldBytes {
   readonly #isRing: boolean;
   readonly #kept: Sample[] = [];
   #awaited: Span[] = [];
+  #markAt = 0;
   /** The ring may overwrite what lies before this. */
   floor = 0;
 
@@ -25,6 +26,17 @@ export class HeldBytes {
   mark(start: number): void {
     start = Math.max(start, this.floor);
     if (start < this.#size) this.#awaited.push({ start, end: Math.min(this.#size, start + SAMPLE_SIZE) });
+  }
+
+  /**
+   * A change happens at a moment, not at a place, so places alone may miss all the old bytes. The bytes before `end`
+   * have just arrived: they are marked whenever the sink has doubled since the last such mark.
+   */
+  markLatest(end: number): void {
+    const { size } = this.#sink.done;
+    if (size < this.#markAt) return;
+    this.#markAt = 2 * size;
+    this.mark(end - SAMPLE_SIZE);
   }
 
   /** To be called whenever the sink has got more, before the ring is written any further. */

@@ -10,6 +10,7 @@ const LONGEST_WAIT = 10_000;
 /** What a request for one byte has shown: a verdict on the file's version, or the failure. */
 export interface Ping {
   verdict?: Verdict;
+  isPartial?: boolean;
   error?: unknown;
   answeredAt: number;
 }
@@ -28,7 +29,7 @@ export async function ping({ source, stats }: Contributor, signal: AbortSignal):
     stats.latency.add(sentAt, reply.latency, reply.request.isWarm, true);
     await discard(reply);
     if (reply.facts.partial) stats.idle.push(rate);
-    return { verdict: reply.verdict, answeredAt };
+    return { verdict: reply.verdict, isPartial: reply.facts.partial, answeredAt };
   } catch (error) {
     return { error, answeredAt: performance.now() };
   }

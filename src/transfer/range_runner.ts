@@ -1,5 +1,4 @@
 import { shownUrl } from "../http/url.ts";
-import { SAMPLE_SIZE } from "../identity/samples.ts";
 import { hasSettledDate } from "../identity/version.ts";
 import { MACHINE_RATE, THREAD_RATE } from "../pool/pool.ts";
 import { FEW } from "../schedule/controller.ts";
@@ -159,10 +158,10 @@ export class RangeRunner {
 
   async #ping(contributor: Contributor): Promise<void> {
     contributor.stats.isPinging = true;
-    const { error } = await ping(contributor, (this.#pinging ??= new AbortController()).signal);
+    const { error, isPartial } = await ping(contributor, (this.#pinging ??= new AbortController()).signal);
     if (error instanceof ChangedError) this.#attempt.backchannel.fail(error);
-    // After a refusal none is sent again: a link that allows few requests must not lose them to measuring.
-    contributor.stats.isPinging = isRemote(error) || contributor.source.ranges !== "yes";
+    // After a refusal, or a whole file in reply, none is sent again: a link that allows few requests must not lose them to measuring.
+    contributor.stats.isPinging = isRemote(error) || isPartial === false;
     if (!this.#pinging.signal.aborted) this.#ticker.within(0);
   }
 
@@ -236,8 +235,10 @@ export class RangeRunner {
     this.#requests.add(request);
     this.#carryOut(request, first).catch(this.#attempt.backchannel.fail).then(() => {
       if (segment.received > 0) contributor.replies++;
-      // If the file changes, the first reply's last bytes are the ones most surely of the old version.
-      if (first && !this.#scheduler.isComplete) this.#held.mark(segment.position - SAMPLE_SIZE);
+      const isDoubted = first !== undefined || contributor.source.evidence.needsComparison;
+      if (isDoubted && segment.received > 0 && !this.#scheduler.isComplete) {
+        this.#held.markLatest(segment.position);
+      }
       this.#requests.delete(request);
       this.#step();
     });
