@@ -24,14 +24,18 @@ export function checkSilence(plan: Plan, segment: Segment): void {
   }
 }
 
-/** Lets a reply that goes on past its claim take the free bytes ahead of it. */
-export function extend(plan: Plan, segment: Segment): void {
+/** A reply that goes on past its claim will be closed anyway, so its claim follows its rate, up or down, at no cost. */
+export function resize(plan: Plan, segment: Segment): void {
   const { source, limit, position, end } = segment;
   if (segment.answeredAt === undefined || limit >= end || segment.isSilent) return;
-  const gap = plan.free().find(({ start }) => start === limit);
-  if (!gap) return;
   const isAlone = !source.hasRanges && plan.sources.length === 1;
   const size = isAlone ? Infinity : pieceSize(plan.shape, plan.forecast, source, segment.rate);
+  if (limit - position > RATE_ERROR * size && plan.forecast.connections > 1 && source.hasRanges) {
+    segment.limit = position + size;
+    return;
+  }
+  const gap = plan.free().find(({ start }) => start === limit);
+  if (!gap) return;
   const ahead = { start: position, end: Math.min(gap.end, end) };
   segment.limit = Math.max(limit, cutPiece(ahead, size, false).end);
 }
@@ -46,7 +50,8 @@ export function trim(plan: Plan): void {
   const left = (isIdle ? sum(segments, (each) => each.limit - each.position) : missing) / speed;
   const isEnding = isIdle || (connections > 1 && left < LAST_PIECE_ROUNDS * gap);
   const due = left + (isIdle ? Math.min(...sources.map(({ nextDelay }) => nextDelay)) : gap);
-  const isPathBusy = sum(sources, ({ controller }) => controller.recent) > speed / 2;
+  const isPathBusy = segments.length > Math.max(1, connections / 2) ||
+    sum(segments, ({ rate }) => rate ?? 0) > speed / 2;
   for (const segment of segments) {
     const { source, position, limit, answeredAt } = segment;
     const isAwaited = plan.shape.isOrdered && connections > 1 && position === plan.done.front;
@@ -57,13 +62,27 @@ export function trim(plan: Plan): void {
     const isSlow = age > LAST_PIECE_ROUNDS * gap && rate < speed / connections / 4;
     if ((isPathBusy && !isSlow) || !((limit - position) / rate > RATE_ERROR * due + gap)) continue;
     // The request will have to be closed at its new limit, which loses what is in flight.
-    const loss = 2 * gap * (isSlow ? rate : Math.max(rate, speed / connections));
+    const loss = gap * (isSlow ? rate : Math.max(rate, speed / connections));
     if (!isSlow && source.lostToCuts + loss > WASTE_BUDGET / 2 * plan.shape.size) continue;
     source.lostToCuts += loss;
     segment.limit = position + Math.floor(rate * (isEnding ? due : gap));
     segment.isSlow ||= isSlow;
     plan.note(segment, `would end late, so ${limit - segment.limit} bytes are free`);
   }
+}
+
+/** Where a source is kept from its share of the connections, the slowest request of one that has too many makes way. */
+export function makeWay(plan: Plan): void {
+  const { sources, segments } = plan;
+  if (segments.length < plan.shape.maxConnections) return;
+  const starved = sources.filter((source) =>
+    plan.isUsable(source) && source.segments.length < source.width / 2
+  );
+  const surplus = segments.filter(({ source, isIrreplaceable }) =>
+    source.segments.length > source.width && !isIrreplaceable
+  );
+  const [slowest] = surplus.sort((a, b) => (a.rate ?? 0) - (b.rate ?? 0));
+  if (starved.length > 0 && slowest) plan.giveUp(slowest, "as a faster source needs the connection");
 }
 
 /** Finds a request that has reached its limit more to do, lets it wait, or closes it. */
@@ -74,7 +93,7 @@ export function settle(plan: Plan, segment: Segment): void {
   const isNextPending = next !== undefined && next.answeredAt === undefined;
   if (isNextPending && !isSlow && !isSilent) plan.giveUp(next, "as an open reply has reached its bytes");
   const isAlone = plan.segments.length === 1;
-  if (!isSlow || isIrreplaceable || source.isRefusing || isAlone) extend(plan, segment);
+  if (!isSlow || isIrreplaceable || source.isRefusing || isAlone) resize(plan, segment);
   if (!segment.isAtLimit) return;
 
   const free = plan.free();
@@ -82,7 +101,7 @@ export function settle(plan: Plan, segment: Segment): void {
   // No other request can be made, so this one reads on through bytes that are in hand.
   if (later && isAlone && !isSilent && (!source.hasRanges || source.isRefusing)) {
     segment.jump(later.start);
-    return extend(plan, segment);
+    return resize(plan, segment);
   }
   const isHeld = source.heldUntil > plan.now;
   const waitsForRoom = position === plan.ceiling && free.length === 0 && !isSlow;

@@ -51,7 +51,8 @@ function pieceDuration(
   stagger: number,
 ): number {
   const left = missing / capacity;
-  const gap = source.latency.current;
+  // A longer wait than this is a queue or a lost packet, and the path stays busy during it.
+  const gap = Math.min(source.latency.current, 1.25 * source.roundTrip);
   // Where the host allows no spare connection to fill the gaps between requests, each gap is lost time.
   const isTight = source.most < source.controller.width && source.most <= FEW;
   const share = shape.isOrdered ? stagger / 4 : isTight ? 1 : stagger / 2;

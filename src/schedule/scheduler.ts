@@ -1,6 +1,6 @@
 import { sum } from "../util/meter.ts";
 import type { Span, Spans } from "../util/spans.ts";
-import { checkSilence, extend, settle, trim } from "./claims.ts";
+import { checkSilence, makeWay, resize, settle, trim } from "./claims.ts";
 import { FEW } from "./controller.ts";
 import type { FirstReply } from "./latency.ts";
 import { scouting, type Shape, SMALL_FILE } from "./pieces.ts";
@@ -131,9 +131,10 @@ export class Scheduler implements Schedule {
     for (const segment of plan.segments) {
       if (isThrottled || (segment.isAtLimit && !segment.isSilent)) segment.activeAt = now;
       else if (!isLate) checkSilence(plan, segment);
-      if (!segment.isSlow) extend(plan, segment);
+      if (!segment.isSlow) resize(plan, segment);
     }
     if (!isThrottled && !isLate) trim(plan);
+    makeWay(plan);
     for (const source of this.sources) {
       if (isThrottled) source.scouts = 0;
       while (plan.hasVacancy(source) && assign(plan, source));

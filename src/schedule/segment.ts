@@ -62,7 +62,9 @@ export class Segment {
   get finalRate(): number {
     const span = this.#meter?.span ?? 0;
     const { roundTrip } = this.source;
-    if (span >= 2 * roundTrip) return this.#meter!.rate;
+    // Bytes that had waited behind a lost packet come in a burst, which is no rate to plan with.
+    const average = this.received / (this.activeAt - this.answeredAt!);
+    if (span >= 2 * roundTrip) return Math.min(this.#meter!.rate, 1.5 * average);
     // A reply that came in one flight shows only that the window is at least that large, and it has grown since.
     return span < roundTrip / 2
       ? Math.max(this.#earlierRate ?? 0, 2 * this.received / roundTrip)

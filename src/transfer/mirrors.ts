@@ -42,9 +42,9 @@ export class Mirrors {
     return this.#checking > 0;
   }
 
-  /** Whether `source` is being asked for the samples that the mirrors are compared with. */
+  /** Whether `source` is the opener, and the mirrors are about to be admitted. */
   isSampling(source: Source): boolean {
-    return source === this.#attempt.probe.source && this.#samplingUntil > 0 &&
+    return source === this.#attempt.probe.source && this.isChecking &&
       performance.now() < this.#samplingUntil;
   }
 
@@ -115,7 +115,6 @@ export class Mirrors {
     if (!source.hasRanges) return [];
     this.#samplingUntil = performance.now() + 8 * stats.roundTrip;
     const { found } = await this.#sample(source);
-    this.#samplingUntil = 0;
     stats.idle.push(...found.map(() => undefined));
     return found;
   }

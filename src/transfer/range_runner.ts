@@ -174,7 +174,7 @@ export class RangeRunner {
     host.wishes.set(source, wanted);
     stats.room = Math.max(1, Math.min(isLarge ? host.share(source) : Infinity, stats.segments.length + free));
     if (source.ranges === "untried") stats.room = Math.min(stats.room, 2);
-    // Further requests would slow the samples down that every mirror waits for.
+    // Further requests would slow down the samples that every mirror waits for, and take the mirrors' connections.
     if (this.#mirrors.isSampling(source)) stats.room = 1;
     stats.heldUntil = Math.max(health.heldUntil, host.pausedUntil);
     stats.hasRanges = source.hasRanges;
