@@ -8,7 +8,11 @@ import { namesIn } from "./support/folder.ts";
 import { fileURLToPath } from "node:url";
 
 const ROOT = new URL("../", import.meta.url);
-const PAGES = ["README.md", ...namesIn(fileURLToPath(new URL("docs", ROOT))).map((name) => `docs/${name}`)]
+const PAGES = [
+  "README.md",
+  "CONTRIBUTING.md",
+  ...namesIn(fileURLToPath(new URL("docs", ROOT))).map((name) => `docs/${name}`),
+]
   .filter((page) => page.endsWith(".md") && existsSync(new URL(page, ROOT)));
 const FLAGS = OPTIONS.flatMap(({ name, short, aliases = [] }) => [
   ...[name, ...aliases].map((long) => `--${long}`),
