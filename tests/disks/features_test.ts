@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
+import { scratchPath } from "../../src/sink/file/part_names.ts";
 import { assertSameBytes, KiB } from "../support/bytes.ts";
 import { type Case, testCases } from "../support/cases.ts";
 import { namesIn } from "../support/folder.ts";
@@ -162,6 +163,15 @@ testCases("finishing on a lesser disk", [
     says: /already here/,
   }),
 ]);
+
+testCases(
+  "a run that was killed while it tried the disk",
+  ["probe", "renamed probe"].map((key) => ({
+    name: `its ${key} is removed by the next`,
+    file: SMALL,
+    before: (scene) => Deno.writeTextFileSync(scratchPath(scene.path(NAME), key), "x"),
+  })),
+);
 
 testCases("a partial file that is replaced", [{
   name: "the run fails, and spares the files that have its names",

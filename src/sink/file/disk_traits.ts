@@ -62,33 +62,40 @@ export function diskTraits(path: string): DiskTraits {
   }
 }
 
-/** Tries each feature on a scratch file beside `path`. */
+/** Tries each feature on a scratch file beside `path`, and removes the one that a killed run has left. */
 function probe(path: string): DiskTraits {
-  const traits = { ...ORDINARY_DISK };
   const usualName = scratchPath(path, "probe");
   const left = inspectPath(usualName);
   // Where nothing can be removed, the first run's scratch file stays, and later runs must not add theirs.
-  if (left && Date.now() - Number(left.mtime) > PROBE_TIME && isRemovalRefused(usualName)) {
-    return { ...traits, canRename: false, canRemove: false };
+  if (left && isRemovalRefused(usualName) && Date.now() - Number(left.mtime) > PROBE_TIME) {
+    return { ...ORDINARY_DISK, canRename: false, canRemove: false };
   }
-  let name = usualName;
-  let file: Deno.FsFile;
+  // A kill between the rename and the removal leaves this name, which the next probe replaces and removes.
+  const secondName = scratchPath(path, "renamed probe");
   try {
-    file = createForProbe(name, traits);
+    if (!left) return probeAs(usualName, secondName);
   } catch (error) {
-    if (!(error instanceof Deno.errors.AlreadyExists)) throw error;
-    file = createForProbe(name = scratchPath(path), traits);
+    // Another process is probing too, or has taken this probe's file for one that was left.
+    if (!(error instanceof Deno.errors.AlreadyExists || error instanceof Deno.errors.NotFound)) throw error;
   }
+  return probeAs(scratchPath(path), secondName);
+}
+
+function probeAs(name: string, secondName: string): DiskTraits {
+  const traits = { ...ORDINARY_DISK };
+  const file = createForProbe(name, traits);
   try {
     // Even seconds, which FAT can keep, and far enough ahead not to be the time of the close.
     const date = new Date(Math.ceil(Date.now() / 2000) * 2000 + 10_000);
     probeOpenFile(file, name, date, traits);
     traits.keepsTimeOnClose = Number(Deno.statSync(name).mtime) === date.getTime();
-    // A kill between the rename and the removal leaves this name, which the next probe replaces and removes.
-    const renamed = name === usualName ? scratchPath(path, "renamed probe") : scratchPath(path);
-    if (succeeds(() => Deno.renameSync(name, renamed))) name = renamed;
-    // On Windows a virus scanner may be the cause, so the rename is tried again with the real file.
-    else traits.canRename = IS_WINDOWS;
+    if (succeeds(() => Deno.renameSync(name, secondName))) name = secondName;
+    else {
+      // This throws if the file is gone, which says nothing about the disk.
+      Deno.lstatSync(name);
+      // On Windows a virus scanner may be the cause, so the rename is tried again with the real file.
+      traits.canRename = IS_WINDOWS;
+    }
   } finally {
     traits.canRemove = !isRemovalRefused(name);
   }
