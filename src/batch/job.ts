@@ -28,7 +28,7 @@ export interface Job {
   modified?: number;
   /** The file's exact size. */
   size?: number;
-  /** The size that a listing shows, which may be rounded. Only progress uses it. */
+  /** The size that a listing shows, which may be rounded, so the file need not have it. */
   estimatedSize?: number;
   /** Save a web page even where the name promises a binary file. */
   allowHtml?: boolean;

@@ -26,6 +26,7 @@ export async function optionsOfJob(
     headers: job.headers && settleHeaders(job.headers),
     id: job.id,
     size: job.size,
+    estimatedSize: job.estimatedSize,
     modified: job.modified,
     signer: job.signer,
     allowHtml: job.allowHtml ?? shared.allowHtml,

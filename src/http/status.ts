@@ -19,11 +19,15 @@ const CLOUDFLARE_BLOCK =
 
 /** The error for a reply that is not the file. `proxy` is named, as the status may be its own. */
 export function statusError(url: URL, status: number, headers: Headers, proxy?: string): HttpError {
-  const isBlock = headers.get("cf-mitigated") === "challenge";
-  const advice = isBlock ? CLOUDFLARE_BLOCK : ADVICE[status] ??
+  const advice = isChallenge(headers) ? CLOUDFLARE_BLOCK : ADVICE[status] ??
     `HTTP ${status}; ${isPassing(status) ? "try again later" : "check the URL"}`;
   const via = proxy ? ` (through the proxy ${new URL(proxy).host})` : "";
   return new HttpError(status, `${shownUrl(url)}${via} answered ${advice}`, askedWait(status, headers));
+}
+
+/** Whether Cloudflare has stopped the request to test for a browser, which no retry will pass. */
+export function isChallenge(headers: Headers): boolean {
+  return headers.get("cf-mitigated") === "challenge";
 }
 
 /** Whether the same request may well succeed later. */

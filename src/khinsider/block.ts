@@ -1,9 +1,10 @@
+import { isChallenge } from "../http/status.ts";
 import { BlockedError } from "./errors.ts";
 import { type Page, textOf } from "./html.ts";
 
 /** Whether Cloudflare answered in place of the site. Its page can come with any status, or from a saved file. */
 export function isBlock({ $ }: Page, headers?: Headers): boolean {
-  if (headers?.get("cf-mitigated") === "challenge") return true;
+  if (headers && isChallenge(headers)) return true;
   // An album may be called anything, but only the site's own pages have this element.
   if ($("#pageContent").length > 0) return false;
   return /^(Just a moment|Attention Required)/i.test(textOf($("title").first())) ||

@@ -1,6 +1,6 @@
 import { type Access, Client } from "../http/client.ts";
 import { dumpReply, dumpRequest } from "../http/dump.ts";
-import { askedWait, isBusy, isPassing, statusError } from "../http/status.ts";
+import { askedWait, isBusy, isChallenge, isPassing, statusError } from "../http/status.ts";
 import type { WireRequest } from "../http/transport.ts";
 import { resolveLocation, shownUrl, wireUrl } from "../http/url.ts";
 import { Pool } from "../pool/pool.ts";
@@ -127,7 +127,7 @@ export class Network {
     const { url, status, headers, hadCompany } = reply;
     await discard(reply);
     const error = statusError(url, status, headers, (await this.client).routes.to(url).proxy);
-    noteCircumstances(error, this.host(url), hadCompany);
+    if (!isChallenge(headers)) noteCircumstances(error, this.host(url), hadCompany);
     return error;
   }
 
@@ -181,7 +181,7 @@ export class Network {
       host.noteReply(url);
       this.sockets.served();
       const isCrowded = isBusy(status) ||
-        (status === 403 && !given.kind && host.meaningOf403 !== "forbidden");
+        (status === 403 && !given.kind && host.meaningOf403 !== "forbidden" && !isChallenge(headers));
       if (!isCrowded) host.served();
       // A request that was given up no longer counts as open, so its refusal would cut the limit by one too many.
       else if (!given.signal?.aborted) host.refused();

@@ -39,7 +39,8 @@ async function* page(entries: AsyncIterable<Entry>, names: string[]): AsyncItera
   for await (const { name, info } of entries) {
     const slash = info.isDirectory ? "/" : "";
     const link = `<a href=".${urlPath([name])}${slash}">${asText(name)}${slash}</a>`;
-    yield `<tr><td>${link}<td align="right">${slash ? "" : formatSize(info.size)}\n`;
+    const size = slash ? ">" : ` data-size="${info.size}">${formatSize(info.size)}`;
+    yield `<tr><td>${link}<td align="right"${size}\n`;
   }
   yield "</table>\n";
 }

@@ -35,11 +35,10 @@ export async function refuseStandIn(
   options: ResolvedOptions,
   { source, reply, name, size }: Omit<Probe, "spares">,
 ): Promise<void> {
-  const { output, allowHtml, accept, digests, size: expected } = options;
-  if (
-    allowHtml || accept || size === 0 || digests.length > 0 ||
-    (expected !== undefined && reply.facts.size === expected)
-  ) return;
+  const { output, allowHtml, accept, digests } = options;
+  // A page of just the size that was expected is the file itself.
+  const isExpected = size !== undefined && size === (options.size ?? options.estimatedSize);
+  if (allowHtml || accept || size === 0 || digests.length > 0 || isExpected) return;
   const isNamed = typeof output === "string" && goesToFile(options) && /\.\w+$/.test(output);
   const wanted = isNamed ? output : name;
   if (!mayBeStandIn(wanted, reply.facts.mediaType)) return;

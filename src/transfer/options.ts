@@ -88,6 +88,8 @@ export interface ResolvedOptions extends Omit<DownloadOptions, keyof SessionOpti
   id?: string;
   /** When the remote file was last changed, in milliseconds since 1970, where a listing says so. */
   modified?: number;
+  /** The size that a listing shows, which may be rounded. */
+  estimatedSize?: number;
   signer?: Signer;
   /** Those of this download alone. */
   headers?: Record<string, string>;

@@ -32,8 +32,8 @@ function bottleneckProgram(): string {
 function configure(enter: string[], address: string, peer: string, congestionControl: string): void {
   const ip = (line: string) => outputOf([...enter, findProgram("ip")!, ...line.split(" ")]);
   ip(`address add ${address}/32 dev link0`);
-  // The device's own queue must never be the one that drops a burst.
-  ip("link set link0 up txqueuelen 50000");
+  // The device's own queue must never be the one that drops a burst. Newer kernels take no longer one.
+  ip("link set link0 up txqueuelen 32767");
   ip(`route add ${peer} dev link0 congctl ${congestionControl}`);
   // Otherwise each tool would start from what the kernel learnt of the path during the run before.
   outputOf([...enter, "sh", "-c", "echo 1 > /proc/sys/net/ipv4/tcp_no_metrics_save"]);
