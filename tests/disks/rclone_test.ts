@@ -55,7 +55,9 @@ for (const cacheMode of ["off", "writes"]) {
       assert.deepEqual(namesIn(temporary), []);
       for (const [path, bytes] of Object.entries<Uint8Array>(files)) {
         assertSameBytes(Deno.readFileSync(folder + path), bytes, path);
-        assert.equal(Number(Deno.statSync(folder + path).mtime), Date.parse(LATER["last-modified"]), path);
+        // Until rclone has uploaded a file from its cache, it may show the time of the close.
+        const time = () => Number(Deno.statSync(folder + path).mtime);
+        await until(`the date of ${path}`, () => time() === Date.parse(LATER["last-modified"]));
       }
     },
   );
