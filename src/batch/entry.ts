@@ -100,7 +100,7 @@ export class PathRegistry {
   }
 
   #isFolder(dir: string | undefined, output: string): boolean {
-    return placeOf({ output, dir: joinPath(this.#options.cwd, dir ?? "") }).path === undefined;
+    return placeOf({ dir: joinPath(this.#options.cwd, dir ?? "") }, output).path === undefined;
   }
 
   #dirOf(job: Job): string | undefined {

@@ -38,7 +38,7 @@ export async function runDownload(
 /** A dry run is a batch's work, so DEST becomes the destination of its only job. */
 async function previewOne(url: string, flags: Flags, signal: AbortSignal): Promise<number> {
   const { runBatch } = await import("./batch.ts");
-  const { path, folder } = placeOf(flags);
+  const { path, folder } = placeOf(flags, flags.output);
   const context = { signal, reporter: createReporter(flags), onResult(): void {} };
   return await runBatch(ReadableStream.from([{ url, output: path }]), { ...flags, dir: folder }, context);
 }
@@ -85,7 +85,7 @@ async function runMany(urls: string[], flags: Flags, signal: AbortSignal): Promi
     throw new UsageError(`${spelled(misfit)} is for a single URL; in a batch, use a list or --checksum`);
   }
   const fillsFolder = flags.extract || flags.keepPaths || flags.recursive;
-  const { path, folder = fillsFolder ? path : undefined } = placeOf(flags);
+  const { path, folder = fillsFolder ? path : undefined } = placeOf(flags, flags.output);
   if (flags.output !== undefined && (flags.output === "-" || folder === undefined)) {
     throw new UsageError("--output names one file, but this is a batch; name the folder with -d");
   }

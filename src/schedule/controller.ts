@@ -147,7 +147,7 @@ export class Controller {
   }
 
   #most({ maxConnections, machineRate }: Outlook): number {
-    return Math.min(maxConnections, Math.max(2, Math.ceil(machineRate / this.#bestLead)));
+    return Math.min(maxConnections, Math.ceil(machineRate / this.#bestLead));
   }
 
   #settle(phase: Controller["phase"], width: number, reason: string): string {

@@ -23,11 +23,14 @@ export function goesToFile({ output, extract, discard, upload }: Omit<ResolvedOp
 
 /** The folder that the server's name goes into, or else the path that the caller gave. */
 export function placeOf(
-  { output, dir, cwd }: Pick<ResolvedOptions, "output" | "dir" | "cwd">,
+  { dir, cwd, claimName }: Pick<ResolvedOptions, "dir" | "cwd" | "claimName">,
+  output: ResolvedOptions["output"],
 ): { folder?: string; path?: string } {
   if (typeof output !== "string") return { folder: dir };
   const path = joinPath(dir, output);
-  return endsInSeparator(path) || inspectPath(joinPath(cwd, path))?.isDirectory ? { folder: path } : { path };
+  // A batch has told folders from files when it read the job.
+  const isFolder = endsInSeparator(path) || (!claimName && inspectPath(joinPath(cwd, path))?.isDirectory);
+  return isFolder ? { folder: path } : { path };
 }
 
 /** Throws if a login or error page has come in place of a binary file. */
@@ -59,7 +62,7 @@ export async function choosePath({ options, probe }: Attempt): Promise<string | 
   const output = options.accept?.({ url: wireUrl(url), headers, head }) || options.output;
   if (options.discard || options.upload || typeof output === "object") return undefined;
   if (options.extract) return joinPath(options.dir, output ?? "") || ".";
-  const { folder, path } = placeOf({ ...options, output });
+  const { folder, path } = placeOf(options, output);
   return path ?? joinPath(folder, await options.claimName?.(probe.name) ?? probe.name);
 }
 

@@ -29,7 +29,7 @@ export async function lookAhead(
   // In a plain batch of small files, a look that finds nothing would cost more than it ever saves.
   const isWorthALook = !options.claimName || options.update || id !== undefined;
   if (!isWorthALook || options.force || options.accept || !goesToFile(options)) return {};
-  const { folder, path: given } = placeOf(options);
+  const { folder, path: given } = placeOf(options, options.output);
   const path = given ?? joinPath(folder, urlName(url) ?? "download");
   const place = joinPath(options.cwd, path);
   const info = inspectPath(place);

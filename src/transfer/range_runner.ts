@@ -132,17 +132,13 @@ export class RangeRunner {
       else request.obey();
     }
     const rate = sum(active, ({ stats }) => stats.rate);
-    if (
-      !network.throttle &&
-      (this.#requests.size + orders.open.length > FEW || (rate > THREAD_RATE && missing > 200 * rate))
-    ) {
-      network.pool.prepareFor(rate);
-    }
+    const isSplit = sum(active, ({ stats }) => stats.width) > 1;
+    const needsWorkers = this.#requests.size + orders.open.length > FEW ||
+      (isSplit && rate > THREAD_RATE && missing > 200 * rate);
+    if (needsWorkers && !network.throttle) network.pool.prepareFor(rate);
     for (const segment of orders.open) this.#start(segment);
     for (const contributor of active) {
-      if (orders.ping.includes(contributor.stats)) {
-        this.#ping(contributor);
-      }
+      if (orders.ping.includes(contributor.stats)) this.#ping(contributor);
     }
     const timeLeft = scheduler.timeLeft(now);
     if (this.#verifier.isIdle) this.confirmation.sendEarly(timeLeft, now);
