@@ -1,3 +1,4 @@
+import { seedTls } from "../net/tls_seed.ts";
 import { HaulError, UsageError } from "../util/errors.ts";
 import { messageOf, missingPermission } from "../util/local_error.ts";
 import { VERSION } from "../util/version.ts";
@@ -13,6 +14,7 @@ import { listenForInterrupts } from "./signals.ts";
 
 /** Runs a command line, and exits. */
 export async function main(args: string[]): Promise<never> {
+  if (args.some((word) => /^(?:https|hf|gs):/.test(word))) seedTls();
   const signal = listenForInterrupts();
   let invocation: Invocation | undefined;
   let code: number;

@@ -1,4 +1,5 @@
 import { later } from "../util/timers.ts";
+import { seedTls } from "./tls_seed.ts";
 
 /** A nearby server answers within this many milliseconds, and its small file is then not held up by other work. */
 const IDLE_AFTER = 16;
@@ -24,12 +25,4 @@ export async function sendFirst<T>(
   const reply = await sending.finally(cancel);
   const now = performance.now();
   return [reply, now - workedUntil < PROMPT ? IDLE_AFTER : now - sentAt];
-}
-
-/**
- * Deno's TLS library spends 30 ms on seeding its random numbers, in the middle of the first handshake. Making a key of
- * this kind has it do so on another thread, while the connection is still being made.
- */
-function seedTls(): Promise<unknown> {
-  return crypto.subtle.generateKey({ name: "ECDSA", namedCurve: "P-256" }, false, ["sign"]);
 }

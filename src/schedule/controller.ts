@@ -13,8 +13,9 @@ export const PAYBACK_ROUNDS = 30;
 /** The rounds of work that each of many connections should have. */
 const ROUNDS_EACH = 4;
 const LARGEST_INITIAL_WINDOW = 96 << 10;
-/** The round trip from which a path counts as far, and what closing the first request loses there among many. */
-const FAR = 100;
+/** Beside a connection with this much in flight, new ones lose packets at once, and stay slow for long. */
+const LARGE_WINDOW = 512 << 10;
+/** What closing the first request loses on a far path, among many. */
 const FAR_IN_FLIGHT = 1_200_000;
 const BASELINE_ROUNDS = 4;
 /** The least gain that is more than noise, and the share of the baseline below which the path has changed. */
@@ -64,7 +65,7 @@ export class Controller {
    * from each loss. Waiting for that evidence would cost a dozen round trips, so a large file does not.
    */
   begin({ missing, latency, maxConnections }: Outlook): string | undefined {
-    if (latency.roundTrip < FAR || WASTE_BUDGET * missing < FAR_IN_FLIGHT) return undefined;
+    if (!latency.isFar || WASTE_BUDGET * missing < FAR_IN_FLIGHT) return undefined;
     return this.#settle("wide", maxConnections, "the host is far and the file is large");
   }
 
@@ -78,14 +79,21 @@ export class Controller {
   /** Returns the reason if the evidence so far leads to a decision. */
   decide(outlook: Outlook): string | undefined {
     if (this.#rounds.length === 0) return undefined;
-    const rate = Math.max(
-      this.recent,
-      this.phase === "start" ? this.best : 0,
-    );
-    if (outlook.missing / rate < PAYBACK_ROUNDS * outlook.latency.roundTrip) return undefined;
+    if (!this.#wouldPay(outlook)) return undefined;
     if (this.phase === "start") return this.#afterSlowStart(outlook);
     if (this.phase === "wide") return this.#keepWide(outlook);
     return this.width < Math.min(FEW, this.#most(outlook)) ? this.#tryFew(outlook) : this.#judgeFew(outlook);
+  }
+
+  /** Whether enough remains for more connections to make up for their cost. */
+  #wouldPay({ missing, latency: { roundTrip } }: Outlook): boolean {
+    const roundsLeftAt = (rate: number): number => missing / rate / roundTrip;
+    if (this.phase !== "start") return roundsLeftAt(this.recent) >= PAYBACK_ROUNDS;
+    // Under random loss a window that has halved goes on shrinking, so more time remains than it seems.
+    if (this.recent < this.best / 2) return roundsLeftAt(this.recent) >= PAYBACK_ROUNDS / 2;
+    // Slow start begins low and may end in a stall, so its peak says most about what is to come.
+    const peak = Math.max(this.recent, this.#bestLead);
+    return roundsLeftAt(peak) >= PAYBACK_ROUNDS * (peak * roundTrip > LARGE_WINDOW ? 2 : 1);
   }
 
   /** One connection that has stopped speeding up either fills the path, and then packets queue, or is held back. */

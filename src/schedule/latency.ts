@@ -1,6 +1,7 @@
 /** Timers and the event loop cannot measure less than this many milliseconds. */
 const RESOLUTION = 3;
 const SHORTEST_ROUND_TRIP = 15;
+const FAR = 100;
 /** CUBIC cuts its window to 0.7 at a loss, so it keeps a path full only with a queue of 3/7 of the round trip. */
 const QUEUE_SHARE = 3 / 7;
 
@@ -33,6 +34,10 @@ export class Latency {
   /** Of the idle path. */
   get roundTrip(): number {
     return Math.max(SHORTEST_ROUND_TRIP, this.#base);
+  }
+
+  get isFar(): boolean {
+    return this.roundTrip >= FAR;
   }
 
   /** Milliseconds to a reply on a new connection at present. */

@@ -2,12 +2,14 @@
 import { clamp } from "../util/meter.ts";
 import type { Span } from "../util/spans.ts";
 import { FEW, WASTE_BUDGET } from "./controller.ts";
+import type { Latency } from "./latency.ts";
 import type { SourceStats } from "./source_stats.ts";
 
 /** Less than this is not worth a request of its own. */
 export const MIN_PIECE: number = 32 << 10;
 /** A file of this size is through before a second connection could answer, unless the first crawls. */
 export const SMALL_FILE: number = 1 << 20;
+const LARGE_FILE = 128 * SMALL_FILE;
 /** Each request costs its connection a round trip, so a piece is divided no further when it would last this few. */
 export const LAST_PIECE_ROUNDS = 8;
 const GOLDEN_RATIO = 0.618034;
@@ -33,11 +35,21 @@ export interface Forecast {
   connections: number;
 }
 
-/** How many scouts a download affords, and how much each asks for. The first request will fetch those bytes again. */
-export function scouting(shape: Shape, missing: number): { count: number; piece: number } {
+/**
+ * How many scouts a download affords, and how much each asks for. If the first request stays alone, closing it short of
+ * their bytes loses what is in flight. With a small file that is all of those bytes, so it gives them a smaller share.
+ */
+export function scouting(
+  shape: Shape,
+  missing: number,
+  { isFar }: Latency,
+): { count: number; piece: number } {
   const budget = WASTE_BUDGET * Math.min(missing, shape.window);
-  const count = missing < SMALL_FILE ? 0 : clamp(Math.floor(budget / (SMALL_FILE / 4)), 1, FEW - 1);
-  return { count, piece: Math.ceil(Math.min(budget / count, 4 * SMALL_FILE)) };
+  // The check after the last byte is sent ahead on their connections, and each more shortens the wait for it.
+  const costOfOne = isFar ? 2 * MIN_PIECE : SMALL_FILE / 4;
+  const count = missing < SMALL_FILE ? 0 : clamp(Math.floor(budget / costOfOne), 1, FEW - 1);
+  const piece = clamp(budget / count * Math.min(1, missing / LARGE_FILE), MIN_PIECE, 4 * SMALL_FILE);
+  return { count, piece: Math.ceil(Math.min(piece, budget)) };
 }
 
 /**

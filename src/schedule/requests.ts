@@ -24,7 +24,7 @@ export function assign(plan: Plan, source: SourceStats): boolean {
     ? free[0]
     : free.reduce((best, span) => lengthOf(span) > lengthOf(best) ? span : best);
   const size = isScout
-    ? scouting(shape, forecast.missing).piece
+    ? scouting(shape, forecast.missing, source.latency).piece
     : pieceSize(shape, forecast, source, source.idle.at(-1), source.requests);
   // Behind a slow consumer the window opens a little at a time; wait for a piece that is worth a request.
   if (gap.end === ceiling && gap.end < shape.size && lengthOf(gap) < Math.min(size, shape.window / 4)) {

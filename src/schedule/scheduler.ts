@@ -57,7 +57,9 @@ export class Scheduler implements Schedule {
   addSource(name: string, now: number, first: FirstReply, idle = 0): SourceStats {
     const source = new SourceStats(name, now, first, this.sources.length === 0 ? 1 : FEW);
     source.idle.push(...Array(idle).fill(undefined));
-    if (this.sources.push(source) === 1) source.scouts = scouting(this.shape, this.#missing).count;
+    if (this.sources.push(source) === 1) {
+      source.scouts = scouting(this.shape, this.#missing, source.latency).count;
+    }
     const decision = source.controller.begin({
       ...this.shape,
       missing: this.#missing,

@@ -17,8 +17,12 @@ import { StartOver } from "./restart.ts";
 const QUICK_REPLY = 2000;
 const ONE_READ = 64 << 10;
 const LAST_CHECK_RETRIES = 3;
-const MOST_EARLY_PINGS = 8;
 const EARLY_PING_GAP = 20;
+/**
+ * How many round trips before the expected end the asking begins. Bytes that wait behind a lost packet make the end come
+ * several sooner than expected, which is worth more requests only where a round trip is long.
+ */
+const EARLY_ROUNDS = { near: 1.25, far: 6 };
 
 /**
  * Makes sure that all bytes of an attempt are of one version. A reply that is open keeps streaming when its file is
@@ -55,12 +59,13 @@ export class Confirmation {
   sendEarly(timeLeft: number, now: number): void {
     for (const contributor of this.#contributors) {
       const { source, stats } = contributor;
-      if (timeLeft > 1.25 * stats.roundTrip || stats.idle.length === 0 || source.evidence.needsComparison) {
+      const rounds = EARLY_ROUNDS[stats.latency.isFar ? "far" : "near"];
+      if (timeLeft > rounds * stats.roundTrip || stats.idle.length === 0 || source.evidence.needsComparison) {
         continue;
       }
       if (stats.received === 0 || stats.segments.length >= stats.most) continue;
       const early = (this.#early ??= new Map()).get(contributor) ?? { pings: [], dueAt: 0 };
-      if (now < early.dueAt || early.pings.length >= MOST_EARLY_PINGS) continue;
+      if (now < early.dueAt || early.pings.length >= 4 * (rounds + 1)) continue;
       early.pings.push(ping(contributor, this.#attempt.signal));
       this.#early.set(contributor, { ...early, dueAt: now + Math.max(stats.roundTrip / 3, EARLY_PING_GAP) });
     }

@@ -149,7 +149,7 @@ export class RangeRunner {
     tracker.update(isPaused ? "waiting" : "downloading", now);
     const isUrgent = Math.min(missing, 2 * scheduler.shape.window) < 1000 * rate || timeLeft < 1000 ||
       active.some(({ stats }) => stats.controller.phase === "start" && now - stats.startedAt < 1000);
-    this.#ticker.within(isLarge && isUrgent ? QUICK_TICK : SLOW_TICK);
+    this.#ticker.within(isUrgent && (isLarge || scheduler.shape.size >= SMALL_FILE) ? QUICK_TICK : SLOW_TICK);
   }
 
   async #ping(contributor: Contributor): Promise<void> {

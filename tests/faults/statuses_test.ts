@@ -108,13 +108,18 @@ const REFUSALS = {
 };
 
 testCases("connection limits", [
-  ...Object.entries(REFUSALS).map(([name, refusal]): Case => ({
-    name: `two connections, then ${name}`,
-    origin: { faults: [connectionLimit(2, refusal)] },
-    args: ["-r", "2"],
-    split: true,
-    check: ({ origin }) => assert.ok(origin.requests.length < 50, "the host was hammered"),
-  })),
+  ...Object.entries(REFUSALS).map(([name, refusal]): Case => {
+    let refusals = 0;
+    const counted: typeof refusal = (...args) => (refusals++, refusal(...args));
+    return {
+      name: `two connections, then ${name}`,
+      origin: { faults: [connectionLimit(2, counted)] },
+      args: ["-r", "2"],
+      split: true,
+      // One step up to 32 connections is refused at once; after that haul tries one more only now and then.
+      check: () => assert.ok(refusals < 50, `the host had to refuse ${refusals} requests`),
+    };
+  }),
   {
     name: "one connection",
     origin: { rate: 4 * MiB, faults: [connectionLimit(1, refuse(503))] },
