@@ -63,16 +63,20 @@ function loopbackRow(result: Result): string[] {
 function costCells({ figures, failure, size, samples }: Outcome): string[] {
   if (!figures) return [failure!, ...Array(8).fill("")];
   const { memory, cpuSeconds, requests, connections, peak, average, sent } = figures;
+  const traffic = [
+    asCount(requests),
+    asCount(connections),
+    asCount(peak) + (average ? ` (${average.toFixed(1)})` : ""),
+    size > 0 ? asPercent(sent / size - 1) : "",
+  ];
   return [
     String(samples.length),
     asTime(figures.seconds),
     asMegabytes(memory),
     cpuSeconds.toFixed(2),
     size >= MiB ? (cpuSeconds / (size / GiB)).toFixed(1) : "",
-    asCount(requests),
-    asCount(connections),
-    asCount(peak) + (average ? ` (${average.toFixed(1)})` : ""),
-    size > 0 ? asPercent(sent / size - 1) : "",
+    // MinIO's traffic is not counted.
+    ...traffic.map((cell) => requests > 0 ? cell : ""),
   ];
 }
 
