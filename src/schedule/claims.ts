@@ -31,7 +31,7 @@ export function resize(plan: Plan, segment: Segment): void {
   const isAlone = !source.hasRanges && plan.sources.length === 1;
   const size = isAlone ? Infinity : pieceSize(plan.shape, plan.forecast, source, segment.rate);
   if (limit - position > RATE_ERROR * size && plan.forecast.connections > 1 && source.hasRanges) {
-    segment.limit = position + size;
+    segment.limit = Math.max(position + size, Math.min(limit, segment.keptUntil));
     return;
   }
   const gap = plan.free().find(({ start }) => start === limit);
@@ -91,7 +91,10 @@ export function settle(plan: Plan, segment: Segment): void {
   if (position >= segment.end || !source.segments.includes(segment)) return;
   const next = plan.segments.find((other) => other.position === position && !other.isAtLimit);
   const isNextPending = next !== undefined && next.answeredAt === undefined;
-  if (isNextPending && !isSlow && !isSilent) plan.giveUp(next, "as an open reply has reached its bytes");
+  if (isNextPending && !isSlow && !isSilent) {
+    segment.limit = segment.keptUntil = Math.min(next.limit, segment.end);
+    plan.giveUp(next, "as an open reply has reached its bytes");
+  }
   const isAlone = plan.segments.length === 1;
   if (!isSlow || isIrreplaceable || source.isRefusing || isAlone) resize(plan, segment);
   if (!segment.isAtLimit) return;

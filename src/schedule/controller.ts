@@ -102,13 +102,24 @@ export class Controller {
     // The first rounds of a slow start are a few packets, which grow unevenly.
     if (rounds.length < (rounds[0].leadBytes > LARGEST_INITIAL_WINDOW ? 2 : 3)) return undefined;
     if (leadRateOf(rounds.slice(-1)) > STILL_GROWING * leadRateOf(rounds.slice(0, -1))) return undefined;
-    // Where replies leave the queue in doubt for long, a trial has to tell.
-    const isQueued = outlook.latency.isQueued(rounds[0].startedAt) ??
-      (this.#rounds.length > HISTORY / 2 || undefined);
-    if (isQueued === undefined) return undefined;
-    return isQueued
-      ? this.#settle("narrow", this.width, "packets queue, so the path is full")
-      : this.#widen(outlook, "one connection has stopped speeding up, and the path has no queue");
+    const isQueued = outlook.latency.isQueued(rounds[0].startedAt);
+    if (isQueued === false && !this.#mayFillPath()) {
+      return this.#widen(outlook, "one connection has stopped speeding up, and the path has no queue");
+    }
+    // Where the queue stays in doubt for long, a trial has to tell.
+    if (!isQueued && this.#rounds.length <= HISTORY / 2) return undefined;
+    return this.#settle("narrow", this.width, "packets queue, so the path is full");
+  }
+
+  /**
+   * A window that only just fills the path builds its queue slowly. The scouts tell sooner: they take their share from
+   * the first connection, and it takes that share back when they end.
+   */
+  #mayFillPath(): boolean {
+    const latest = this.#rounds.at(-1)!;
+    if (isShared(latest)) return latest.leadBytes > latest.bytes / 2;
+    const withScouts = rateOf(this.#rounds.filter(isShared));
+    return Math.abs(rateOf(this.#rounds.slice(-2)) / withScouts - 1) < GAIN;
   }
 
   /** A queue can be other people's traffic, or a slow server, where more connections do add speed. */
@@ -164,6 +175,11 @@ export class Controller {
     this.#rounds = [];
     return `${width} connection${width === 1 ? "" : "s"}: ${reason}`;
   }
+}
+
+/** Whether other connections than the fastest carried enough to show as a gain. */
+function isShared({ bytes, leadBytes }: Round): boolean {
+  return bytes > (1 + 2 * GAIN) * leadBytes;
 }
 
 function rateOf(rounds: Round[]): number {

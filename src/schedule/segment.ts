@@ -16,6 +16,8 @@ export class Segment {
   limit: number;
   /** Where its reply ends. The limit can be raised up to here without another request. */
   end: number;
+  /** It took over another request's claim up to here. If it gave part back, the next would be overtaken and closed too. */
+  keptUntil = 0;
   received = 0;
   /** The same, as it stood when the source's round began. */
   receivedBeforeRound = 0;
