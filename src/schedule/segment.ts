@@ -96,10 +96,9 @@ export class Segment {
       // Waiting for more to do says nothing about the connection.
       this.#earlierRate = this.rate;
       this.#meter = new Meter(now, this.received);
-    } else {this.#meter!.note(
-        now,
-        this.received,
-        Math.max(3 * this.source.roundTrip, (now - this.answeredAt) / 8),
-      );}
+      return;
+    }
+    const period = Math.max(3 * this.source.roundTrip, (now - this.answeredAt) / 8);
+    this.#meter!.note(now, this.received, period);
   }
 }

@@ -27,7 +27,9 @@ export function parseOption(line: string): Option | undefined {
 export function applyOption(job: ListJob, { key, value }: Option, context: Context): void {
   const set = SETTERS.get(key);
   if (set) set(job, value);
-  else {context.warn(
+  else {
+    context.warn(
       `the option ${shownKey(key)} is ignored; a list can set ${[...SETTERS.keys()].join(", ")}`,
-    );}
+    );
+  }
 }
