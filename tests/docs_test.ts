@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { EXIT_CODES } from "../src/cli/exit_codes.ts";
-import { COMMANDS, OPTIONS } from "../src/cli/options.ts";
-import { HABITS, PEERS } from "../src/cli/peers/table.ts";
+import { COMMANDS, OPTIONS } from "../src/cli/args/options.ts";
+import { HABITS, PEERS } from "../src/cli/args/peers/table.ts";
 import * as library from "../src/mod.ts";
 import { namesIn } from "./support/folder.ts";
 import { fileURLToPath } from "node:url";

@@ -1,7 +1,7 @@
 import { isSourceUrl } from "../resolve/source_url.ts";
 import { abandon } from "../sink/stream/outlet.ts";
-import { loadSums } from "../transfer/checks.ts";
-import { goesToFile } from "../transfer/destination.ts";
+import { loadSums } from "../transfer/verify/checks.ts";
+import { goesToFile } from "../transfer/open/destination.ts";
 import { Engine } from "../transfer/engine.ts";
 import type { DownloadOptions, ResolvedOptions } from "../transfer/options.ts";
 import { type Download, Transfer } from "../transfer/transfer.ts";

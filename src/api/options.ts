@@ -1,5 +1,5 @@
 import { hexDigest, parseDigest } from "../checksum/digest.ts";
-import { settleHeaders } from "../http/headers.ts";
+import { settleHeaders } from "../http/headers/headers.ts";
 import { parseUrl } from "../http/url.ts";
 import type { DownloadOptions, ResolvedOptions } from "../transfer/options.ts";
 import { UsageError } from "../util/errors.ts";

@@ -2,7 +2,7 @@ import type { Sums } from "../checksum/sums.ts";
 import { isDeniedAccess } from "../util/local_error.ts";
 import { sleep } from "../util/system.ts";
 import { every } from "../util/timers.ts";
-import { loadSums } from "../transfer/checks.ts";
+import { loadSums } from "../transfer/verify/checks.ts";
 import type { Engine } from "../transfer/engine.ts";
 import { Transfer } from "../transfer/transfer.ts";
 import { Deferred, type Entry, PathRegistry } from "./entry.ts";

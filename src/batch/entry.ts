@@ -2,12 +2,12 @@ import { LocalError } from "../util/errors.ts";
 import { parseUrl } from "../http/url.ts";
 import { endsInSeparator, folderOf, joinPath } from "../util/paths.ts";
 import { later } from "../util/timers.ts";
-import { placeOf } from "../transfer/destination.ts";
-import { urlName } from "../source/remote_name.ts";
+import { placeOf } from "../transfer/open/destination.ts";
+import { urlName } from "../naming/remote_name.ts";
 import type { ResolvedOptions } from "../transfer/options.ts";
 import { ClaimOrder, type PendingClaim } from "./claim_order.ts";
 import type { BatchOptions, Job } from "./job.ts";
-import { Names, shardOf } from "./names.ts";
+import { Names, shardOf } from "../naming/names.ts";
 
 /** How long a job holds its connection while it waits for earlier jobs to learn their names. */
 const NAME_WAIT = 1000;

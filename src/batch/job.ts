@@ -1,6 +1,6 @@
 import type { Digest } from "../checksum/digest.ts";
 import type { HaulError } from "../util/errors.ts";
-import type { HeadersInput } from "../http/headers.ts";
+import type { HeadersInput } from "../http/headers/headers.ts";
 import type { Signer } from "../net/signer.ts";
 import type { CustomHash, DownloadOptions, Preview } from "../transfer/options.ts";
 import type { Progress } from "../transfer/progress.ts";
@@ -22,6 +22,8 @@ export interface Job {
   headers?: HeadersInput;
   /** Names the remote file from run to run, where `url` is signed anew each time. It must hold no secret. */
   id?: string;
+  /** The origin that the user gave the batch's credentials for, where that is not the origin of `url`. */
+  credentialOrigin?: string;
   /** Authorises each request. */
   signer?: Signer;
   /** When the remote file was last changed, in milliseconds since 1970. */

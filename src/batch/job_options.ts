@@ -1,5 +1,5 @@
 import { parseDigest } from "../checksum/digest.ts";
-import { settleHeaders } from "../http/headers.ts";
+import { settleHeaders } from "../http/headers/headers.ts";
 import { parseUrl } from "../http/url.ts";
 import type { ResolvedOptions } from "../transfer/options.ts";
 import { UsageError } from "../util/errors.ts";
@@ -29,6 +29,7 @@ export async function optionsOfJob(
     estimatedSize: job.estimatedSize,
     modified: job.modified,
     signer: job.signer,
+    credentialOrigin: job.credentialOrigin,
     allowHtml: job.allowHtml ?? shared.allowHtml,
     digests: [...shared.digests, ...[job.digest, given, stored?.digest].filter((each) => each !== undefined)],
     hash: shared.hash ?? stored?.hash,

@@ -2,14 +2,14 @@ import { seedTls } from "../net/tls_seed.ts";
 import { HaulError, UsageError } from "../util/errors.ts";
 import { messageOf, missingPermission } from "../util/local_error.ts";
 import { VERSION } from "../util/version.ts";
-import { runDownload } from "./download.ts";
-import { Events } from "./events.ts";
+import { runDownload } from "./commands/download.ts";
+import { Events } from "./display/events.ts";
 import { EXIT_CODES, exitCodeFor } from "./exit_codes.ts";
-import { readInvocation } from "./invocation.ts";
-import type { Flags } from "./options.ts";
-import type { Invocation } from "./parse.ts";
-import { createReporter } from "./reporter.ts";
-import { screen, write } from "./screen.ts";
+import { readInvocation } from "./args/invocation.ts";
+import type { Flags } from "./args/options.ts";
+import type { Invocation } from "./args/parse.ts";
+import { createReporter } from "./display/reporter.ts";
+import { screen, write } from "./display/screen.ts";
 import { listenForInterrupts } from "./signals.ts";
 
 /** Runs a command line, and exits. */
@@ -35,17 +35,18 @@ async function run(invocation: Invocation, signal: AbortSignal): Promise<number>
   const { command, words, flags } = invocation;
   const isQuestion = flags.version || flags.help || flags.helpAll;
   if (flags.user && !flags.user.includes(":") && !isQuestion) {
-    flags.user += `:${await (await import("./password.ts")).askPassword(flags.user, signal) ?? ""}`;
+    flags.user += `:${await (await import("./args/password.ts")).askPassword(flags.user, signal) ?? ""}`;
   }
   if (flags.version) write(Deno.stdout, `haul ${VERSION}\n`);
   else if (flags.help || flags.helpAll) {
-    write(Deno.stdout, (await import("./help.ts")).helpFor(command, flags.helpAll));
+    write(Deno.stdout, (await import("./args/help.ts")).helpFor(command, flags.helpAll));
   } else if (command === "completions") {
-    write(Deno.stdout, (await import("./completions.ts")).completionScript(words));
+    write(Deno.stdout, (await import("./args/completions.ts")).completionScript(words));
   } else if (command === "khinsider") {
-    return await (await import("./khinsider/run.ts")).runKhinsider(words, flags, signal);
-  } else if (command === "serve") await (await import("./serve.ts")).runServe(onlyWord(words), flags, signal);
-  else return await runDownload(invocation, signal);
+    return await (await import("./commands/khinsider/run.ts")).runKhinsider(words, flags, signal);
+  } else if (command === "serve") {
+    await (await import("./commands/serve.ts")).runServe(onlyWord(words), flags, signal);
+  } else return await runDownload(invocation, signal);
   return EXIT_CODES.ok.code;
 }
 

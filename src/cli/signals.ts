@@ -1,7 +1,7 @@
 import { HaulError } from "../util/errors.ts";
 import { IS_WINDOWS, readProcessFile } from "../util/system.ts";
 import { EXIT_CODES } from "./exit_codes.ts";
-import { screen } from "./screen.ts";
+import { screen } from "./display/screen.ts";
 
 /** A launcher passes on the signal that the terminal has just sent to both of us. Within this time, two are one. */
 const SAME_SIGNAL_WITHIN = 200;

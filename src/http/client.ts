@@ -1,9 +1,9 @@
 import { VERSION } from "../util/version.ts";
-import type { Cookies } from "./cookies.ts";
-import { type HeadersInput, settleHeaders } from "./headers.ts";
-import { Logins } from "./logins.ts";
-import { type RouteOptions, Routes } from "./routes.ts";
-import type { WireRequest } from "./transport.ts";
+import type { Cookies } from "./auth/cookies.ts";
+import { type HeadersInput, settleHeaders } from "./headers/headers.ts";
+import { Logins } from "./auth/logins.ts";
+import { type RouteOptions, Routes } from "./transport/routes.ts";
+import type { WireRequest } from "./transport/transport.ts";
 import { SECRET_NAME, wireUrl } from "./url.ts";
 
 /** What goes into every request. */
@@ -29,6 +29,8 @@ export interface ClientOptions extends RouteOptions {
 /** Whose request this is: the URL that the user gave, and the headers that came with it. */
 export interface Access {
   home: URL;
+  /** The origin that the run's credentials are for. By default that of `home`. */
+  credentialOrigin?: string;
   headers?: Record<string, string>;
 }
 
@@ -88,7 +90,7 @@ export class Client {
   /** Keeps the cookies that a reply sets. */
   async remember(url: URL, setCookies: string[]): Promise<void> {
     if (!this.#cookies) {
-      const { Cookies } = await import("./cookies.ts");
+      const { Cookies } = await import("./auth/cookies.ts");
       this.#cookies ??= new Cookies();
     }
     this.#cookies.store(url.href, setCookies);

@@ -1,4 +1,4 @@
-import type { WireRequest } from "./transport.ts";
+import type { WireRequest } from "./transport/transport.ts";
 import { maskedUrl, SECRET_NAME } from "./url.ts";
 
 const ALL = /^/;

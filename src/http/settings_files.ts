@@ -2,10 +2,10 @@ import { decodeText } from "../text/decode.ts";
 import { UsageError } from "../util/errors.ts";
 import { messageOf } from "../util/local_error.ts";
 import { environment, IS_WINDOWS, readInputFile } from "../util/system.ts";
-import type { Cookies } from "./cookies.ts";
-import { type NetrcLookup, parseNetrc } from "./netrc.ts";
-import { areReadable, certificatesIn, privateKeyIn } from "./pem.ts";
-import type { ClientIdentity } from "./transport.ts";
+import type { Cookies } from "./auth/cookies.ts";
+import { type NetrcLookup, parseNetrc } from "./auth/netrc.ts";
+import { areReadable, certificatesIn, privateKeyIn } from "./transport/pem.ts";
+import type { ClientIdentity } from "./transport/transport.ts";
 
 const MAX_SETTINGS_FILE = 16 << 20;
 
@@ -48,7 +48,7 @@ export async function loadNetrc(): Promise<NetrcLookup> {
 
 export async function loadCookies(path: string): Promise<Cookies> {
   const bytes = await readInputFile(path, "cookie file", MAX_SETTINGS_FILE);
-  return (await import("./cookies.ts")).Cookies.load(bytes, path);
+  return (await import("./auth/cookies.ts")).Cookies.load(bytes, path);
 }
 
 async function readText(path: string, what: string): Promise<string> {

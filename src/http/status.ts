@@ -1,5 +1,5 @@
 import { HttpError } from "../util/errors.ts";
-import { parseHttpDate } from "./date.ts";
+import { parseHttpDate } from "./headers/date.ts";
 import { shownUrl } from "./url.ts";
 
 const ADVICE: Record<number, string> = {

@@ -1,6 +1,6 @@
 // Are these the same bytes? The table of evidence is in docs/guarantees.md.
 import type { Digest } from "../checksum/digest.ts";
-import type { ReplyFacts } from "../http/reply_facts.ts";
+import type { ReplyFacts } from "../http/headers/reply_facts.ts";
 
 /** What a server has said about one version of a file. */
 export interface Version extends Omit<ReplyFacts, "span" | "partial" | "encoding"> {

@@ -1,7 +1,7 @@
 import { type Access, Client } from "../http/client.ts";
 import { dumpReply, dumpRequest } from "../http/dump.ts";
 import { askedWait, isBusy, isChallenge, isPassing, statusError } from "../http/status.ts";
-import type { WireRequest } from "../http/transport.ts";
+import type { WireRequest } from "../http/transport/transport.ts";
 import { resolveLocation, shownUrl, wireUrl } from "../http/url.ts";
 import { Pool } from "../pool/pool.ts";
 import { HttpRequest } from "../pool/request.ts";

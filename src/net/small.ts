@@ -1,6 +1,6 @@
 import { type HttpError, ProtocolError } from "../util/errors.ts";
-import { type HeadersInput, settleHeaders } from "../http/headers.ts";
-import { contentEncoding } from "../http/encoding.ts";
+import { type HeadersInput, settleHeaders } from "../http/headers/headers.ts";
+import { contentEncoding } from "../http/headers/encoding.ts";
 import { isPassing } from "../http/status.ts";
 import { parseUrl, shownUrl, wireUrl } from "../http/url.ts";
 import { formatSize } from "../text/units.ts";

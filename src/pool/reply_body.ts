@@ -1,5 +1,5 @@
 import { ProtocolError } from "../util/errors.ts";
-import { openTarget, type Target } from "./target.ts";
+import { openTarget, type Target } from "../sink/target.ts";
 import { BodyReader, type Throttle } from "./body_reader.ts";
 import type { Cursor } from "./cursor.ts";
 

@@ -1,5 +1,5 @@
-import { ConnectWatch } from "../http/connect_watch.ts";
-import type { WireRequest } from "../http/transport.ts";
+import { ConnectWatch } from "../http/transport/connect_watch.ts";
+import type { WireRequest } from "../http/transport/transport.ts";
 import { formatDuration } from "../text/units.ts";
 import { NetworkError } from "../util/errors.ts";
 import type { Throttle } from "./body_reader.ts";

@@ -1,10 +1,10 @@
 import type { Algorithm } from "../checksum/digest.ts";
 import type { Hash } from "../checksum/streaming_hash.ts";
 import { LocalError } from "../util/errors.ts";
-import { networkError } from "../http/network_error.ts";
-import type { WireRequest } from "../http/transport.ts";
-import { Wire } from "../http/wire.ts";
-import { openTarget, type Target } from "./target.ts";
+import { networkError } from "../http/transport/network_error.ts";
+import type { WireRequest } from "../http/transport/transport.ts";
+import { Wire } from "../http/transport/wire.ts";
+import { openTarget, type Target } from "../sink/target.ts";
 import type { Throttle } from "./body_reader.ts";
 import { Cursor } from "./cursor.ts";
 import { type CopyOrder, ReplyBody } from "./reply_body.ts";

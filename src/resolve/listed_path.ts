@@ -1,4 +1,4 @@
-import { hasInvisible, safeName, WINDOWS_DEVICE } from "../http/file_name.ts";
+import { hasInvisible, safeName, WINDOWS_DEVICE } from "../naming/file_name.ts";
 import { UsageError } from "../util/errors.ts";
 import { isAbsolute } from "../util/paths.ts";
 import { environment, IS_WINDOWS, isGranted } from "../util/system.ts";

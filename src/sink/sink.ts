@@ -1,5 +1,5 @@
 import type { Spans } from "../util/spans.ts";
-import type { Target } from "../pool/target.ts";
+import type { Target } from "./target.ts";
 
 /** How work that runs beside the download reaches it. */
 export interface Backchannel {

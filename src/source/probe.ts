@@ -6,7 +6,7 @@ import type { Network } from "../net/network.ts";
 import { isTransient } from "../net/retry.ts";
 import { HttpError, ProtocolError } from "../util/errors.ts";
 import { isRemote } from "./health.ts";
-import { isStoredCompressed, remoteName } from "./remote_name.ts";
+import { isStoredCompressed, remoteName } from "../naming/remote_name.ts";
 import { type FileReply, isEmptyFile, type Source } from "./source.ts";
 
 /** The statuses with which servers turn down a `Range` header rather than the file. */

@@ -1,6 +1,6 @@
 import { statedDigest } from "../checksum/stated.ts";
 import type { Access } from "../http/client.ts";
-import { readFacts, type ReplyFacts, sizeInRefusal } from "../http/reply_facts.ts";
+import { readFacts, type ReplyFacts, sizeInRefusal } from "../http/headers/reply_facts.ts";
 import { shownUrl } from "../http/url.ts";
 import { Evidence } from "../identity/evidence.ts";
 import { looksLikeErrorPage, type Verdict, type Version } from "../identity/version.ts";

@@ -1,5 +1,5 @@
 import type { Digest } from "../checksum/digest.ts";
-import type { HeadersInput } from "../http/headers.ts";
+import type { HeadersInput } from "../http/headers/headers.ts";
 import type { SessionOptions } from "../net/options.ts";
 import type { Signer } from "../net/signer.ts";
 import type { Outlet } from "../sink/stream/outlet.ts";
@@ -91,6 +91,8 @@ export interface ResolvedOptions extends Omit<DownloadOptions, keyof SessionOpti
   /** The size that a listing shows, which may be rounded. */
   estimatedSize?: number;
   signer?: Signer;
+  /** See `Job.credentialOrigin`. */
+  credentialOrigin?: string;
   /** Those of this download alone. */
   headers?: Record<string, string>;
   concurrency: number;

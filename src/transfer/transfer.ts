@@ -9,15 +9,15 @@ import { ChangedError, LocalError, NetworkError } from "../util/errors.ts";
 import { joinPath } from "../util/paths.ts";
 import { abortable, sleep } from "../util/system.ts";
 import type { Attempt } from "./attempt.ts";
-import { checksFor } from "./checks.ts";
-import { choosePath, openSink, refuseStandIn } from "./destination.ts";
+import { checksFor } from "./verify/checks.ts";
+import { choosePath, openSink, refuseStandIn } from "./open/destination.ts";
 import type { Engine } from "./engine.ts";
-import { choosesEntries, lookAhead } from "./look_ahead.ts";
+import { choosesEntries, lookAhead } from "./open/look_ahead.ts";
 import type { ResolvedOptions } from "./options.ts";
 import { Tracker } from "./progress.ts";
-import { RangeRunner } from "./range_runner.ts";
+import { RangeRunner } from "./fetch/range_runner.ts";
 import { Restarts, spoilsProgress, StartOver } from "./restart.ts";
-import { Verifier } from "./verifier.ts";
+import { Verifier } from "./verify/verifier.ts";
 
 /** The reason with which an attempt's leftover requests are dropped. Making one each time would cost a stack trace. */
 const ENDED = new Error("the download has ended");
@@ -68,8 +68,8 @@ export class Transfer {
 
   async run(): Promise<Download> {
     const { network } = this.#engine;
-    const { urls, headers, signer, chunkSize } = this.#options;
-    const access = { home: urls[0], headers, signer };
+    const { urls, headers, signer, credentialOrigin, chunkSize } = this.#options;
+    const access = { home: urls[0], headers, signer, credentialOrigin };
     const restarts = new Restarts(network, urls.map((url) => new Source(network, url, access, chunkSize)));
     const [first] = restarts.sources;
     const { wishes } = first.host;
@@ -159,7 +159,7 @@ export class Transfer {
       const path = tracker.path = await choosePath(attempt);
       const checks = checksFor(options, this.#sums, found, path);
       if (choosesEntries(options) && found.source.ranges === "yes" && found.source.hasRanges) {
-        const { unpackChosen } = await import("./unpack.ts");
+        const { unpackChosen } = await import("./open/unpack.ts");
         if (await unpackChosen(attempt, joinPath(options.cwd, path!))) return path;
       }
       made.sink = await openSink(attempt, memory, path, checks);

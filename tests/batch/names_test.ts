@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { Names } from "../../src/batch/names.ts";
+import { Names } from "../../src/naming/names.ts";
 import { Desk } from "../cli/desk.ts";
 import { deliver, when } from "../support/origin/faults.ts";
 import { echo } from "./support.ts";

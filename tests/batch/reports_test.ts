@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { ByteTotals } from "../../src/cli/byte_totals.ts";
+import { ByteTotals } from "../../src/cli/display/byte_totals.ts";
 import { Desk, eventsIn, linesOf } from "../cli/desk.ts";
 import { echo } from "./support.ts";
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { PathRegistry } from "../../src/batch/entry.ts";
 import type { BatchOptions, Job } from "../../src/batch/job.ts";
-import { shardOf } from "../../src/batch/names.ts";
+import { shardOf } from "../../src/naming/names.ts";
 import { Desk } from "../cli/desk.ts";
 import { isInstalled } from "../support/cli.ts";
 import { echo, numbered } from "./support.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { readAddress } from "../../src/cli/address.ts";
-import { readOperands } from "../../src/cli/operands.ts";
+import { readAddress } from "../../src/cli/args/address.ts";
+import { readOperands } from "../../src/cli/args/operands.ts";
 import { SMALL } from "../support/scene.ts";
 import { Desk } from "./desk.ts";
 

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { readInvocation } from "../../src/cli/invocation.ts";
-import { optionSpelled } from "../../src/cli/parse.ts";
-import { refusalOf } from "../../src/cli/peers/advice.ts";
-import { flagsOf, HABITS, PEERS } from "../../src/cli/peers/table.ts";
+import { readInvocation } from "../../src/cli/args/invocation.ts";
+import { optionSpelled } from "../../src/cli/args/parse.ts";
+import { refusalOf } from "../../src/cli/args/peers/advice.ts";
+import { flagsOf, HABITS, PEERS } from "../../src/cli/args/peers/table.ts";
 import { UsageError } from "../../src/util/errors.ts";
 import { SMALL } from "../support/scene.ts";
 import { Desk, POSIX } from "./desk.ts";

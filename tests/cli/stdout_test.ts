@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { textOnly } from "../../src/cli/stdout.ts";
+import { textOnly } from "../../src/cli/commands/stdout.ts";
 import { SMALL } from "../support/scene.ts";
 
 function terminal() {

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { EXIT_CODES } from "../../src/cli/exit_codes.ts";
-import { helpFor } from "../../src/cli/help.ts";
-import { type Command, COMMANDS, OPTIONS } from "../../src/cli/options.ts";
-import { parseArguments } from "../../src/cli/parse.ts";
+import { helpFor } from "../../src/cli/args/help.ts";
+import { type Command, COMMANDS, OPTIONS } from "../../src/cli/args/options.ts";
+import { parseArguments } from "../../src/cli/args/parse.ts";
 import { UsageError } from "../../src/util/errors.ts";
 import manifest from "../../deno.json" with { type: "json" };
 import { haul } from "../support/cli.ts";

@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import * as zlib from "node:zlib";
 import * as fc from "fast-check";
-import { parseHttpDate } from "../../src/http/date.ts";
+import { parseHttpDate } from "../../src/http/headers/date.ts";
 import { decodeBody } from "../../src/http/decode_body.ts";
-import { contentEncoding } from "../../src/http/encoding.ts";
+import { contentEncoding } from "../../src/http/headers/encoding.ts";
 import { assertSameBytes, sampleBytes } from "../support/bytes.ts";
 
 Deno.test("every spelling of a date gives the same moment", () => {

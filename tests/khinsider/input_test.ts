@@ -1,9 +1,14 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { type ListEntry, parseAlbumList, parseSlug } from "../../src/khinsider/album_list.ts";
-import type { Album } from "../../src/khinsider/album_page.ts";
-import { checkMedia, extensionOf } from "../../src/khinsider/media.ts";
-import { formatRanges, parseFormats, parseRanges, selectTracks } from "../../src/khinsider/selection.ts";
+import { type ListEntry, parseAlbumList, parseSlug } from "../../src/khinsider/album/album_list.ts";
+import type { Album } from "../../src/khinsider/site/album_page.ts";
+import { checkMedia, extensionOf } from "../../src/khinsider/album/media.ts";
+import {
+  formatRanges,
+  parseFormats,
+  parseRanges,
+  selectTracks,
+} from "../../src/khinsider/album/selection.ts";
 import { sampleBytes } from "../support/bytes.ts";
 import { media, startingWith } from "./albums.ts";
 

@@ -20,9 +20,9 @@ async function loadedWith(path: string): Promise<string> {
 
 Deno.test("the HTML parser loads only for this command, the prompts and the tag writer only when used", async () => {
   assert.doesNotMatch(await loadedWith("main.ts"), /cheerio|clack|id3/);
-  const command = await loadedWith("src/cli/khinsider/run.ts");
+  const command = await loadedWith("src/cli/commands/khinsider/run.ts");
   assert.match(command, /cheerio/);
   assert.doesNotMatch(command, /clack|id3/);
-  assert.match(await loadedWith("src/cli/khinsider/dialogue.ts"), /clack/);
-  assert.match(await loadedWith("src/khinsider/tag_file.ts"), /id3/);
+  assert.match(await loadedWith("src/cli/commands/khinsider/dialogue.ts"), /clack/);
+  assert.match(await loadedWith("src/khinsider/tags/tag_file.ts"), /id3/);
 });

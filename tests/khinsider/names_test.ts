@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import type { Album, Track } from "../../src/khinsider/album_page.ts";
-import { coverNames, folderNames, trackStems } from "../../src/khinsider/names.ts";
+import type { Album, Track } from "../../src/khinsider/site/album_page.ts";
+import { coverNames, folderNames, trackStems } from "../../src/khinsider/album/names.ts";
 
 function albumOf(tracks: Partial<Track>[], more: Partial<Album> = {}): Album {
   const whole = tracks.map((track, index) => ({

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { parseAlbum } from "../../src/khinsider/album_page.ts";
-import { isBlock } from "../../src/khinsider/block.ts";
-import { decodePage, parsePage } from "../../src/khinsider/html.ts";
-import { parseSearch } from "../../src/khinsider/search_page.ts";
-import { parseTrack } from "../../src/khinsider/track_page.ts";
+import { parseAlbum } from "../../src/khinsider/site/album_page.ts";
+import { isBlock } from "../../src/khinsider/site/block.ts";
+import { decodePage, parsePage } from "../../src/khinsider/site/html.ts";
+import { parseSearch } from "../../src/khinsider/site/search_page.ts";
+import { parseTrack } from "../../src/khinsider/site/track_page.ts";
 import { sharedPath } from "../support/folder.ts";
 import { albumPage, fixture, generatedAlbum } from "./albums.ts";
 

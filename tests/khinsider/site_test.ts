@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { type PageFetcher, Site } from "../../src/khinsider/site.ts";
+import { type PageFetcher, Site } from "../../src/khinsider/site/site.ts";
 import { fixture } from "./albums.ts";
 
 const REAL = "https://downloads.khinsider.com/game-soundtracks/album/";

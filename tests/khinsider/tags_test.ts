@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import * as fc from "fast-check";
-import { readId3, writeId3 } from "../../src/khinsider/id3_frames.ts";
+import { readId3, writeId3 } from "../../src/khinsider/tags/id3_frames.ts";
 import { contentOf, hashOf, MiB } from "../support/bytes.ts";
 import { namesIn, tempFolder } from "../support/folder.ts";
 import { errorPage, type Fault } from "../support/origin.ts";

@@ -20,7 +20,7 @@ export async function* uncompressed(
   }
   if (GZIP_MAGIC.some((byte, index) => start[index] !== byte)) return yield* chunks();
   try {
-    yield* (await import("../../sink/extract/decompress.ts")).decompress("gzip", chunks());
+    yield* (await import("../../sink/extract/codecs/decompress.ts")).decompress("gzip", chunks());
   } catch (error) {
     if (!(error instanceof ArchiveError)) throw error;
     throw new UsageError("the gzip data is cut short or damaged; fetch the list again", { cause: error });

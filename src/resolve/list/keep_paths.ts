@@ -1,5 +1,5 @@
 import type { Job } from "../../batch/job.ts";
-import { decodeSegment } from "../../http/file_name.ts";
+import { decodeSegment } from "../../naming/file_name.ts";
 import { endsInSeparator } from "../../util/paths.ts";
 import { listedPath, storableName } from "../listed_path.ts";
 import { isHttp } from "./job.ts";

@@ -1,4 +1,4 @@
-import { settleHeaders } from "../../http/headers.ts";
+import { settleHeaders } from "../../http/headers/headers.ts";
 import { statusError } from "../../http/status.ts";
 import { authorizationIn, SECRET_NAME } from "../../http/url.ts";
 import type { Signer } from "../../net/signer.ts";

@@ -1,4 +1,4 @@
-import { settleHeaders } from "../../http/headers.ts";
+import { settleHeaders } from "../../http/headers/headers.ts";
 import { statusError } from "../../http/status.ts";
 import { parseUrl, SECRET_NAME, shownUrl } from "../../http/url.ts";
 import type { Signer } from "../../net/signer.ts";

@@ -1,4 +1,4 @@
-import { WINDOWS_DEVICE } from "../../http/file_name.ts";
+import { WINDOWS_DEVICE } from "../../naming/file_name.ts";
 import { IS_WINDOWS } from "../../util/system.ts";
 import { quoted, refused } from "./archive_errors.ts";
 

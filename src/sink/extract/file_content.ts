@@ -1,6 +1,6 @@
 import { writeAll } from "../../util/files.ts";
 import type { Chunks } from "./byte_reader.ts";
-import { ifSupported, onDisk } from "./disk.ts";
+import { ifSupported, onDisk } from "./staging/disk.ts";
 import { yieldToEventLoop } from "./event_loop.ts";
 
 const BUFFER_BYTES = 256 * 1024;

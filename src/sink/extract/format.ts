@@ -1,5 +1,5 @@
 import { toHex } from "../../checksum/digest.ts";
-import { BLOCK, isTarHeader, isZero, textAt } from "./tar_header.ts";
+import { BLOCK, isTarHeader, isZero, textAt } from "./tar/tar_header.ts";
 
 export type Compression = "gzip" | "zstd" | "xz" | "bzip2" | "lz4";
 

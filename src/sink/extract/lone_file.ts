@@ -1,7 +1,7 @@
 import { baseName } from "../../util/paths.ts";
 import type { ByteReader, Chunks } from "./byte_reader.ts";
 import { entryPath } from "./entry_path.ts";
-import type { StagedTree } from "./staged_tree.ts";
+import type { StagedTree } from "./staging/staged_tree.ts";
 
 /** Whether a compressed file's name promises a tar. */
 export function isNamedAsTar(name: string): boolean {

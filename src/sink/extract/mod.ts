@@ -5,9 +5,9 @@ import { ByteReader } from "./byte_reader.ts";
 import { ChunkChannel } from "./chunk_channel.ts";
 import { formatOf } from "./format.ts";
 import type { ExtractionOptions, RangeExtractionOptions } from "./options.ts";
-import { publish } from "./publish.ts";
-import { StagedTree } from "./staged_tree.ts";
-import { Staging } from "./staging.ts";
+import { publish } from "./staging/publish.ts";
+import { StagedTree } from "./staging/staged_tree.ts";
+import { Staging } from "./staging/staging.ts";
 import { unpack } from "./unpack.ts";
 
 export type { ExtractionOptions, RangeExtractionOptions };
@@ -72,7 +72,7 @@ export async function startExtraction(options: ExtractionOptions): Promise<Extra
 export async function extractByRanges(options: RangeExtractionOptions): Promise<boolean> {
   const format = formatOf(options.head);
   if (format && format !== "zip" && format !== "program") return false;
-  const { planRanges, unpackRanges } = await import("./zip_ranges.ts");
+  const { planRanges, unpackRanges } = await import("./zip/zip_ranges.ts");
   let staging: Staging | undefined;
   let succeeded = false;
   try {

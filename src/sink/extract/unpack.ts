@@ -1,11 +1,11 @@
 import { damaged, notAnArchive, refused } from "./archive_errors.ts";
 import { ByteReader } from "./byte_reader.ts";
-import { decompress } from "./decompress.ts";
+import { decompress } from "./codecs/decompress.ts";
 import { type Compression, formatOf, hasZipHeader } from "./format.ts";
 import { isNamedAsTar, unpackLoneFile } from "./lone_file.ts";
-import type { StagedTree } from "./staged_tree.ts";
-import { unpackTar } from "./tar.ts";
-import { BLOCK, isZero } from "./tar_header.ts";
+import type { StagedTree } from "./staging/staged_tree.ts";
+import { unpackTar } from "./tar/tar.ts";
+import { BLOCK, isZero } from "./tar/tar_header.ts";
 
 /** How far into a file of no known format a zip is looked for, when its end cannot be fetched first. */
 const PREFIX_BYTES = 2 ** 20;
@@ -21,7 +21,7 @@ export async function unpack(reader: ByteReader, tree: StagedTree): Promise<void
   if (!format && !tree.options.readRange && !hasZipHeader(await reader.peek(PREFIX_BYTES))) {
     throw notAnArchive();
   }
-  await (await import("./zip.ts")).unpackZip(reader, tree, format);
+  await (await import("./zip/zip.ts")).unpackZip(reader, tree, format);
 }
 
 async function unpackCompressed(

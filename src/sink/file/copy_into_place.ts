@@ -12,7 +12,7 @@ import {
 import { localError } from "../../util/local_error.ts";
 import { diskTraits } from "./disk_traits.ts";
 import type { PartFile } from "./part_file.ts";
-import { scratchPath } from "./part_names.ts";
+import { scratchPath } from "../../naming/part_names.ts";
 
 const STEP = 1 << 20;
 

@@ -3,7 +3,7 @@ import { hasCode } from "../../util/error_code.ts";
 import { isOutOfDescriptors, isUnsupported } from "../../util/local_error.ts";
 import { folderOf } from "../../util/paths.ts";
 import { IS_WINDOWS } from "../../util/system.ts";
-import { scratchPath } from "./part_names.ts";
+import { scratchPath } from "../../naming/part_names.ts";
 
 /** What a file system can do, as far as a download depends on it. */
 export interface DiskTraits {

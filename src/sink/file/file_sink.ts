@@ -7,7 +7,7 @@ import type { Backchannel, Sink } from "../sink.ts";
 import { abortable } from "../../util/system.ts";
 import { Spans } from "../../util/spans.ts";
 import { type Entry, type Origin, removeState, writeState } from "./state_file.ts";
-import { replacedError, type Target } from "../../pool/target.ts";
+import { replacedError, type Target } from "../target.ts";
 
 const CHECKPOINT_INTERVAL = 2000;
 /**

@@ -1,4 +1,4 @@
-import { FileStore, replacedError, type Target } from "../../pool/target.ts";
+import { FileStore, replacedError, type Target } from "../target.ts";
 import { LocalError } from "../../util/errors.ts";
 import { fileId, inspectPath, isAt, removeIfThere } from "../../util/files.ts";
 import { localError } from "../../util/local_error.ts";
@@ -6,7 +6,7 @@ import { type DiskTraits, diskTraits, ORDINARY_DISK } from "./disk_traits.ts";
 import { type Layout, lockAndOpen, releaseLocks } from "./part_layout.ts";
 import { removeState } from "./state_file.ts";
 
-export { isPartName, partPath } from "./part_names.ts";
+export { isPartName, partPath } from "../../naming/part_names.ts";
 
 /** A download's unfinished bytes, open and locked against other processes until `release`. */
 export class PartFile {

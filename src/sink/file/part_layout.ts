@@ -4,7 +4,7 @@ import { folderOf } from "../../util/paths.ts";
 import { IS_WINDOWS } from "../../util/system.ts";
 import { type DiskTraits, ORDINARY_DISK } from "./disk_traits.ts";
 import { lockFile, type OpenFile, openOrCreate } from "./lock.ts";
-import { dataPath } from "./part_names.ts";
+import { dataPath } from "../../naming/part_names.ts";
 import { stagingPath } from "./staging.ts";
 
 const SMALL_FILE = 64 << 10;

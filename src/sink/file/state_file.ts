@@ -1,5 +1,5 @@
 import { type Digest, wellFormedDigest } from "../../checksum/digest.ts";
-import type { ReplyFacts } from "../../http/reply_facts.ts";
+import type { ReplyFacts } from "../../http/headers/reply_facts.ts";
 import { localError } from "../../util/local_error.ts";
 import { removeIfThere, replaceSmallFile } from "../../util/files.ts";
 

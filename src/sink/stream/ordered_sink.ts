@@ -2,7 +2,7 @@ import { abortable } from "../../util/system.ts";
 import type { Consumer } from "./outlet.ts";
 import type { Backchannel, Sink } from "../sink.ts";
 import { Spans } from "../../util/spans.ts";
-import type { Target } from "../../pool/target.ts";
+import type { Target } from "../target.ts";
 
 const LARGEST_CHUNK = 1 << 20;
 

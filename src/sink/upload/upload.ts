@@ -1,7 +1,7 @@
 import type { ClientRequest, IncomingMessage } from "node:http";
 import { UploadError } from "../../util/errors.ts";
-import { NodeAgent } from "../../http/node_agent.ts";
-import type { Route } from "../../http/transport.ts";
+import { NodeAgent } from "../../http/transport/node/node_agent.ts";
+import type { Route } from "../../http/transport/transport.ts";
 import { shownUrl } from "../../http/url.ts";
 import { messageOf, missingPermission } from "../../util/local_error.ts";
 import { onAbort, sleep } from "../../util/system.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { decodeBzip2 } from "../../../src/sink/extract/bzip2.ts";
-import { decodeXz } from "../../../src/sink/extract/xz.ts";
+import { decodeBzip2 } from "../../../src/sink/extract/codecs/bzip2.ts";
+import { decodeXz } from "../../../src/sink/extract/codecs/xz.ts";
 import { hashOf, sampleBytes } from "../../support/bytes.ts";
 import { haul } from "../../support/cli.ts";
 import { tempFolder } from "../../support/folder.ts";

@@ -1,0 +1,99 @@
+import { downloadAll } from "../../api/download_all.ts";
+import type { FailedJob, Job, JobResult } from "../../batch/job.ts";
+import { HaulError } from "../../util/errors.ts";
+import { printable } from "../../text/printable.ts";
+import { formatSize } from "../../text/units.ts";
+import type { Engine } from "../../transfer/engine.ts";
+import { BatchView } from "../display/batch_view.ts";
+import { Events } from "../display/events.ts";
+import { EXIT_CODES } from "../exit_codes.ts";
+import { FailureLog } from "../display/failure_log.ts";
+import type { Flags } from "../args/options.ts";
+import type { Reporter } from "../display/reporter.ts";
+import { write } from "../display/screen.ts";
+import { batchOptions } from "../args/settings.ts";
+
+/** A job, one that failed before it could be queued, or a line of a list that is no job. */
+export type BatchItem = Job | FailedJob | { line: number; error: HaulError };
+
+export interface BatchContext {
+  signal: AbortSignal;
+  engine?: Engine;
+  /** How many files there will be, where that is known beforehand. */
+  total?: number;
+  onResult(result: JobResult): void;
+  reporter: Reporter;
+}
+
+/** Runs a batch and shows it; returns the exit code. */
+export async function runBatch(
+  items: AsyncIterable<BatchItem>,
+  flags: Flags,
+  context: BatchContext,
+): Promise<number> {
+  const { signal, engine, onResult, reporter } = context;
+  const view = new BatchView(reporter, {
+    total: context.total,
+    isShown: !flags.json,
+    isVerbose: flags.verbose,
+    isDryRun: flags.dryRun,
+  });
+  const failures = new FailureLog(reporter, flags.dir);
+  const events = new Map<Job, Events>();
+  const eventsOf = (job: Job): Events =>
+    events.get(job) ?? events.set(job, new Events(job.listedAs ?? job.url)).get(job)!;
+  const stop = new AbortController();
+
+  function report(result: JobResult): void {
+    view.finish(result);
+    const { job } = result;
+    if (!result.ok) {
+      failures.failure(job, result.error);
+      if (flags.json) eventsOf(job).error(result.error);
+    } else if (flags.dryRun) {
+      const size = job.size ?? job.estimatedSize;
+      const line = `${(size === undefined ? "" : formatSize(size)).padStart(9)}  ${printable(result.path)}\n`;
+      const isRead = flags.json ? eventsOf(job).plan(result.path, job.size) : write(Deno.stdout, line);
+      // With `| head`, the rest of a long listing is not wanted.
+      if (!isRead) stop.abort();
+    } else if (flags.json) eventsOf(job).end(result.skipped);
+    events.delete(job);
+    onResult(result);
+  }
+
+  async function* jobs(): AsyncGenerator<Job> {
+    for await (const item of items) {
+      if (!("error" in item)) {
+        yield item;
+        continue;
+      }
+      if ("failed" in item) {
+        view.queue(item.failed);
+        report({ job: item.failed, ok: false, error: item.error });
+      } else {
+        view.noteBadLine();
+        failures.badLine(item.error);
+        if (flags.json) new Events().error(item.error, { line: item.line });
+      }
+      if (flags.failFast) return stop.abort();
+    }
+  }
+
+  try {
+    const results = downloadAll(jobs(), {
+      ...batchOptions(flags),
+      signal: AbortSignal.any([signal, stop.signal]),
+      onQueued: (job) => view.queue(job),
+      onAllQueued: () => view.noteEndOfList(),
+      onProgress: flags.json ? (progress, job) => eventsOf(job).progress(progress) : view.listener,
+    }, engine);
+    for await (const result of results) report(result);
+  } catch (error) {
+    if (!stop.signal.aborted) throw error;
+  } finally {
+    for (const unfinished of events.values()) unfinished.error(new HaulError("interrupted", "interrupted"));
+    failures.close();
+    view.close();
+  }
+  return view.hasFailures ? EXIT_CODES.failed.code : EXIT_CODES.ok.code;
+}

@@ -1,0 +1,177 @@
+import type { Job, JobResult } from "../../batch/job.ts";
+import { parseUrl, shownUrl } from "../../http/url.ts";
+import { badItem, hasScheme, type ListItem } from "../../resolve/list/job.ts";
+import { withUrlPath } from "../../resolve/list/keep_paths.ts";
+import { readList } from "../../resolve/list/mod.ts";
+import { confined, fetchList } from "../../resolve/list/remote.ts";
+import { isHomeFolder } from "../../resolve/listed_path.ts";
+import { isSourceUrl } from "../../resolve/source_url.ts";
+import { Engine } from "../../transfer/engine.ts";
+import { HttpError, UsageError } from "../../util/errors.ts";
+import { unreadableInput } from "../../util/system.ts";
+import { type BatchItem, runBatch } from "./batch.ts";
+import { FailedList } from "./failed_list.ts";
+import type { Flags } from "../args/options.ts";
+import { createReporter, type Reporter } from "../display/reporter.ts";
+import { batchOptions } from "../args/settings.ts";
+
+/** More would push the errors off the screen. */
+const MAX_SHOWN_WARNINGS = 10;
+const SPACE_ADVICE = "the URL was ended at a space; if the space belongs to it, write %20 or quote the URL";
+
+/** A list that is ready to be read. */
+interface List {
+  /** Its name in messages. */
+  label: string;
+  stream: ReadableStream<Uint8Array>;
+  /** For a list from a server: the origin that the user named, and the address after redirects. */
+  origin?: string;
+  address?: string;
+}
+
+/** Downloads the URLs of the command line and of the list that `-i` names; with neither, the list on stdin. */
+export async function runList(urls: string[], flags: Flags, signal: AbortSignal): Promise<number> {
+  const reporter = createReporter(flags);
+  const input = flags.input ?? (urls.length === 0 ? "-" : undefined);
+  const jobs = new ListedJobs(flags, reporter);
+  const engine = input !== undefined && hasScheme(input) ? new Engine(batchOptions(flags)) : undefined;
+  let failed: FailedList | undefined;
+  let isWhole = false;
+  try {
+    const list = input === undefined ? undefined : await openList(input, engine, signal);
+    if (flags.failed !== undefined && !flags.dryRun) {
+      failed = new FailedList(flags.failed, engine ? undefined : input, reporter);
+    }
+    const code = await runBatch(jobs.read(urls, list), flags, {
+      signal,
+      engine,
+      reporter,
+      onResult(result): void {
+        failed?.note(result);
+        jobs.explain(result);
+      },
+    });
+    isWhole = !flags.failFast || code === 0;
+    return code;
+  } finally {
+    engine?.close();
+    failed?.close(isWhole);
+  }
+}
+
+/** With an `engine`, `input` is a URL. */
+async function openList(input: string, engine: Engine | undefined, signal: AbortSignal): Promise<List> {
+  if (engine) {
+    if (isSourceUrl(input)) {
+      throw new UsageError("-i reads a file or an HTTP URL; for this list, run haul URL - | haul -i -");
+    }
+    const url = parseUrl(input);
+    return { label: shownUrl(url), origin: url.origin, ...await fetchList(engine, url, signal) };
+  }
+  if (input === "-") return { label: "stdin", stream: Deno.stdin.readable };
+  try {
+    return { label: input, stream: Deno.openSync(input).readable };
+  } catch (error) {
+    throw unreadableInput(error, "list", input);
+  }
+}
+
+/** Turns URLs and the items of a list into what a batch takes, and prints the list's warnings. */
+class ListedJobs {
+  readonly #flags: Flags;
+  readonly #reporter: Reporter;
+  readonly #base: string | undefined;
+  readonly #isInHome: boolean;
+  /** Where each job stands whose URL was ended at a space. */
+  readonly #places = new WeakMap<Job, string>();
+  #hasExplained = false;
+
+  constructor(flags: Flags, reporter: Reporter) {
+    const { base, dir } = flags;
+    this.#flags = flags;
+    this.#reporter = reporter;
+    this.#base = base === undefined || isSourceUrl(base) ? base : parseUrl(base).href;
+    this.#isInHome = dir === undefined && isHomeFolder();
+  }
+
+  async *read(urls: string[], list: List | undefined): AsyncGenerator<BatchItem> {
+    for (const url of urls) {
+      let item: BatchItem;
+      try {
+        item = this.#placed({ url });
+      } catch (error) {
+        if (!(error instanceof UsageError)) throw error;
+        item = { failed: { url }, error };
+      }
+      yield item;
+    }
+    if (list) yield* this.#readList(list, urls.length > 0);
+  }
+
+  /** Tells, once, why a server may not have known a job's URL. */
+  explain(result: JobResult): void {
+    const place = this.#places.get(result.job);
+    if (result.ok || !place || this.#hasExplained) return;
+    if (!(result.error instanceof HttpError) || ![400, 403, 404].includes(result.error.status)) return;
+    this.#hasExplained = true;
+    this.#warn(`${place}: ${SPACE_ADVICE}`);
+  }
+
+  async *#readList(list: List, hasOtherJobs: boolean): AsyncGenerator<BatchItem> {
+    const { label, stream, address } = list;
+    const { column, input, verbose } = this.#flags;
+    const maxWarnings = verbose ? Infinity : MAX_SHOWN_WARNINGS;
+    const counts = { job: 0, bad: 0, warning: 0 };
+    try {
+      for await (
+        const given of readList(stream, { base: this.#base, column, address, isInHome: this.#isInHome })
+      ) {
+        const item = this.#checked(given, list);
+        const place = `${label} line ${item.line}`;
+        counts[item.kind]++;
+        if (item.kind === "job") {
+          if (item.mayBeCut) this.#places.set(item.job, place);
+          yield item.job;
+        } else if (item.kind === "bad") {
+          yield { error: new UsageError(`${place}: ${item.message}`), line: item.line };
+        } else if (counts.warning <= maxWarnings) this.#warn(`${place}: ${item.message}`);
+      }
+    } catch (error) {
+      throw error instanceof UsageError
+        ? new UsageError(`${label}: ${error.message}`)
+        : unreadableInput(error, "list", label);
+    }
+    if (counts.warning > maxWarnings) {
+      this.#warn(`${label} has ${counts.warning} warnings; -v shows them all`);
+    }
+    // An empty list that was named, such as that of --failed after a good run, is simply nothing to do.
+    if (counts.job === 0 && !hasOtherJobs && (counts.bad + counts.warning > 0 || input === undefined)) {
+      throw new UsageError(`${label} holds no URL to download; see haul --help`);
+    }
+  }
+
+  /** The item with its job where it belongs, or as a bad line if the list may not put it there. */
+  #checked(item: ListItem, { origin }: List): ListItem {
+    if (item.kind !== "job") return item;
+    const { cookies, header = [], cert, recursive } = this.#flags;
+    const bindingOption = cert !== undefined ? "--cert" : recursive ? "-R" : undefined;
+    const hasCookies = cookies !== undefined || header.some(([name]) => /^cookie$/i.test(name.trim()));
+    try {
+      const job = origin
+        ? confined(item.job, { origin, hasCookies, bindingOption, isInHome: this.#isInHome })
+        : item.job;
+      return { ...item, job: this.#placed(job) };
+    } catch (error) {
+      return badItem(item.line, error);
+    }
+  }
+
+  #placed<T extends Job>(job: T): T {
+    const { keepPaths, extract = false } = this.#flags;
+    return keepPaths ? withUrlPath(job, this.#isInHome, extract) : job;
+  }
+
+  #warn(message: string): void {
+    this.#reporter.notice({ level: "warn", message });
+  }
+}

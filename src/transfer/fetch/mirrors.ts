@@ -1,0 +1,153 @@
+import { shownUrl } from "../../http/url.ts";
+import { type Sample, samplesAgree, spanOf, spreadOver } from "../../identity/samples.ts";
+import { judge } from "../../identity/version.ts";
+import { NoRanges } from "../../source/sampler.ts";
+import type { Source } from "../../source/source.ts";
+import { ChangedError, NetworkError } from "../../util/errors.ts";
+import { messageOf } from "../../util/local_error.ts";
+import { sleep } from "../../util/system.ts";
+import type { Attempt } from "../attempt.ts";
+import type { Contributor } from "./contributor.ts";
+import type { HeldBytes } from "../verify/held_bytes.ts";
+import { StartOver } from "../restart.ts";
+
+const MAX_SOURCES = 8;
+/** An opener that has failed this many rounds without a byte is not waited for while a mirror answers. */
+const FAILED_ROUNDS = 3;
+
+/** Told of the end of each check: with the mirror, its latency and its open connections, or with none if it failed. */
+type OnChecked = (source: Source | undefined, latency: number, idle: number) => void;
+
+/** Compares mirrors with the source that opened the download, before a byte of theirs is written. */
+export class Mirrors {
+  readonly #attempt: Attempt;
+  readonly #contributors: readonly Contributor[];
+  readonly #held: HeldBytes;
+  readonly #onChecked: OnChecked;
+  readonly #spares: Source[];
+  #checking = 0;
+  #reference: Promise<Sample[]> | undefined;
+  #samplingUntil = 0;
+
+  constructor(attempt: Attempt, contributors: readonly Contributor[], held: HeldBytes, onChecked: OnChecked) {
+    const { size, decoding, spares } = attempt.probe;
+    this.#attempt = attempt;
+    this.#contributors = contributors;
+    this.#held = held;
+    this.#onChecked = onChecked;
+    this.#spares = size && !decoding ? [...spares] : [];
+  }
+
+  get isChecking(): boolean {
+    return this.#checking > 0;
+  }
+
+  /** Whether `source` is the opener, and the mirrors are about to be admitted. */
+  isSampling(source: Source): boolean {
+    return source === this.#attempt.probe.source && this.isChecking &&
+      performance.now() < this.#samplingUntil;
+  }
+
+  /** Starts checking as many mirrors as there is room for beside the `active` sources. */
+  checkMore(active: number): void {
+    while (this.#spares.length > 0 && active + this.#checking < MAX_SOURCES) {
+      const source = this.#spares.shift()!;
+      const latencies: number[] = [];
+      this.#checking++;
+      this.#check(source, latencies).catch(this.#attempt.backchannel.fail).then((isAdmitted) => {
+        this.#checking--;
+        this.#onChecked(
+          isAdmitted ? source : undefined,
+          Math.min(...latencies),
+          source.hasRanges ? latencies.length : 0,
+        );
+      });
+    }
+  }
+
+  /** A mirror that fails is reported and dropped. */
+  async #check(source: Source, latencies: number[]): Promise<boolean> {
+    const { network, signal, options } = this.#attempt;
+    try {
+      if (await this.#holdsTheFile(source, latencies)) return true;
+    } catch (error) {
+      signal.throwIfAborted();
+      if (error instanceof StartOver) throw error;
+      if (!(error instanceof ChangedError)) {
+        network.notice("warn", `dropped a mirror: ${messageOf(error)}`);
+        return false;
+      }
+    }
+    if (source.url === options.urls[0] && options.digests.length === 0) {
+      throw new ChangedError(
+        `${shownUrl(source.url)} is back, and holds another file than its mirror; check them`,
+      );
+    }
+    network.notice("warn", `dropped the mirror ${shownUrl(source.url)}: it holds a different file`);
+    return false;
+  }
+
+  async #holdsTheFile(mirror: Source, latencies: number[]): Promise<boolean> {
+    const { sampler, probe } = this.#attempt;
+    this.#reference ??= this.#sampleOpener();
+    const { found, failure } = await this.#sample(mirror, (latency) => latencies.push(latency));
+    if (found.length === 0 || (failure && mirror.ranges === "yes")) throw failure;
+    if (mirror.ranges !== "yes") mirror.ranges = "no";
+    const seen = mirror.evidence.first!;
+    if (seen.size === undefined || mirror.encoding !== probe.source.encoding) return false;
+    if (judge({ size: probe.size }, seen, "mirror") === "different") return false;
+    const reference = await this.#reference;
+    if (!found.every((sample) => reference.every((other) => samplesAgree(sample, other)))) return false;
+    if (found.every(({ start }) => reference.some((other) => other.start === start))) return true;
+
+    // The opener gives no samples, so what it has delivered stands in for them.
+    const held = await this.#awaitHeld();
+    const agrees = (remote: Sample): boolean => held.every((sample) => samplesAgree(sample, remote));
+    // A mirror without ranges is compared with all that is held when it passes over those bytes.
+    if (!mirror.hasRanges) return found.every(agrees);
+    // That may be little so far, so it is compared again at the end.
+    mirror.evidence.needsComparison = true;
+    return await sampler.compare(mirror, held.map(spanOf), agrees, { retries: 1 });
+  }
+
+  async #sampleOpener(): Promise<Sample[]> {
+    const [{ source, stats }] = this.#contributors;
+    if (!source.hasRanges) return [];
+    this.#samplingUntil = performance.now() + 8 * stats.roundTrip;
+    const { found } = await this.#sample(source);
+    stats.idle.push(...found.map(() => undefined));
+    return found;
+  }
+
+  /** What `source` has at the places that stand for the file. Places that fail are left out. */
+  async #sample(
+    source: Source,
+    onReply?: (latency: number) => void,
+  ): Promise<{ found: Sample[]; failure?: unknown }> {
+    const { sampler, probe } = this.#attempt;
+    const spans = spreadOver([{ start: 0, end: probe.size! }]);
+    const results = await Promise.allSettled(
+      spans.map((span) => sampler.read(source, span, { retries: 1, onReply })),
+    );
+    const failures = results.flatMap((result) => result.status === "rejected" ? [result.reason] : []);
+    return {
+      found: results.flatMap((result) => result.status === "fulfilled" ? [result.value] : []),
+      failure: failures.find((error) => !(error instanceof NoRanges)) ?? failures[0],
+    };
+  }
+
+  /** Waits for the opener's first bytes. If none are to come, the download starts again without it. */
+  async #awaitHeld(): Promise<Sample[]> {
+    const [{ source, health }] = this.#contributors;
+    for (let held = this.#held.samples();; held = this.#held.samples()) {
+      if (held.length > 0) return held;
+      if (health.exhausted || health.failedRounds >= FAILED_ROUNDS) {
+        throw new StartOver(
+          health.exhausted ?? new NetworkError("network", `${source.hostName} sends nothing`),
+          source,
+        );
+      }
+      await sleep(50, this.#attempt.signal);
+    }
+  }
+}

@@ -1,0 +1,110 @@
+// What an earlier run left in a partial file, and whether it is of this version.
+import { shownUrl } from "../../http/url.ts";
+import { samplesAgree, spanOf } from "../../identity/samples.ts";
+import { hasSettledDate, judge, looksLikeErrorPage, type Relation } from "../../identity/version.ts";
+import { isTransient } from "../../net/retry.ts";
+import type { PartFile } from "../../sink/file/part_file.ts";
+import { type Origin, readState, removeState, type State } from "../../sink/file/state_file.ts";
+import { isRemote } from "../../source/health.ts";
+import { stableHash } from "../../text/stable_hash.ts";
+import { formatSize } from "../../text/units.ts";
+import { NetworkError } from "../../util/errors.ts";
+import { removeIfThere } from "../../util/files.ts";
+import { Spans } from "../../util/spans.ts";
+import type { Attempt } from "../attempt.ts";
+import { HeldBytes } from "../verify/held_bytes.ts";
+
+/** A file this small is fetched again, which spares each of thousands a look for its state. */
+const TOO_SMALL_TO_RESUME = 64 << 10;
+const CHANGED = "the remote file has changed";
+
+/** What a later run needs to recognise the remote file; nothing if it is not to resume. */
+export function originOf({ probe: { source, reply, size, stated }, options }: Attempt): Origin | undefined {
+  if (size === undefined || size <= TOO_SMALL_TO_RESUME) return undefined;
+  const id = source.url === options.urls[0] ? options.id : undefined;
+  return {
+    ...reply.facts,
+    size,
+    digest: stated,
+    source: id === undefined ? keyOf(source.url) : stableHash(id),
+    host: stableHash(reply.url.origin),
+    hasQuery: id === undefined && source.url.search !== "",
+  };
+}
+
+/** The state of `part`, if that is sound and of this version. Anything else is cleared. */
+export async function recover(attempt: Attempt, part: PartFile): Promise<State | undefined> {
+  const { network, options, probe } = attempt;
+  if (!part.isOld) {
+    const hadState = (probe.size ?? 0) > TOO_SMALL_TO_RESUME && removeIfThere(`${part.path}.json`);
+    if (hadState) network.notice("warn", `starting ${part.path} again: it is gone`);
+    return undefined;
+  }
+  const state = options.resume === false ? undefined : readState(part.path);
+  const objection = typeof state === "object" ? await objectionTo(attempt, part, state) : state;
+  if (typeof state === "object" && !objection) {
+    const held = state.spans.reduce((sum, [start, end]) => sum + end - start, 0);
+    network.notice("info", `resuming ${part.path} at ${formatSize(held)} of ${formatSize(state.size)}`);
+    return state;
+  }
+  if (objection) network.notice("warn", `starting ${part.path} again: ${objection}`);
+  removeState(part.path);
+  part.file.truncateSync(0);
+  return undefined;
+}
+
+async function objectionTo(attempt: Attempt, part: PartFile, state: State): Promise<string | undefined> {
+  const { probe: { source, reply, size }, sampler, tracker, signal } = attempt;
+  if (looksLikeErrorPage(state, reply.facts)) {
+    const message = `${shownUrl(source.url)} now answers with a page that is not the file that was begun; ` +
+      "renew the link, or start again with --no-resume";
+    throw new NetworkError("network", message);
+  }
+  const now = originOf(attempt);
+  if (!now) return CHANGED;
+  const relation = relationOf(attempt, state, now);
+  const verdict = judge(state, now, relation);
+  if (verdict === "different") return state.source === now.source ? CHANGED : "it came from another URL";
+  // Without ranges the held bytes are compared as the reply passes over them, which an export made anew would fail.
+  if (!source.hasRanges && verdict !== "same" && !hasSettledDate(now)) return "the server cannot resume it";
+
+  tracker.enter("verifying");
+  const { matchesLedger } = await import("../../sink/file/ledger.ts");
+  if (part.file.statSync().size > size! || !await matchesLedger(part.path, state.spans, signal)) {
+    return "it is damaged, as it no longer agrees with its state file";
+  }
+  if (verdict === "same") return undefined;
+  attempt.isResumedOnSamples = true;
+  if (!source.hasRanges) {
+    return state.spans.length === 1 && state.spans[0][0] === 0 ? undefined : "the server cannot resume it";
+  }
+  const done = new Spans(state.spans.map(([start, end]) => ({ start, end })));
+  const samples = new HeldBytes({ target: part.target, done, window: Infinity }, size).samples();
+  try {
+    const agree = await sampler.compare(
+      source,
+      samples.map(spanOf),
+      (remote) => samples.every((sample) => samplesAgree(sample, remote)),
+    );
+    const isSame = agree && (relation === "mirror" || source.evidence.conclude(state) === "same");
+    return isSame ? undefined : CHANGED;
+  } catch (error) {
+    // A link that works only once allows no comparison, but its first reply can still bring the whole file.
+    if (isRemote(error) && !isTransient(error)) return "the server does not let it be compared";
+    throw error;
+  }
+}
+
+function relationOf({ options }: Attempt, state: State, now: Origin): Relation {
+  if (state.source !== now.source) {
+    const isKnown = options.urls.some((url) => keyOf(url) === state.source) || options.digests.length > 0;
+    return isKnown ? "mirror" : "link";
+  }
+  if (state.host !== undefined && state.host !== now.host) return "mirror";
+  // The query is not recorded, as it may hold a secret, yet it may be what selects the file.
+  return state.hasQuery === false && !now.hasQuery ? "same" : "link";
+}
+
+function keyOf(url: URL): string {
+  return stableHash(shownUrl(url));
+}

@@ -1,0 +1,39 @@
+import { extractByRanges, startExtraction } from "../../sink/extract/mod.ts";
+import type { ExtractionOptions } from "../../sink/extract/options.ts";
+import type { Consumer } from "../../sink/stream/outlet.ts";
+import type { Attempt } from "../attempt.ts";
+import { PREVIEW_SIZE } from "./destination.ts";
+
+/** Begins unpacking the archive into `dir` as it arrives. */
+export function startUnpacking(attempt: Attempt, dir: string): Promise<Consumer> {
+  return startExtraction(extractionOptions(attempt, dir));
+}
+
+/** Fetches only the chosen members of a zip. False if the whole archive has to be downloaded instead. */
+export async function unpackChosen(attempt: Attempt, dir: string): Promise<boolean> {
+  const { probe: { source, reply }, sampler, signal } = attempt;
+  async function* bytesOf(start: number, end: number): AsyncGenerator<Uint8Array> {
+    for await (const { bytes } of sampler.chunks(source, { start, end })) yield bytes;
+  }
+  return await extractByRanges({
+    ...extractionOptions(attempt, dir),
+    head: await reply.request.peek(PREVIEW_SIZE),
+    signal,
+    openRange: (start, end) => ReadableStream.from(bytesOf(start, end)),
+  });
+}
+
+function extractionOptions({ network, options, probe, sampler }: Attempt, dir: string): ExtractionOptions {
+  const { source, name, size } = probe;
+  const { maxEntries, maxExtractedSize, safeLinks, include, exclude } = options;
+  return {
+    ...{ dir, name, size, maxEntries, maxExtractedSize, safeLinks, include, exclude },
+    force: options.force || options.update || false,
+    stripComponents: options.stripComponents ?? 0,
+    fsync: options.fsync ?? false,
+    readRange: source.ranges === "yes" && source.hasRanges
+      ? async (start, end) => (await sampler.read(source, { start, end })).bytes
+      : undefined,
+    onWarning: (message) => network.notice("warn", message),
+  };
+}

@@ -1,0 +1,48 @@
+import type { Sums } from "../../checksum/sums.ts";
+import { UsageError } from "../../util/errors.ts";
+import { statusError } from "../../http/status.ts";
+import { parseUrl, shownUrl } from "../../http/url.ts";
+import { baseName } from "../../util/paths.ts";
+import { abortable, readInputFile } from "../../util/system.ts";
+import { urlName } from "../../naming/remote_name.ts";
+import type { Probe } from "../../source/probe.ts";
+import type { ResolvedOptions } from "../options.ts";
+import type { Network } from "../../net/network.ts";
+import type { Checks } from "./verifier.ts";
+
+/** Reads the checksum file at a path or URL. The user's credentials go along only if it shares `home`'s origin. */
+export async function loadSums(
+  network: Network,
+  place: string,
+  home: URL,
+  signal?: AbortSignal,
+): Promise<Sums> {
+  const { MAX_SUMS_BYTES, parseSums } = await import("../../checksum/sums.ts");
+  if (!/^https?:\/\//i.test(place)) {
+    return parseSums(await abortable(readInputFile(place, "checksum file", MAX_SUMS_BYTES), signal), place);
+  }
+  const url = parseUrl(place);
+  const { status, headers, body } = await network.fetchSmall(url, { maxBytes: MAX_SUMS_BYTES, home, signal });
+  if (status === 200) return parseSums(body, shownUrl(url));
+  throw new UsageError(`cannot read the checksum file: ${statusError(url, status, headers).message}`);
+}
+
+/** What the file that is saved at `path` is checked against: the user's word, or failing that the server's. */
+export function checksFor(
+  options: ResolvedOptions,
+  sums: Sums | undefined,
+  probe: Probe,
+  path: string | undefined,
+): Checks {
+  const digests = [...options.digests];
+  if (sums) {
+    const { pathname } = options.urls[0];
+    const remote = [pathname.slice(1), probe.name, urlName(options.urls[0])];
+    const names = [...remote, ...path && !options.extract ? [path, baseName(path)] : []].filter((name) =>
+      name !== undefined && name !== ""
+    );
+    digests.push(sums.find([...new Set(names as string[])]));
+  }
+  if (digests.length > 0 || options.hash || !probe.stated) return { digests, custom: options.hash };
+  return { digests: [probe.stated], stated: true };
+}
