@@ -12,11 +12,17 @@ jobs:
   # Every test and every way to install, with the real servers and shells.
   linux:
     runs-on: ubuntu-latest
-    container: node:20-bookworm
+    container: node:24-bookworm
     timeout-minutes: 45
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - run: git config --global --add safe.directory '*'
+      # .ci/run uses micromamba to install MinIO, which Debian does not package.
+      - uses: mamba-org/setup-micromamba@v3
+        with:
+          init-shell: none
+          generate-run-shell: false
+          micromamba-binary-path: /usr/local/bin/micromamba
       - run: bash .ci/run
 
   # The tests that need Linux, or a program that is missing, report themselves as skipped.
@@ -31,7 +37,7 @@ jobs:
       run:
         shell: bash
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - uses: denoland/setup-deno@v2
         with:
           deno-version: 2.9.6

@@ -28,7 +28,7 @@ jobs:
       TARGET: ${{ matrix.target }}
       OUTPUT: dist/haul-${{ matrix.target }}${{ matrix.suffix }}
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - uses: denoland/setup-deno@v2
         with:
           deno-version: 2.9.6
@@ -37,7 +37,7 @@ jobs:
       - run: deno task compile --target "$TARGET" --output "$OUTPUT"
       - if: matrix.native
         run: deno task smoke "$OUTPUT"
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: ${{ matrix.target }}
           path: ${{ env.OUTPUT }}
@@ -50,7 +50,7 @@ jobs:
     permissions:
       contents: write
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           merge-multiple: true
       - run: sha512sum haul-* > SHA512SUMS

@@ -1,4 +1,5 @@
 // deno task test [FILE | FOLDER | FLAG]...: `deno test`, which for the whole suite also tells how far it has come.
+// This file must not be called test.ts: given only flags, `deno test` would take it for a test and run it.
 import { readdirSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
