@@ -1,3 +1,4 @@
+import type { Hash } from "../../checksum/streaming_hash.ts";
 import { writeAll } from "../../util/files.ts";
 import type { Chunks } from "./byte_reader.ts";
 import { ifSupported, onDisk } from "./staging/disk.ts";
@@ -21,14 +22,27 @@ export async function writeContent(
     size += typeof piece === "number" ? piece : piece.length;
     if (typeof piece !== "number") write(piece);
     else if (!onDisk("write", shown, () => ifSupported(() => leaveHole(file, size)))) {
-      const zeros = new Uint8Array(Math.min(piece, BUFFER_BYTES));
-      for (let left = piece; left > 0; left -= zeros.length) {
-        await yieldToEventLoop(signal);
-        write(zeros.subarray(0, left));
-      }
+      for await (const bytes of zeros(piece, signal)) write(bytes);
     }
   }
   return size;
+}
+
+/** Passes `content` on and adds it to `hash`, holes as zeros. */
+export async function* hashing(content: Content, hash: Hash, signal: AbortSignal): Content {
+  for await (const piece of content) {
+    if (typeof piece !== "number") hash.update(piece);
+    else for await (const bytes of zeros(piece, signal)) hash.update(bytes);
+    yield piece;
+  }
+}
+
+async function* zeros(length: number, signal: AbortSignal): Chunks {
+  const buffer = new Uint8Array(Math.min(length, BUFFER_BYTES));
+  for (let left = length; left > 0; left -= buffer.length) {
+    await yieldToEventLoop(signal);
+    yield buffer.subarray(0, left);
+  }
 }
 
 /** The bytes of the file at `path`. */

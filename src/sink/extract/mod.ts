@@ -4,13 +4,13 @@ import { printable } from "../../text/printable.ts";
 import { ByteReader } from "./byte_reader.ts";
 import { ChunkChannel } from "./chunk_channel.ts";
 import { formatOf } from "./format.ts";
-import type { ExtractionOptions, RangeExtractionOptions } from "./options.ts";
+import type { ExtractionOptions, RangeExtractionOptions, UnpackedEntry } from "./options.ts";
 import { publish } from "./staging/publish.ts";
 import { StagedTree } from "./staging/staged_tree.ts";
 import { Staging } from "./staging/staging.ts";
 import { unpack } from "./unpack.ts";
 
-export type { ExtractionOptions, RangeExtractionOptions };
+export type { ExtractionOptions, RangeExtractionOptions, UnpackedEntry };
 
 /** An archive being unpacked. Nothing shows in the folder before `commit`. */
 export interface Extraction {

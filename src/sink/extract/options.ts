@@ -1,6 +1,14 @@
+/** A file or a symbolic link that was unpacked. `path` is relative to the folder, with `/` between components. */
+export type UnpackedEntry =
+  | { kind: "file"; path: string; size: number; sha512: string }
+  | { kind: "link"; path: string; target: string };
+
 /** What to unpack where. */
 export interface ExtractionOptions {
+  /** The folder that the user named. */
   dir: string;
+  /** The folder below `dir` to unpack into, if a server or a list chose one. It may not pass through a link. */
+  subfolder?: string;
   /** The archive's name, for messages. */
   name: string;
   size: number | undefined;
@@ -19,6 +27,8 @@ export interface ExtractionOptions {
   exclude?: string[];
   /** Fetches part of the archive (`end` is exclusive) at the cost of a round trip. Absent without ranges. */
   readRange?: (start: number, end: number) => Promise<Uint8Array>;
+  /** Called once the entries are in place. Files are hashed, as they are unpacked, only if this is given. */
+  onUnpacked?: (entries: UnpackedEntry[]) => void;
   onWarning(message: string): void;
 }
 

@@ -1,6 +1,6 @@
 import { LocalError } from "../../../util/errors.ts";
 import { printable } from "../../../text/printable.ts";
-import { lookAt } from "./disk.ts";
+import { lookAt } from "../../root.ts";
 
 /** How an entry takes its place: nothing is there, two folders merge, or it replaces a file or link. */
 export type Placement = "new" | "merge" | "replace";

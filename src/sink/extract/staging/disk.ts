@@ -33,16 +33,6 @@ export function ifSupported(operation: () => void): boolean {
   }
 }
 
-/** What is at `path`, without following a link there. */
-export function lookAt(path: string): Deno.FileInfo | undefined {
-  try {
-    return Deno.lstatSync(path);
-  } catch (error) {
-    if (error instanceof Deno.errors.NotFound || error instanceof Deno.errors.NotADirectory) return undefined;
-    throw localError(error, "read", printable(path));
-  }
-}
-
 /** Whether a time in seconds fits the 64 bits of nanoseconds that systems keep it in. */
 export function isSettableTime(seconds: number): boolean {
   return Math.abs(seconds) < 2 ** 33;

@@ -1,5 +1,6 @@
 import { isAbsolute } from "../../../util/paths.ts";
-import { lookAt, onDisk } from "./disk.ts";
+import { lookAt } from "../../root.ts";
+import { onDisk } from "./disk.ts";
 import { below, componentsOf, parentOf } from "../entry_path.ts";
 
 /** No system follows more links in one path than this. */

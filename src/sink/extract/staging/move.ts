@@ -1,5 +1,6 @@
 import { despiteScanners, flush, isRenameRefused } from "../../../util/files.ts";
-import { attempt, ifSupported, lookAt } from "./disk.ts";
+import { lookAt } from "../../root.ts";
+import { attempt, ifSupported } from "./disk.ts";
 import { readContent, writeContent } from "../file_content.ts";
 
 export interface MoveOptions {

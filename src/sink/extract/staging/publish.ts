@@ -4,7 +4,8 @@ import { IS_WINDOWS } from "../../../util/system.ts";
 import { syncFolder } from "../../../util/files.ts";
 import { yieldToEventLoop } from "../event_loop.ts";
 import { placementAt } from "./conflict.ts";
-import { attempt, ifSupported, isSettableTime, lookAt, onDisk } from "./disk.ts";
+import { lookAt } from "../../root.ts";
+import { attempt, ifSupported, isSettableTime, onDisk } from "./disk.ts";
 import { below, parentOf } from "../entry_path.ts";
 import { moveEntry } from "./move.ts";
 import type { StagedTree } from "./staged_tree.ts";
@@ -32,6 +33,7 @@ export function publish(tree: StagedTree): Promise<void> {
     }
     const movedFolders = await carryOut(tree, await plan(tree, "", []));
     await applyFolderAttributes(tree, movedFolders);
+    if (tree.unpacked) tree.options.onUnpacked?.([...tree.unpacked.values()]);
   });
   lastTurn = turn.catch(() => {});
   return turn;

@@ -1,15 +1,17 @@
+import type { Hash } from "../../../checksum/streaming_hash.ts";
 import { ArchiveError } from "../../../util/errors.ts";
 import { flush } from "../../../util/files.ts";
 import { localError } from "../../../util/local_error.ts";
 import { printable } from "../../../text/printable.ts";
 import { isAbsolute } from "../../../util/paths.ts";
 import { placementAt } from "./conflict.ts";
-import { attempt, ifSupported, isSettableTime, lookAt, onDisk } from "./disk.ts";
+import { lookAt } from "../../root.ts";
+import { attempt, ifSupported, isSettableTime, onDisk } from "./disk.ts";
 import { below, entryPath, parentOf } from "../entry_path.ts";
 import { quoted, refused } from "../archive_errors.ts";
-import { type Content, readContent, writeContent } from "../file_content.ts";
+import { type Content, hashing, readContent, writeContent } from "../file_content.ts";
 import { Limits } from "../limits.ts";
-import type { ExtractionOptions } from "../options.ts";
+import type { ExtractionOptions, UnpackedEntry } from "../options.ts";
 import { Selection } from "../selection.ts";
 import type { Staging } from "./staging.ts";
 import { Symlinks } from "./symlinks.ts";
@@ -35,6 +37,8 @@ export class StagedTree {
   /** Parents come before their children. */
   readonly folders = new Map<string, Folder>([["", { merges: true }]]);
   readonly totals = { entries: 0, bytes: 0 };
+  /** By path. Kept only for `onUnpacked`. */
+  readonly unpacked: Map<string, UnpackedEntry> | undefined;
   readonly limits: Limits;
   readonly selection: Selection;
   readonly #symlinks = new Symlinks(this);
@@ -45,6 +49,7 @@ export class StagedTree {
     readonly staging: Staging,
     readonly signal: AbortSignal,
   ) {
+    this.unpacked = options.onUnpacked && new Map();
     this.limits = new Limits(options);
     this.selection = new Selection(options);
     this.root = staging.folder("tree");
@@ -78,7 +83,15 @@ export class StagedTree {
     const shown = this.#destination(path);
     const open = { write: true, createNew: true, mode: mode & 0o777 };
     using file = this.#create(path, (staged) => Deno.openSync(staged, open));
-    this.totals.bytes += await writeContent(file, content, shown, this.signal);
+    const hash = this.unpacked && await createSha512();
+    const size = await writeContent(
+      file,
+      hash ? hashing(content, hash, this.signal) : content,
+      shown,
+      this.signal,
+    );
+    this.totals.bytes += size;
+    if (hash) this.unpacked?.set(path, { kind: "file", path, size, sha512: hash.hex() });
     const isTimed = isSettableTime(mtime) &&
       onDisk("write", shown, () => ifSupported(() => file.utimeSync(mtime, mtime)));
     if (!isTimed) this.warnOnce("times", "some times could not be set");
@@ -121,7 +134,9 @@ export class StagedTree {
       // Besides a file system without links, a file can have too many. A disk that is failing fails the copy too.
       return attempt(() => Deno.linkSync(source, staged));
     });
-    if (!isLinked) await this.addCopy(path, target);
+    if (!isLinked) return await this.addCopy(path, target);
+    const original = this.unpacked?.get(target);
+    if (original) this.unpacked?.set(path, { ...original, path });
   }
 
   leaveOutDevice(name: string): void {
@@ -141,6 +156,7 @@ export class StagedTree {
   #create<T>(path: string, create: (staged: string) => T): T {
     this.prepare(path);
     this.#symlinks.targets.delete(path);
+    this.unpacked?.delete(path);
     this.totals.entries++;
     const staged = `${this.root}/${path}`;
     return onDisk("create", this.#destination(path), () => {
@@ -194,4 +210,8 @@ export class StagedTree {
   #destination(path: string): string {
     return below(this.options.dir, path);
   }
+}
+
+async function createSha512(): Promise<Hash> {
+  return await (await import("../../../checksum/streaming_hash.ts")).createHash("sha512");
 }

@@ -1,6 +1,7 @@
 import { localError } from "../../../util/local_error.ts";
 import { IS_WINDOWS } from "../../../util/system.ts";
-import { attempt, lookAt, onDisk } from "./disk.ts";
+import { lookAt } from "../../root.ts";
+import { attempt, onDisk } from "./disk.ts";
 import { below, STAGING_PREFIX } from "../entry_path.ts";
 
 const STAGING_NAME = /^\.haul-extract-[0-9a-f]{12}$/;

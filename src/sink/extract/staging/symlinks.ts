@@ -4,7 +4,8 @@ import { IS_WINDOWS } from "../../../util/system.ts";
 import { printable } from "../../../text/printable.ts";
 import { isAbsolute } from "../../../util/paths.ts";
 import { damaged, quoted, refused } from "../archive_errors.ts";
-import { lookAt, onDisk } from "./disk.ts";
+import { lookAt } from "../../root.ts";
+import { onDisk } from "./disk.ts";
 import { below, checkSpelling, componentsOf } from "../entry_path.ts";
 import { yieldToEventLoop } from "../event_loop.ts";
 import { follow, isSpelledOutward, MAX_STEPS } from "./link_target.ts";
@@ -86,6 +87,7 @@ export class Symlinks {
       this.#shown(path),
       () => Deno.symlinkSync(spelled, below(this.#tree.root, path), { type }),
     );
+    this.#tree.unpacked?.set(path, { kind: "link", path, target: spelled });
   }
 
   /** Whether the file system has links. A missing Deno permission shows here, rather than after the download. */
