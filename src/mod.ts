@@ -4,7 +4,7 @@
  * @module
  */
 export { downloadAll } from "./api/download_all.ts";
-export type { BatchOptions, Job, JobResult, StoredChecksum } from "./batch/job.ts";
+export type { BatchOptions, Job, JobData, JobHooks, JobResult, StoredChecksum } from "./batch/job.ts";
 export type { Algorithm, Digest } from "./checksum/digest.ts";
 export * from "./util/errors.ts";
 export { ClosedPipeError, type Outlet } from "./sink/stream/outlet.ts";

@@ -5,27 +5,27 @@ import type { Signer } from "../net/signer.ts";
 import type { CustomHash, DownloadOptions, Preview } from "../transfer/options.ts";
 import type { Progress } from "../transfer/progress.ts";
 
-/** One download of a batch. */
-export interface Job {
+/** What a job says about its download. It is plain data, so it can be written to a file or sent to a worker. */
+export interface JobData {
   /** An HTTP URL, or an `hf://`, `s3://` or `gs://` one, which becomes a job for each of its files. */
   url: string;
   /** Set on a file that a listing gave: the URL that names it alone, such as `s3://BUCKET/KEY`. */
   listedAs?: string;
   /** A file, or a folder (it exists, or ends in `/`). By default the name comes from the server. */
   output?: string;
+  /** Set where a server chose `output`. The path then starts at `dir`, and may pass through no symbolic link. */
+  untrustedOutput?: boolean;
   /** Stands in for the name at the end of the URL. A name that the server gives still goes first. */
   defaultName?: string;
   /** A folder inside the batch's own. */
   dir?: string;
   mirrors?: string[];
-  /** Sent beside the batch's own. */
-  headers?: HeadersInput;
+  /** Sent beside the batch's own. Those that carry secrets go only to the origin of `url`. */
+  headers?: Record<string, string> | [string, string][];
   /** Names the remote file from run to run, where `url` is signed anew each time. It must hold no secret. */
   id?: string;
   /** The origin that the user gave the batch's credentials for, where that is not the origin of `url`. */
   credentialOrigin?: string;
-  /** Authorises each request. */
-  signer?: Signer;
   /** When the remote file was last changed, in milliseconds since 1970. */
   modified?: number;
   /** The file's exact size. */
@@ -37,10 +37,40 @@ export interface Job {
   /** `ALGO:HEX` or an SRI value. */
   checksum?: string;
   digest?: Digest;
+  /** The file's SHA-256, in hex. */
+  sha256?: string;
+  /** The file's SHA-512, in hex. */
+  sha512?: string;
+  /** The file's MD5, in hex. */
+  md5?: string;
+  /** Take `url` for a web folder, if it is one. It replaces the batch's option for this job. */
+  recursive?: boolean;
+  /** Where `url` is a subfolder of the folder that was asked for: its path, which starts the paths of its files. */
+  subfolder?: string;
+  /** Globs that choose among the files of a folder. They replace the batch's for this job. */
+  include?: string[];
+  /** Globs that leave out files of a folder. They replace the batch's for this job. */
+  exclude?: string[];
+  /** Save the files of an `hf://` URL in the Hub's cache. It replaces the batch's option for this job. */
+  hfCache?: boolean;
+  /** Set on a file that cannot be tried again alone, such as one in the Hub's cache: the job to run in its place. */
+  retryAs?: JobData;
+}
+
+/** The functions that a job may bring. They stay on the thread that made them, and are never written to a file. */
+export interface JobHooks {
+  /** Authorises each request. */
+  signer?: Signer;
   /** Called as the job starts, for a checksum that costs a request of its own. */
   lookUpChecksum?(signal?: AbortSignal): Promise<StoredChecksum>;
   /** Sees the reply before anything is written. It may refuse it by throwing, or return another `output`. */
   accept?(preview: Preview): string | void;
+}
+
+/** One download of a batch. */
+export interface Job extends Omit<JobData, "headers">, JobHooks {
+  /** Sent beside the batch's own. Those that carry secrets go only to the origin of `url`. */
+  headers?: HeadersInput;
 }
 
 /** What a service has stored to check a file by, if anything. */
