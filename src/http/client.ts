@@ -1,9 +1,9 @@
 import { VERSION } from "../util/version.ts";
 import type { Cookies } from "./auth/cookies.ts";
 import { type HeadersInput, settleHeaders } from "./headers/headers.ts";
-import { Logins } from "./auth/logins.ts";
+import { Logins, type LoginScope } from "./auth/logins.ts";
 import { type RouteOptions, Routes } from "./transport/routes.ts";
-import type { WireRequest } from "./transport/transport.ts";
+import type { Route, WireRequest } from "./transport/transport.ts";
 import { SECRET_NAME, wireUrl } from "./url.ts";
 
 /** What goes into every request. */
@@ -26,11 +26,12 @@ export interface ClientOptions extends RouteOptions {
   key?: string;
 }
 
-/** Whose request this is: the URL that the user gave, and the headers that came with it. */
+/** Whose request this is: the download's own URL, and the headers that came with it. */
 export interface Access {
   home: URL;
-  /** The origin that the run's credentials are for. By default that of `home`. */
+  /** The origin that the run's credentials and client certificate are for. By default that of `home`. */
   credentialOrigin?: string;
+  /** Those that carry secrets are sent only to the origin of `home`. */
   headers?: Record<string, string>;
 }
 
@@ -73,18 +74,23 @@ export class Client {
     method: WireRequest["method"] = "GET",
   ): WireRequest {
     const headers = this.#givenHeaders(url, access, extra);
-    const authorization = headers.authorization ?? this.#logins.authorization(method, url, access.home);
+    const authorization = headers.authorization ?? this.#logins.authorization(method, url, scopeOf(access));
     if (authorization) headers.authorization = authorization;
     const cookies = this.#cookies?.header(url.href);
     if (cookies) headers.cookie = headers.cookie ? `${headers.cookie}; ${cookies}` : cookies;
-    return { method, url: wireUrl(url), headers, route: this.routes.to(url, access.home) };
+    return { method, url: wireUrl(url), headers, route: this.route(url, access) };
+  }
+
+  /** How `url` is reached. The route has the client certificate only if that is meant for its origin. */
+  route(url: URL, { home, credentialOrigin }: Access): Route {
+    return this.routes.to(url, credentialOrigin === undefined ? home : new URL(credentialOrigin));
   }
 
   /** Takes in the challenge of a 401. Returns whether the request is worth sending again. */
   async answerChallenge(url: URL, access: Access, headers: Headers): Promise<boolean> {
     const challenge = headers.get("www-authenticate");
     if (!challenge || "authorization" in this.#givenHeaders(url, access)) return false;
-    return await this.#logins.takeChallenge(url, access.home, challenge);
+    return await this.#logins.takeChallenge(url, scopeOf(access), challenge);
   }
 
   /** Keeps the cookies that a reply sets. */
@@ -97,10 +103,23 @@ export class Client {
   }
 
   #givenHeaders(url: URL, access: Access, extra?: Record<string, string>): Record<string, string> {
-    const headers: Record<string, string> = { ...this.#headers, ...access.headers, ...extra };
-    if (url.origin !== access.home.origin) {
-      for (const name in headers) if (name === "host" || SECRET_NAME.test(name)) delete headers[name];
-    }
-    return headers;
+    const { origin } = url;
+    const { home, credentialOrigin } = scopeOf(access);
+    const own = { ...access.headers, ...extra };
+    return {
+      ...origin === credentialOrigin ? this.#headers : withoutSecrets(this.#headers),
+      ...origin === home.origin ? own : withoutSecrets(own),
+    };
   }
+}
+
+/** The headers that another origin than the one they were given for may see. Names are in lower case. */
+export function withoutSecrets(headers: Record<string, string>): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(headers).filter(([name]) => name !== "host" && !SECRET_NAME.test(name)),
+  );
+}
+
+function scopeOf({ home, credentialOrigin = home.origin }: Access): LoginScope {
+  return { home, credentialOrigin };
 }

@@ -5,6 +5,14 @@ import { asHeaderBytes } from "../url.ts";
 
 const MAX_REMEMBERED = 10_000;
 
+/** Which logins a download may use. */
+export interface LoginScope {
+  /** The download's own URL, whose user info holds for all of its origin. */
+  home: URL;
+  /** The only origin that gets the user's login, or the `default` entry of a netrc file. */
+  credentialOrigin: string;
+}
+
 /** How one login has fared at one origin. */
 interface History {
   requests: number;
@@ -22,15 +30,15 @@ export class Logins {
   readonly #netrc: NetrcLookup | undefined;
   readonly #histories = new Map<string, History>();
 
-  /** `user` is `USER:PASSWORD`, and goes only to a download's home. */
+  /** `user` is `USER:PASSWORD`. */
   constructor(user?: string, netrc?: NetrcLookup) {
     this.#user = user ? asHeaderBytes(user) : undefined;
     this.#netrc = netrc;
   }
 
-  /** The `Authorization` value for a request of `url`, which is `home` or somewhere it led to. */
-  authorization(method: string, url: URL, home: URL): string | undefined {
-    const login = this.#loginFor(url, home);
+  /** The `Authorization` value for a request of `url`, which is the download's own URL or somewhere it led to. */
+  authorization(method: string, url: URL, scope: LoginScope): string | undefined {
+    const login = this.#loginFor(url, scope);
     if (!login) return undefined;
     const history = this.#historyOf(url, login);
     history.requests++;
@@ -44,8 +52,8 @@ export class Logins {
   }
 
   /** Takes in the `WWW-Authenticate` of a 401. Returns whether the request is worth sending again. */
-  async takeChallenge(url: URL, home: URL, header: string): Promise<boolean> {
-    const login = this.#loginFor(url, home);
+  async takeChallenge(url: URL, scope: LoginScope, header: string): Promise<boolean> {
+    const login = this.#loginFor(url, scope);
     if (!login) return false;
     const { DigestChallenge, parseChallenges } = await import("./digest_auth.ts");
     const challenges = parseChallenges(header);
@@ -68,12 +76,14 @@ export class Logins {
     return true;
   }
 
-  #loginFor(url: URL, home: URL): Login | undefined {
-    const atHome = url.origin === home.origin;
-    const given = atHome ? splitUser(this.#user) ?? loginIn(url) ?? loginIn(home) : loginIn(url);
+  #loginFor(url: URL, { home, credentialOrigin }: LoginScope): Login | undefined {
+    const { origin } = url;
+    const isUsersOrigin = origin === credentialOrigin;
+    const given = (isUsersOrigin ? splitUser(this.#user) : undefined) ?? loginIn(url) ??
+      (origin === home.origin ? loginIn(home) : undefined);
     if (given?.password) return given;
     // The `default` entry would match any host that a redirect names.
-    const entry = this.#netrc?.(url.hostname, atHome, given?.user);
+    const entry = this.#netrc?.(url.hostname, isUsersOrigin, given?.user);
     if (!entry) return given;
     return { user: given?.user || asHeaderBytes(entry.login), password: asHeaderBytes(entry.password) };
   }

@@ -32,7 +32,7 @@ export class Routes {
     this.#proxy = options.proxy ? parseProxy(options.proxy, "--proxy") : undefined;
   }
 
-  /** `home` is the URL that the user gave, if `url` is somewhere that it led to. */
+  /** `home` is on the origin that the client certificate was given for. */
   to(url: URL, home: URL = url): Route {
     let route = this.#known.get(url.origin);
     if (!route) {
