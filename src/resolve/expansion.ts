@@ -1,6 +1,7 @@
 import { asHaulError } from "../batch/failure.ts";
 import type { BatchOptions, FailedJob, Job, JobResult } from "../batch/job.ts";
 import type { Network } from "../net/network.ts";
+import { PathFilter } from "../text/glob.ts";
 import { isDeniedAccess } from "../util/local_error.ts";
 import type { HubCache } from "./hub/cache.ts";
 import type { Listing } from "./listing.ts";
@@ -65,8 +66,15 @@ export class Expansion {
       const isKnownFile = (job.size ?? job.digest ?? job.checksum ?? job.mirrors) !== undefined;
       if (isSourceUrl(job.url) || (options.recursive && !isKnownFile)) {
         this.#hasSources = true;
-        const context = { network, options, signal, headers: job.headers };
-        yield { job, opening: awaitedLater(openSource(job.url, context)) };
+        const context = {
+          network,
+          options,
+          signal,
+          headers: job.headers,
+          credentialOrigin: job.credentialOrigin,
+        };
+        const wanted = new PathFilter(options.extract ? {} : options);
+        yield { job, opening: awaitedLater(openSource(job.url, context, wanted)) };
       } else yield { job };
     }
   }

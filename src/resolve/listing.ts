@@ -1,6 +1,8 @@
 import type { BatchOptions, Job } from "../batch/job.ts";
 import type { Network } from "../net/network.ts";
-import type { HaulError } from "../util/errors.ts";
+import type { PathFilter } from "../text/glob.ts";
+import { stableHash } from "../text/stable_hash.ts";
+import { type HaulError, ProtocolError } from "../util/errors.ts";
 
 /** One file of a source. */
 export interface ListedFile {
@@ -28,16 +30,61 @@ export interface Snapshot {
   folder: string;
 }
 
+/** What a source can know about the globs before it lists. */
+export type Wanted = Pick<PathFilter, "prefixes" | "mayMatchIn">;
+
 export interface ListingContext {
   network: Network;
   /** The job's own headers. */
   headers?: Job["headers"];
+  /** See `Job.credentialOrigin`. Every request for the listing must carry it. */
+  credentialOrigin?: string;
+  /** What the globs may choose, by `ListedFile.path`. A source need not list the rest, and may. */
+  wanted: Wanted;
   signal?: AbortSignal;
   options: Pick<BatchOptions, "exclude" | "extract">;
 }
 
 /** The most that one page of a listing may hold. */
 export const MAX_PAGE_BYTES = 64 << 20;
+
+/** S3 sends empty pages while it passes over deleted objects, so only a long run of them is a fault. */
+const MAX_EMPTY_PAGES = 1000;
+
+/** One page of a listing. */
+export interface Page<Entry> {
+  entries: Entry[];
+  /** The position of the next page, if there is one. */
+  next: string | undefined;
+}
+
+/**
+ * The entries of each page of the listing of `source`, from the position `first`. It throws once the listing does not
+ * advance: a position comes again, a page ends at the name where an earlier one did, or pages stay empty.
+ */
+export async function* pagesOf<Entry>(
+  source: string,
+  first: string,
+  fetchPage: (position: string) => Promise<Page<Entry>>,
+  nameOf: (entry: Entry) => string,
+): AsyncGenerator<Entry[]> {
+  const seen = new Set<string>();
+  const isRepeat = (mark: string): boolean => seen.size === seen.add(stableHash(mark)).size;
+  let emptyPages = 0;
+  for (let position: string | undefined = first; position !== undefined;) {
+    const { entries, next }: Page<Entry> = await fetchPage(position);
+    emptyPages = entries.length === 0 ? emptyPages + 1 : 0;
+    const isStuck = isRepeat(`position ${position}`) || emptyPages > MAX_EMPTY_PAGES ||
+      (next !== undefined && entries.length > 0 && isRepeat(`name ${nameOf(entries.at(-1)!)}`));
+    if (isStuck) {
+      throw new ProtocolError(
+        `${source} repeats a page of its listing, or sends only empty ones; try again later`,
+      );
+    }
+    yield entries;
+    position = next;
+  }
+}
 
 /** `path` as a part of a URL, with every character escaped that S3 or a signature could read in two ways. */
 export function escapePath(path: string): string {

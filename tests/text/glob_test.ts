@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { pathFilter } from "../../src/text/glob.ts";
+import { PathFilter, pathFilter } from "../../src/text/glob.ts";
 
 const isMatch = (glob: string, path: string) => pathFilter({ include: [glob] })(path);
 
@@ -25,7 +25,8 @@ const path = fc.array(fc.constantFrom(..."abc/.😀]*A"), { maxLength: 4 }).map(
 Deno.test("a glob matches what its regular expression matches", () => {
   let matched = 0;
   const property = fc.property(parts, path, (parts, path) => {
-    const source = parts.map((part) => PARTS[part]).join("") + (parts.at(-1) === "/" ? ".*" : "");
+    fc.pre(!/^\.?\//.test(parts.join("")));
+    const source = parts.map((part) => PARTS[part]).join("") + (parts.at(-1) === "/" ? ".*" : "(/.*)?");
     const expected = new RegExp(`^${source}$`, "u").test(path);
     matched += Number(expected);
     assert.equal(isMatch(parts.join(""), path), expected);
@@ -44,6 +45,36 @@ Deno.test("a path is chosen if some include matches, or there is none, and no ex
     );
   });
   fc.assert(property, { seed: 1, numRuns: 2000 });
+});
+
+Deno.test("a folder's name, however it is spelled, stands for all that is in it", () => {
+  for (const glob of ["docs", "docs/", "./docs", "/docs/", "d*s"]) {
+    const paths = ["docs/", "docs/a/b.txt", "docs.txt", "old/docs/a"];
+    assert.deepEqual(paths.map((path) => isMatch(glob, path)), [true, true, false, false], glob);
+  }
+});
+
+Deno.test("the prefixes and the folders that may match cover every chosen path", () => {
+  const globs = fc.array(parts.map((list) => list.join("")), { maxLength: 3 });
+  let chosen = 0;
+  const property = fc.property(globs, globs, path, path, (include, exclude, folder, name) => {
+    const filter = new PathFilter({ include, exclude });
+    if (!filter.matches(`${folder}/${name}`)) return;
+    chosen++;
+    assert.ok(filter.mayMatchIn(`${folder}/`));
+    assert.equal(filter.prefixes.filter((prefix) => `${folder}/${name}`.startsWith(prefix)).length, 1);
+  });
+  fc.assert(property, { seed: 1, numRuns: 3000 });
+  assert.ok(chosen > 200);
+});
+
+Deno.test("what no glob can choose is ruled out before it is listed", () => {
+  const filter = new PathFilter({ include: ["logs/2024-*", "logs/2024-11-?", "a/b"], exclude: ["a/b/old"] });
+  assert.deepEqual(filter.prefixes, ["a/b", "logs/2024-"]);
+  const folders = ["logs/", "logs/2024-01/", "a/", "a/b/c/", "logs/2023/", "staff/", "a/bc/", "a/b/old/"];
+  assert.deepEqual(folders.filter((folder) => filter.mayMatchIn(folder)), folders.slice(0, 4));
+  filter.choose("logs/2024-01");
+  assert.deepEqual(filter.unmatched, ["logs/2024-11-?", "a/b"]);
 });
 
 Deno.test("brackets that close no set, and other punctuation, stand for themselves", () => {
