@@ -1,27 +1,59 @@
 import { readdirSync } from "node:fs";
 import { join, posix } from "node:path";
-import { pathToFileURL } from "node:url";
-import { ENTRY_POINTS, runDeno } from "./deno.ts";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { ENTRY_POINTS, ROOT, runDeno } from "./deno.ts";
 import type { TarEntry } from "./tar.ts";
 
-/** An entry point and the worker as JavaScript that needs no package. What was loaded lazily still is. */
-export async function bundle(entryPoint: string): Promise<TarEntry[]> {
+/** The bundler puts each module's path in a comment. A package's is FOLDER/NAME/VERSION/FILE, in Deno's cache. */
+const PACKAGE_MODULE = /^( *\/\/ )(\S*\/npm\/[^/\s]+\/)((?:@[^/\s]+\/)?[^/\s]+\/\d[^/\s]*)(?=\/)/gm;
+
+/**
+ * The command, the library and the worker as JavaScript that needs no package, and the packages' licences.
+ * The offline executable and the npm package both ship this. What the sources load lazily is still loaded lazily.
+ */
+export async function bundle(): Promise<TarEntry[]> {
   const folder = Deno.makeTempDirSync({ prefix: "haul-bundle-" });
   try {
-    const { worker } = ENTRY_POINTS;
-    await runDeno("bundle", "-q", "--frozen", "--code-splitting", "--outdir", folder, entryPoint, worker);
-    const workerPath = posix.relative(posix.dirname(entryPoint), worker).replace(/ts$/, "js");
-    const names = readdirSync(folder, { recursive: true, encoding: "utf8" });
+    await runDeno(
+      "bundle",
+      "-q",
+      "--frozen",
+      "--code-splitting",
+      "--outdir",
+      folder,
+      ...Object.values(ENTRY_POINTS),
+    );
+    const names = readdirSync(folder, { recursive: true, encoding: "utf8" })
+      .filter((name) => name.endsWith(".js")).map((name) => name.replaceAll("\\", "/")).sort();
+    const packageFolders = new Map<string, string>();
     const entries = [];
-    for (const name of names.filter((name) => name.endsWith(".js")).sort()) {
+    for (const name of names) {
       const source = await withNamedExports(join(folder, name));
-      const text = hideLazyImports(deferRequire(pointAtWorker(source, workerPath)));
-      entries.push({ name, mode: 0o600, bytes: new TextEncoder().encode(text) });
+      for (const [, , cache, id] of source.matchAll(PACKAGE_MODULE)) {
+        packageFolders.set(id, fileURLToPath(new URL(cache + id, ROOT)));
+      }
+      // The place of Deno's cache differs between machines, and would make their builds differ.
+      const portable = source.replace(PACKAGE_MODULE, "$1$3");
+      entries.push(entryOf(name, hideLazyImports(deferRequire(pointAtWorker(portable, name)))));
     }
-    return entries;
+    return [...entries, entryOf("LICENSES.txt", licencesOf(packageFolders))];
   } finally {
     Deno.removeSync(folder, { recursive: true });
   }
+}
+
+function entryOf(name: string, text: string): TarEntry {
+  return { name, mode: 0o600, bytes: new TextEncoder().encode(text) };
+}
+
+/** Most licences ask that a copy of the code carries their text. */
+function licencesOf(packageFolders: Map<string, string>): string {
+  return [...packageFolders].sort().map(([id, folder]) => {
+    const files = readdirSync(folder).filter((name) => /^(licen[cs]e|notice|copying)/i.test(name)).sort();
+    const texts = files.map((name) => Deno.readTextFileSync(join(folder, name)).trim());
+    const { license = "see its README" } = JSON.parse(Deno.readTextFileSync(join(folder, "package.json")));
+    return [`=== ${id} (${license})`, ...texts, ""].join("\n\n");
+  }).join("");
 }
 
 /** The bundler gives a lazily imported CommonJS package only a default export; Deno gives it named ones too. */
@@ -36,8 +68,9 @@ async function withNamedExports(path: string): Promise<string> {
   return text + lines.join("");
 }
 
-/** The bundler leaves the worker's URL as it is in the source. */
-function pointAtWorker(text: string, path: string): string {
+/** The bundler leaves the worker's URL as it is in the source, wherever it puts the code that holds that URL. */
+function pointAtWorker(text: string, name: string): string {
+  const path = posix.relative(posix.dirname(name), ENTRY_POINTS.worker).replace(/ts$/, "js");
   return text.replaceAll('new URL("./worker.ts"', `new URL("./${path}"`);
 }
 
@@ -51,5 +84,5 @@ function deferRequire(text: string): string {
 
 /** At every start Deno reads all the files that a literal `import()` names, used or not. */
 function hideLazyImports(text: string): string {
-  return text.replace(/\bimport\(("(?:\.\/|node:)[^"]+")\)/g, "import(String($1))");
+  return text.replace(/\bimport\(("(?:\.\.?\/|node:)[^"]+")\)/g, "import(String($1))");
 }

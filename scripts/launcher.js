@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-// The `haul` command of the npm package: runs the sources on the Deno that npm installed, or on the PATH's.
+// The `haul` command of the npm package: runs the bundle on the Deno that npm installed, or on the PATH's.
 import { spawn } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
@@ -18,7 +18,9 @@ function findDeno() {
 
 const inPackage = (name) => fileURLToPath(new URL(`../${name}`, import.meta.url));
 const heapFlag = readFileSync(inPackage("scripts/heap_flag.txt"), "utf8").trim();
-const args = ["run", "-A", "-q", heapFlag, "--config", inPackage("deno.json"), inPackage("main.ts")];
+// The bundle needs no download, and a Deno project in the current folder is none of its business.
+const isolation = ["--no-config", "--no-lock", "--no-npm", "--no-remote"];
+const args = ["run", "-A", "-q", ...isolation, heapFlag, inPackage("dist/package/main.js")];
 const child = spawn(findDeno(), [...args, ...process.argv.slice(2)], {
   stdio: "inherit",
   env: { ...process.env, DENO_NO_UPDATE_CHECK: "1" },

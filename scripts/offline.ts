@@ -3,14 +3,14 @@ import { createHash } from "node:crypto";
 import { dirname } from "node:path";
 import { VERSION } from "../src/util/version.ts";
 import { bundle } from "./bundle.ts";
-import { ENTRY_POINTS, HEAP_FLAG } from "./deno.ts";
+import { HEAP_FLAG } from "./deno.ts";
 import { tarGzip } from "./tar.ts";
 
 export async function compileOffline(output: string): Promise<void> {
   if (Deno.build.os === "windows") throw new Error("--offline builds only on Linux and macOS; leave it out");
   const entries = [
     { name: "haul", mode: 0o700, bytes: Deno.readFileSync(Deno.execPath()) },
-    ...await bundle(ENTRY_POINTS.main),
+    ...await bundle(),
   ];
   const hash = entries.reduce(
     (hash, { name, bytes }) => hash.update(name).update(bytes),

@@ -21,5 +21,5 @@ if (gitUrls && npm_config_global === "true" && npm_config_install_links !== "tru
   // The outer command's settings would make npm install Deno globally, or not at all.
   const outerSetting = /^npm_config_(global|location|prefix|omit|dry_run)$/i;
   const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !outerSetting.test(name)));
-  run(`npx -y deno@${optionalDependencies.deno} run -q -A scripts/library.ts`, env);
+  run(`npx -y deno@${optionalDependencies.deno} run -q -A scripts/package.ts`, env);
 }

@@ -11,9 +11,10 @@ import { startSite } from "../khinsider/site.ts";
 import { store } from "../resolve/store.ts";
 import { isolated } from "../resolve/support.ts";
 import { assertSameBytes, hashOf, MiB, sampleBytes } from "../support/bytes.ts";
-import { haul, type HaulOptions, resultOf, signal, spawnHaul } from "../support/cli.ts";
+import { haul, type HaulOptions, isInstalled, resultOf, signal, spawnHaul } from "../support/cli.ts";
 import { startOrigin } from "../support/origin.ts";
 import { holdAfter } from "../support/origin/faults.ts";
+import { startMicrosocks, startTinyproxy } from "../support/programs.ts";
 import { until } from "../support/wait.ts";
 
 export interface Place extends HaulOptions {
@@ -67,6 +68,8 @@ const PACKED = {
 
 export const AWS_KEYS = { AWS_ACCESS_KEY_ID: "smoke", AWS_SECRET_ACCESS_KEY: "secret" };
 
+const PROXIES = [["tinyproxy", "http", startTinyproxy], ["microsocks", "socks5", startMicrosocks]] as const;
+
 export const SERVE = ["serve", "--listen", "127.0.0.1:0"];
 
 /** Stops a `haul serve` once `use` is done with its URL. */
@@ -82,45 +85,45 @@ export async function whileServing(server: Deno.ChildProcess, use: (url: string)
   }
 }
 
-export const JOBS: Record<string, (place: Place) => Promise<void>> = {
-  async "a ranged download, moved and hashed by workers"(place) {
+/** Downloads through the command or through the library. `options` have the library's names. */
+export type Save = (url: string, options: Record<string, string | true>, place: Place) => Promise<void>;
+
+/** The jobs that both the command and the library can do. */
+export const FEATURES: Record<string, (save: Save, place: Place) => Promise<void>> = {
+  async "a ranged download, moved and hashed by workers"(save, place) {
     const hold = holdAfter(LARGE.length / 2, ({ peakActive }) => peakActive > 1);
     await using origin = await startOrigin({ files: { "/a.bin": LARGE }, rate: 4 * MiB, hold });
-    const { stderr } = await succeed(
-      [origin.url("/a.bin"), "a $b 'c'", "-v", "--sha512", hashOf(LARGE)],
-      place,
-    );
+    await save(origin.url("/a.bin"), { output: "a $b 'c'", sha512: hashOf(LARGE) }, place);
     assertSaved(place, "a $b 'c'", LARGE);
     assert.ok(origin.peakActive > 1, "the ranges were not fetched side by side");
-    assert.doesNotMatch(stderr, WORKER_FAILURE);
   },
 
-  async "extraction of a tar.gz and a zip"(place) {
+  async "extraction of a tar.gz and a zip"(save, place) {
     await using origin = await startOrigin({ files: await archives() });
     for (const name of ["a.tar.gz", "a.zip"]) {
-      await succeed([origin.url(`/${name}`), `from-${name}`, "-x"], place);
+      await save(origin.url(`/${name}`), { output: `from-${name}`, extract: true }, place);
       assertSaved(place, `from-${name}/top/a.bin`, SMALL);
     }
   },
 
-  async "extraction of Deflate64"(place) {
+  async "extraction of Deflate64"(save, place) {
     await using origin = await startOrigin({ files: { "/a.zip": await deflate64Zip() } });
-    await succeed([origin.url("/a.zip"), "out", "-x"], place);
+    await save(origin.url("/a.zip"), { output: "out", extract: true }, place);
     assertSaved(place, "out/a.bin", SMALL);
   },
 
-  async "xz, bzip2 and LZMA, which libraries decode where the PATH lacks their programs"(place) {
+  async "xz, bzip2 and LZMA, which libraries decode where the PATH lacks their programs"(save, place) {
     for (const [name, base64] of Object.entries(PACKED)) {
       await using origin = await startOrigin({ files: { [`/${name}`]: Buffer.from(base64, "base64") } });
-      await succeed([origin.url(`/${name}`), `from-${name}`, "-x"], place);
+      await save(origin.url(`/${name}`), { output: `from-${name}`, extract: true }, place);
       assertSaved(place, `from-${name}/a`, Buffer.from("packed\n"));
     }
   },
 
-  async "a bucket's folder, with signed requests"(place) {
+  async "a bucket's folder, with signed requests"(save, place) {
     await using origin = await startOrigin({ faults: [store({ "set/a.bin": SMALL })] });
     const env = { ...place.env, ...isolated(place.cwd, { ...AWS_KEYS, AWS_ENDPOINT_URL: origin.url("") }) };
-    await succeed(["s3://things/set/", "-d", "out"], { ...place, env });
+    await save("s3://things/set/", { dir: "out" }, { ...place, env });
     assertSaved(place, "out/a.bin", SMALL);
     assert.match(
       origin.requests.at(-1)!.headers.get("authorization")!,
@@ -128,13 +131,42 @@ export const JOBS: Record<string, (place: Place) => Promise<void>> = {
     );
   },
 
-  async "the CRCs that buckets state"(place) {
+  async "a web folder"(save, place) {
+    const files = {
+      "/pub/": '<html><title>Index of /pub/</title><a href="a.bin">a.bin</a>',
+      "/pub/a.bin": SMALL,
+    };
+    await using origin = await startOrigin({ files });
+    await save(origin.url("/pub/"), { dir: "out", recursive: true }, place);
+    assertSaved(place, "out/a.bin", SMALL);
+  },
+
+  async "the CRCs that buckets state"(save, place) {
     await using origin = await startOrigin({ files: { "/digits": "123456789" } });
     for (const checksum of ["crc32:cbf43926", "crc32c:e3069283", "crc64nvme:ae8b14860a799888"]) {
-      await succeed([origin.url("/digits"), "-f", "--checksum", checksum], place);
+      await save(origin.url("/digits"), { force: true, checksum }, place);
     }
   },
 
+  async "tunnels through an HTTP proxy and a SOCKS proxy"(save, place) {
+    await using origin = await startOrigin({ files: { "/a.bin": SMALL }, tls: true });
+    for (const [program, scheme, start] of PROXIES) {
+      if (!isInstalled(program)) continue;
+      await using proxy = await start();
+      const options = {
+        output: program,
+        insecure: true,
+        proxy: `${scheme}://127.0.0.1:${proxy.port}`,
+      } as const;
+      await save(origin.url("/a.bin"), options, place);
+      assertSaved(place, program, SMALL);
+      await until(`${program} to log the tunnel`, () => proxy.log().includes(`:${origin.port}`));
+    }
+  },
+};
+
+/** The jobs that only the command can do. */
+export const COMMANDS: Record<string, (place: Place) => Promise<void>> = {
   async "khinsider, from a title to an album"(place) {
     await using site = await startSite();
     await succeed(["khinsider", "--site", site.url, "lantern harbour", "--pick", "1"], place);

@@ -1,31 +1,75 @@
-// deno task smoke [--installed] EXECUTABLE
-// Tries a built haul, copied to an empty folder, with an empty home and no Deno on its PATH.
-// With --installed it is run where it is, in the caller's environment.
+// Tries a built or installed haul against servers on loopback.
+import assert from "node:assert/strict";
 import { basename, join, resolve } from "node:path";
 import { parseArgs } from "node:util";
+import { findProgram } from "../support/cli.ts";
 import { tempFolder } from "../support/folder.ts";
 import { bareEnvironment } from "./bare.ts";
-import { JOBS } from "./jobs.ts";
+import { COMMANDS, FEATURES, type Place, type Save, succeed, WORKER_FAILURE } from "./jobs.ts";
+
+const USAGE = `usage: deno task smoke [--installed] [--sealed] [--library] EXECUTABLE
+
+A copy of EXECUTABLE runs with an empty home, no package registry and no Deno on its PATH.
+
+  --installed  run it where it is, with the caller's home and PATH
+  --sealed     run it as the user nobody, whose home cannot be written (needs root and setpriv)
+  --library    EXECUTABLE is not haul, but starts library_program.js`;
+
+const NOBODY = 65534;
+/** Port 0 takes no connection. */
+const NO_REGISTRY = { NPM_CONFIG_REGISTRY: "http://127.0.0.1:0" };
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { installed: { type: "boolean" } },
+  options: { installed: { type: "boolean" }, sealed: { type: "boolean" }, library: { type: "boolean" } },
 });
 if (positionals.length !== 1) {
-  console.error("usage: deno task smoke [--installed] EXECUTABLE");
+  console.error(USAGE);
   Deno.exit(2);
 }
 
+function writableFolder() {
+  const folder = tempFolder();
+  if (values.sealed) Deno.chownSync(folder.path, NOBODY, NOBODY);
+  return folder;
+}
+
+/** A command prefix for a container's user: not the one who installed haul, and with a home that belongs to root. */
+function asNobody(home: string): string[] {
+  Deno.chmodSync(home, 0o755);
+  return [
+    ...[findProgram("setpriv")!, `--reuid=${NOBODY}`, `--regid=${NOBODY}`, "--clear-groups"],
+    ...[findProgram("env")!, "-u", "DENO_DIR", "-u", "XDG_CACHE_HOME", `HOME=${home}`],
+  ];
+}
+
+const save: Save = async (url, options, place) => {
+  const flags = Object.entries(options).flatMap((
+    [name, value],
+  ) => [`--${name}`, ...value === true ? [] : [value]]);
+  const { stderr } = await succeed(
+    values.library ? [JSON.stringify([url, options])] : [url, "-v", ...flags],
+    place,
+  );
+  assert.doesNotMatch(stderr, WORKER_FAILURE);
+};
+
 using home = tempFolder();
+using scratch = writableFolder();
 const executable = values.installed ? resolve(positionals[0]) : join(home.path, basename(positionals[0]));
 if (!values.installed) Deno.copyFileSync(positionals[0], executable);
 Deno.env.set("HAUL", executable);
-const env = values.installed ? {} : bareEnvironment(home.path);
+const env = { ...!values.installed && bareEnvironment(home.path), ...NO_REGISTRY, TMPDIR: scratch.path };
+const wrapper = values.sealed ? asNobody(home.path) : undefined;
 
-for (const [name, job] of Object.entries(JOBS)) {
-  using folder = tempFolder();
+const jobs = [
+  ...Object.entries(FEATURES).map(([name, job]) => [name, (place: Place) => job(save, place)] as const),
+  ...values.library ? [] : Object.entries(COMMANDS),
+];
+for (const [name, job] of jobs) {
+  using folder = writableFolder();
   try {
-    await job({ cwd: folder.path, env });
+    await job({ cwd: folder.path, env, wrapper });
     console.log(`smoke: ${name} ... ok`);
   } catch (error) {
     console.log(`smoke: ${name} ... FAILED\n${error}`);

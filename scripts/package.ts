@@ -1,11 +1,12 @@
-// Builds dist/library, which the npm package exports: Deno runs no TypeScript from node_modules.
+// Builds dist/package, the npm package's command and library. They are bundled, so that an installed haul needs no
+// registry, and because Deno runs no TypeScript from node_modules.
 import { cpSync, rmSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { bundle } from "./bundle.ts";
-import { ENTRY_POINTS, runDeno } from "./deno.ts";
+import { runDeno } from "./deno.ts";
 
-const OUTPUT = fileURLToPath(new URL("../dist/library", import.meta.url));
+const OUTPUT = fileURLToPath(new URL("../dist/package", import.meta.url));
 
 function write(name: string, bytes: Uint8Array): void {
   Deno.mkdirSync(dirname(join(OUTPUT, name)), { recursive: true });
@@ -45,6 +46,6 @@ async function writeRefusalForNode(): Promise<void> {
 }
 
 rmSync(OUTPUT, { recursive: true, force: true });
-for (const { name, bytes } of await bundle(ENTRY_POINTS.library)) write(name, bytes);
+for (const { name, bytes } of await bundle()) write(name, bytes);
 await writeTypes();
 await writeRefusalForNode();
