@@ -133,12 +133,12 @@ export const FEATURES: Record<string, (save: Save, place: Place) => Promise<void
 
   async "a web folder"(save, place) {
     const files = {
-      "/pub/": '<html><title>Index of /pub/</title><a href="a.bin">a.bin</a>',
-      "/pub/a.bin": SMALL,
+      "/pub/": '<html><title>Index of /pub/</title><a href="a.html">a.html</a>',
+      "/pub/a.html": SMALL,
     };
-    await using origin = await startOrigin({ files });
+    await using origin = await startOrigin({ files, headers: { "content-type": "text/html" } });
     await save(origin.url("/pub/"), { dir: "out", recursive: true }, place);
-    assertSaved(place, "out/a.bin", SMALL);
+    assertSaved(place, "out/a.html", SMALL);
   },
 
   async "the CRCs that buckets state"(save, place) {
