@@ -48,7 +48,7 @@ export class PathFilter {
   mayMatchIn(folder: string): boolean {
     const characters = [...folder];
     return (this.#include.length === 0 || this.#include.some((glob) => glob.mayMatchIn(characters))) &&
-      !this.#exclude.some((glob) => glob.matches(characters));
+      !this.#exclude.some((glob) => glob.matchesAllIn(characters));
   }
 
   /** Every chosen path starts with one of these. They are sorted, and none starts with another. */
@@ -87,6 +87,10 @@ class Glob {
 
   matches(path: string[]): boolean {
     return (this.#itself !== undefined && matches(this.#itself, path)) || matches(this.#contents, path);
+  }
+
+  matchesAllIn(folder: string[]): boolean {
+    return matches(this.#itself?.at(-1) === STAR ? this.#itself : this.#contents, folder);
   }
 
   mayMatchIn(folder: string[]): boolean {
