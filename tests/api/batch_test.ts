@@ -4,7 +4,7 @@ import { echo, numbered } from "../batch/support.ts";
 import { Desk } from "../cli/desk.ts";
 import { MiB } from "../support/bytes.ts";
 import { holdAfter } from "../support/origin/faults.ts";
-import { sleep, until } from "../support/wait.ts";
+import { until } from "../support/wait.ts";
 
 Deno.test("downloadAll yields a result for each job, failures too", async () => {
   await using desk = await Desk.open({ faults: [echo] });
@@ -31,7 +31,12 @@ Deno.test("an endless source is read only so far ahead, and leaving the loop sto
   }
   for await (const _ of downloadAll(endless(), { discard: true })) {
     await until("the queue to fill", () => source.read >= 5000);
-    await sleep(300);
+    // A later batch gets through 400 files meanwhile, so the paused one has had the time to go on.
+    await using other = await Desk.open({ faults: [echo] });
+    const later = await Array.fromAsync(
+      downloadAll(numbered(400).map((path) => other.url(path)), { discard: true }),
+    );
+    assert.equal(later.filter(({ ok }) => ok).length, 400);
     break;
   }
   await until("the source to be closed", () => source.isClosed);

@@ -106,7 +106,8 @@ Deno.test("a caller's limiter is told of every byte, and holds the download", as
   const take = (bytes: number) => (taken += bytes, asked.resolve(), gate.promise);
   const running = haul.download(desk.big, { dir: desk.path(), rateLimiter: { take } });
   await asked.promise;
-  await new Promise((resolve) => setTimeout(resolve, 300));
+  // A download that begins later and has no limiter ends first, so the held one has had the time to go on.
+  await haul.download(desk.big, { discard: true });
   assert.ok(taken < MiB, `${taken} bytes passed a closed gate`);
   gate.resolve();
   await running;

@@ -1,9 +1,11 @@
 import assert from "node:assert/strict";
+import { createInterface } from "node:readline";
+import { Readable } from "node:stream";
 import { assertSameBytes, GiB, hashOf, MiB, sampleBytes, virtualFile } from "../support/bytes.ts";
 import { startOrigin } from "../support/origin.ts";
 import { holdAfter } from "../support/origin/faults.ts";
 import { BIG, SMALL } from "../support/scene.ts";
-import { sleep, until } from "../support/wait.ts";
+import { until } from "../support/wait.ts";
 import { Desk } from "./desk.ts";
 
 const textOf = (stream: ReadableStream<Uint8Array>) => new Response(stream).text();
@@ -54,25 +56,21 @@ for (const isChecked of [false, true]) {
 Deno.test("a reader that pauses holds the download at the window, and trips no timeout", async () => {
   const bytes = sampleBytes(64 * MiB);
   await using desk = await Desk.open({ files: { "/a": bytes } });
-  const child = desk.spawn([
-    desk.url("/a"),
-    "-",
-    "--max-memory",
-    "4MiB",
-    "--timeout",
-    "6",
-    "-r",
-    "0",
-    "-c",
-    "2",
-  ]);
-  await until("the window to fill", () => desk.origin.bytesSent > 2 * MiB);
-  // Longer than the timeout, which in turn must outlast any stall of the machine.
-  await sleep(8000);
+  const timeout = 6;
+  const flags = ["--max-memory", "4MiB", "--timeout", `${timeout}`, "-r", "0", "-c", "2", "--json"];
+  const child = desk.spawn([desk.url("/a"), "-", ...flags]);
+  const events: { received: number; elapsed: number }[] = [];
+  const listening = (async () => {
+    for await (const line of createInterface(Readable.from(child.stderr))) events.push(JSON.parse(line));
+  })();
+  await until("haul to report that nothing has arrived for longer than its timeout", () => {
+    const still = events.filter(({ received }) => received > MiB && received === events.at(-1)!.received);
+    return still.length > 0 && still.at(-1)!.elapsed - still[0].elapsed > timeout + 1;
+  });
   // Socket buffers hold some megabytes beyond the window.
   assert.ok(desk.origin.bytesSent < 32 * MiB, `${desk.origin.bytesSent} bytes were sent`);
-  const { code, stdout, stderr } = await child.output();
-  assert.equal(code, 0, new TextDecoder().decode(stderr));
+  const [stdout] = await Promise.all([new Response(child.stdout).bytes(), listening]);
+  assert.equal((await child.status).code, 0, JSON.stringify(events.at(-1)));
   assertSameBytes(stdout, bytes);
 });
 

@@ -78,7 +78,9 @@ for (const tls of [false, true]) {
     using http = client();
     const reader = (await http.send(origin.url("/huge"), { caCerts })).body!.getReader();
     await reader.read();
-    await sleep(500);
+    // While a later request moves this much, an unread body that nothing held back would have grown as well.
+    await using other = await startOrigin({ files: { "/later": virtualFile(64 * MiB) }, tls });
+    await (await http.send(other.url("/later"), { caCerts })).body!.pipeTo(new WritableStream());
     assert.ok(origin.bytesSent < 24 * MiB, `${origin.bytesSent} bytes were taken`);
     await reader.cancel();
     await until("the hang-up", () => origin.active === 0);
