@@ -62,6 +62,21 @@ Deno.test("a file without usable checksums, or a huge one, is refused", () => {
   assert.throws(() => parseSums(new Uint8Array(MAX_SUMS_BYTES + 1), "SUMS"), /over 64.0 MiB/);
 });
 
+Deno.test("checksum files as projects lay them out", () => {
+  const layouts = [
+    ["commented.txt", "a.bin", "sha256"],
+    ["md5-bsd.txt", "a.bin", "md5"],
+    ["gnu-sha512.txt", "a.bin", "sha512"],
+    ["bare-sha512.txt", "any name", "sha512"],
+    ["subfolders.txt", "new/a.bin", "sha256"],
+    ["integrity.json", "a@1.0.0", "sha512"],
+  ];
+  for (const [file, name, algorithm] of layouts) {
+    assert.equal(find(fixture(`checksums/${file}`), name), hash("a", algorithm), file);
+  }
+  assert.throws(() => find(fixture("checksums/subfolders.txt"), "a.bin"), /different checksums/);
+});
+
 Deno.test("published checksum files", { ignore: !samples }, () => {
   const read = (file) => Deno.readFileSync(`${samples}/${file}`);
   const lookUp = (file, name) => parseSums(read(file), file).find([name]);

@@ -3,6 +3,7 @@ import * as fc from "fast-check";
 import { dispositionName } from "../../src/naming/disposition.ts";
 import { safeName } from "../../src/naming/file_name.ts";
 import { sharedPath } from "../support/folder.ts";
+import { fixture } from "../text/saved.ts";
 
 const samples = sharedPath("data/content-disposition.json");
 
@@ -45,6 +46,12 @@ Deno.test("any header gives a safe name or none", () => {
     }),
     { seed: 1, numRuns: 2000 },
   );
+});
+
+Deno.test("sound and malformed headers give their names", () => {
+  for (const { header, name } of JSON.parse(fixture("content-disposition.json"))) {
+    assert.equal(dispositionName(header) ?? null, name, header);
+  }
 });
 
 Deno.test("the collected headers give their expected names", { ignore: !samples }, () => {

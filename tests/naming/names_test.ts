@@ -8,6 +8,7 @@ import { namesIn, sharedPath, tempFolder } from "../support/folder.ts";
 import { startOrigin } from "../support/origin.ts";
 import { serve } from "../support/origin/faults.ts";
 import { holding, NAME, PATH, SMALL } from "../support/scene.ts";
+import { fixture } from "../text/saved.ts";
 
 /** No leading dot, separator, control character or anything else that Windows refuses. */
 const HARMLESS = /^(?!\.|(con|prn|aux|nul|com\d|lpt\d)(\.|$))[^\p{Cc}/\\:*?"<>|]+(?<![. ])$/iu;
@@ -63,6 +64,17 @@ testCases("names", [
     args: ["-o", "mine.txt"],
   },
 ]);
+
+Deno.test("a download takes its name from any Content-Disposition that has one, else from the URL", async () => {
+  await using origin = await startOrigin(holding(SMALL));
+  for (const { header, name } of JSON.parse(fixture("content-disposition.json"))) {
+    using folder = tempFolder();
+    origin.options.headers = { "content-disposition": header };
+    const { path } = await download(origin.url(PATH), { dir: folder.path });
+    assert.deepEqual(namesIn(folder.path), [name ?? basename(PATH)], header);
+    assertSameBytes(Deno.readFileSync(path!), SMALL);
+  }
+});
 
 const samples = sharedPath("data/content-disposition.json");
 

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { FORMATS } from "../../../src/resolve/list/markup.ts";
 import { MAX_XML_DEPTH } from "../../../src/resolve/list/xml.ts";
 import { sharedPath } from "../../support/folder.ts";
+import { fixture } from "../../text/saved.ts";
 import { A, assertRefused, jobsOf, outlineOf } from "./read.ts";
 
 const samples = sharedPath("data/metalink");
@@ -60,6 +61,19 @@ Deno.test("a damaged, empty, deep or huge Metalink is refused as a whole", async
   await assertRefused(metalink(), /names no file/);
   await assertRefused(metalink("<a>".repeat(MAX_XML_DEPTH)), /nests deeper than 32/);
   await assertRefused(metalink(" ".repeat(FORMATS.metalink.maxBytes)), /over 32.0 MiB/);
+});
+
+Deno.test("Metalinks with all that mirror networks add to them", async () => {
+  const summary = async (name) =>
+    (await jobsOf(fixture(`lists/${name}`))).map(({ output, size, digest, url, mirrors = [] }) => {
+      const hosts = [url, ...mirrors].map((link) => new URL(link).host.split(".")[0]);
+      return [output, size, digest?.algorithm, hosts.join(" ")];
+    });
+  assert.deepEqual(await summary("release.meta4"), [["a.bin", 1, "sha1", "first second third fourth"]]);
+  assert.deepEqual(await summary("release.metalink"), [
+    ["a.bin", 1, "md5", "first second"],
+    ["b.bin", undefined, undefined, "first"],
+  ]);
 });
 
 Deno.test("published Metalinks", { ignore: !samples }, async () => {
