@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { type AddressInfo, createServer, type Server as Listener, type Socket } from "node:net";
 import { createSecureContext, TLSSocket } from "node:tls";
 import { type HaulError, LocalError, UsageError } from "../util/errors.ts";
-import { forwardPauses } from "../http/transport/node/node_tls_pause.ts";
+import { forwardPauses } from "../http/transport/node/tls_internals.ts";
 import { deniedAccess } from "../util/local_error.ts";
 import { every } from "../util/timers.ts";
 import { type Address, authorityOf } from "./address.ts";

@@ -52,8 +52,34 @@ export interface Issued {
 export const AS_AUTHORITY = "basicConstraints=critical,CA:TRUE";
 export const FOR_LOOPBACK = "subjectAltName=IP:127.0.0.1,DNS:localhost";
 
+const KEYS = {
+  p256: "-algorithm EC -pkeyopt ec_paramgen_curve:P-256",
+  p384: "-algorithm EC -pkeyopt ec_paramgen_curve:P-384",
+  p521: "-algorithm EC -pkeyopt ec_paramgen_curve:P-521",
+  ed25519: "-algorithm ED25519",
+  rsa2048: "-algorithm RSA -pkeyopt rsa_keygen_bits:2048",
+  rsa1024: "-algorithm RSA -pkeyopt rsa_keygen_bits:1024",
+};
+
+export interface Terms {
+  /** When the certificate begins and ends, in days from now. */
+  days?: [from: number, to: number];
+  key?: keyof typeof KEYS;
+  /** What the issuer signs with: a digest, and perhaps more options of openssl. */
+  digest?: string;
+}
+
+/** Only openssl's `ca` command can set a certificate's first day, and it needs these settings. */
+const CA_SETTINGS =
+  "[ca]\ndefault_ca=own\n[own]\ndatabase=index\nnew_certs_dir=.\nserial=serial\npolicy=any\n[any]\n";
+
+function dateIn(days: number): string {
+  return new Date(Date.now() + days * 86_400_000).toISOString().replace(/[-:T]|\.\d+/g, "");
+}
+
 /** Needs openssl. Without `extensions` the certificate is of X.509 version 1; without a `signer`, self-signed. */
-export function issue(name: string, extensions: string[], signer?: Issued, days = 2): Issued {
+export function issue(name: string, extensions: string[], signer?: Issued, terms: Terms = {}): Issued {
+  const { days = [-1, 2], key: keyType = "p256", digest = "sha256" } = terms;
   using folder = tempFolder();
   const write = (file: string, text: string) => Deno.writeTextFileSync(`${folder.path}/${file}`, text);
   const openssl = (line: string) => {
@@ -61,13 +87,16 @@ export function issue(name: string, extensions: string[], signer?: Issued, days 
     assert.ok(run.success, new TextDecoder().decode(run.stderr));
     return new TextDecoder().decode(run.stdout);
   };
-  write("empty", "");
+  write("settings", CA_SETTINGS);
+  write("index", "");
   write("extensions", extensions.join("\n"));
   if (signer) write("signer", signer.cert + signer.key);
-  const key = openssl("genpkey -algorithm EC -pkeyopt ec_paramgen_curve:P-256");
+  const key = openssl(`genpkey ${KEYS[keyType]}`);
   write("key", key);
-  write("request", openssl(`req -new -config empty -key key -subj /CN=${name}`));
-  const signing = signer ? "-CA signer -set_serial 7" : "-signkey key";
+  write("request", openssl(`req -new -config settings -key key -subj /CN=${name}`));
+  const signing = signer ? "-cert signer -keyfile signer" : "-selfsign -keyfile key";
   const extending = extensions.length > 0 ? " -extfile extensions" : "";
-  return { cert: openssl(`x509 -req -in request -days ${days} ${signing}${extending}`), key };
+  const command = "ca -batch -notext -preserveDN -rand_serial -config settings -in request";
+  const period = `-startdate ${dateIn(days[0])} -enddate ${dateIn(days[1])}`;
+  return { cert: openssl(`${command} -md ${digest} ${period} ${signing}${extending}`), key };
 }

@@ -8,10 +8,10 @@ const HEAD_START = 250;
 const MAX_ADDRESSES = 32;
 const MAX_REMEMBERED = 1000;
 
-/** The address that answered last, by `host:port`. */
+/** The address that was quickest to connect last time, by `host:port`. It is tried first. */
 const winners = new Map<string, string>();
 
-/** A host's addresses in the system's order. Where Deno allows only listed hosts, just the name may be dialled. */
+/** A host's addresses in the system's order. With `--allow-net=HOST` Deno refuses addresses, so the name is returned. */
 export async function addressesOf(host: string): Promise<string[]> {
   if (isIP(host) || !isGranted({ name: "net" })) return [host];
   const found = await lookup(host, { all: true, order: "verbatim" });
@@ -58,7 +58,7 @@ export async function firstToConnect<T>(
       winners.set(key, address);
       outcome.resolve(connection);
     }, (error) => {
-      // A refusal says more than the lack of an IPv6 route that may have come before it.
+      // "Connection refused" tells the user more than an earlier "no route" for an IPv6 address.
       if (!firstFailure || error?.code === "ECONNREFUSED") firstFailure = error;
       attempts.delete(attempt);
       dialNext();
@@ -68,7 +68,7 @@ export async function firstToConnect<T>(
   return await outcome.promise;
 }
 
-/** The families take turns, so that a broken one costs only one head start. */
+/** IPv6 and IPv4 alternate, so that a broken family delays the connection by one `HEAD_START` at most. */
 function inDiallingOrder(addresses: string[], winner: string | undefined): string[] {
   const families = byFamily(addresses);
   const inTurns = addresses.flatMap((_, index) => families.flatMap((family) => family[index] ?? []));

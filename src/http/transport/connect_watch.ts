@@ -5,8 +5,8 @@ import type { Route } from "./transport.ts";
 import { bareHost, portOf } from "../url.ts";
 
 /**
- * `fetch` does not say when it has connected. So once half the connect timeout has passed without a reply, a bare
- * connection tells a host that is out of reach from a server that is thinking.
+ * `fetch` does not say when it has connected. So once half the connect timeout has passed without a reply, this opens
+ * a connection of its own. If that succeeds, the server is only slow to reply, and the connect timeout does not apply.
  */
 export class ConnectWatch {
   readonly #url: URL;
@@ -44,7 +44,7 @@ export class ConnectWatch {
     this.#probe?.abort();
   }
 
-  /** Any outcome is an answer, also a refusal or a certificate that does not pass. */
+  /** A refused connection or a bad certificate also shows that the host can be reached. */
   async #connect(hostname: string, peer: URL, signal: AbortSignal): Promise<void> {
     const { firstToConnect } = await import("./addresses.ts");
     const port = portOf(peer);

@@ -35,7 +35,7 @@ export class Wire implements Transport {
     }
     this.#second ??= import("./node/node_transport.ts").then((module) => module.createNodeTransport());
     const reply = await (await this.#second).send(request, signal);
-    // Only a success counts: a hotel's login page must not leave the origin on the slower transport.
+    // Noted only after a success. A hotel's login page also fails `fetch`, and must not slow this origin for the whole run.
     addQuirk(quirks, "needs second transport");
     return reply;
   }

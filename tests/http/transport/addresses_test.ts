@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { type Answers, outlookFor } from "../../../src/http/transport/fetch/address_survey.ts";
+import { type Answers, reachabilityFor } from "../../../src/http/transport/fetch/address_survey.ts";
 import { assertSameBytes } from "../../support/bytes.ts";
 import { haul, isInstalled } from "../../support/cli.ts";
 import { tempFolder } from "../../support/folder.ts";
@@ -8,14 +8,14 @@ import { SMALL } from "../../support/scene.ts";
 Deno.test("a request is given up only if fetch may be waiting on a silent address", () => {
   const [good, refusing, silent, good6, silent6] = ["192.0.2.1", "192.0.2.2", "192.0.2.3", "::1", "::3"];
   const answers: Answers = new Map([[good, "connected"], [refusing, "failed"], [good6, "connected"]]);
-  const outlook = (...orders: string[][]) => outlookFor(orders, answers);
-  assert.equal(outlook([refusing, silent, good]), "stuck");
-  assert.equal(outlook([good, silent], [silent, good]), "stuck");
-  assert.equal(outlook([good, silent], [good, silent]), "at risk");
-  assert.equal(outlook([refusing, good]), "clear");
-  assert.equal(outlook([silent6, good]), "clear");
-  assert.equal(outlook([silent, good, good6]), "clear");
-  assert.equal(outlook([silent, refusing]), "clear");
+  const reachability = (...orders: string[][]) => reachabilityFor(orders, answers);
+  assert.equal(reachability([refusing, silent, good]), "stuck");
+  assert.equal(reachability([good, silent], [silent, good]), "stuck");
+  assert.equal(reachability([good, silent], [good, silent]), "at risk");
+  assert.equal(reachability([refusing, good]), "clear");
+  assert.equal(reachability([silent6, good]), "clear");
+  assert.equal(reachability([silent, good, good6]), "clear");
+  assert.equal(reachability([silent, refusing]), "clear");
 });
 
 const hasNamespaces = isInstalled("unshare") &&

@@ -85,7 +85,13 @@ Deno.test("a self-signed certificate is accepted if it is the one that was given
       code: "tls",
     });
   }
-  for (const own of [issue("elsewhere", [AS_AUTHORITY]), issue("localhost", [AS_AUTHORITY], undefined, -1)]) {
+  for (
+    const own of [
+      issue("elsewhere", [AS_AUTHORITY]),
+      issue("localhost", [AS_AUTHORITY, "extendedKeyUsage=clientAuth"]),
+      issue("localhost", [AS_AUTHORITY], undefined, { days: [-2, -1] }),
+    ]
+  ) {
     using server = await serve(own);
     await assert.rejects(get(server.url, { caCerts: [own.cert] }), { code: "tls" });
   }

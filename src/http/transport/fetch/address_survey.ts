@@ -1,28 +1,33 @@
 import { sleep } from "../../../util/system.ts";
 import { addressesOf, byFamily } from "../addresses.ts";
 
-/** Milliseconds after the first answer, in which the others must come. One lost packet is resent after 1000. */
+/** Milliseconds that the other addresses get once one has connected. TCP resends a lost SYN after 1000. */
 const GRACE = 1200;
 const LONGEST_SURVEY = 10_000;
 /** Milliseconds for which a result is used again. */
 const LIFETIME = 30_000;
 
 /**
- * How `fetch` fares with a host's addresses. "stuck": it waits on a silent one, and has sent nothing. "at risk": it
- * would in another order. "clear": it gets through, or nothing would.
+ * Whether an address that never answers keeps `fetch` from a host.
+ * - "stuck": `fetch` tries such an address first, so it is still connecting and has not sent its request.
+ * - "at risk": it gets through now, but would be stuck if the name server changed the order.
+ * - "clear": it gets through in any order, or no address works and the second transport would fail too.
  */
-export type Outlook = "stuck" | "at risk" | "clear";
+export type Reachability = "stuck" | "at risk" | "clear";
 
-/** What a connection attempt met, by address. A silent address is absent. */
+/** The result of connecting to each address. An address that never answered has no entry. */
 export type Answers = Map<string, "connected" | "failed">;
 
-/** Tells a silent address from a slow server with bare connections, which spend no link that works only once. */
+/**
+ * Tells an address that never answers from a slow server. It only opens TCP connections and sends no request,
+ * so a link that works once is not used up.
+ */
 export class AddressSurvey {
-  readonly #results = new Map<string, Promise<Outlook>>();
+  readonly #results = new Map<string, Promise<Reachability>>();
   #since = performance.now();
   #closing = new AbortController();
 
-  outlook(host: string, port: number): Promise<Outlook> {
+  reachability(host: string, port: number): Promise<Reachability> {
     if (performance.now() - this.#since > LIFETIME) this.#forget();
     const key = `${host}:${port}`;
     if (!this.#results.has(key)) this.#results.set(key, survey(host, port, this.#closing.signal));
@@ -43,7 +48,7 @@ export class AddressSurvey {
 }
 
 /** `orders` are the results of several lookups, since a name server may rotate the addresses. */
-export function outlookFor(orders: string[][], answers: Answers): Outlook {
+export function reachabilityFor(orders: string[][], answers: Answers): Reachability {
   const connects = (address: string | undefined): boolean => answers.get(address ?? "") === "connected";
   const usable = byFamily(orders[0]).filter((family) => family.some(connects));
   // `fetch` races the two families, so one without a silent address is enough.
@@ -55,11 +60,11 @@ export function outlookFor(orders: string[][], answers: Answers): Outlook {
   return orders.every(getsThrough) ? "at risk" : "stuck";
 }
 
-async function survey(host: string, port: number, closing: AbortSignal): Promise<Outlook> {
+async function survey(host: string, port: number, closing: AbortSignal): Promise<Reachability> {
   const orders = [await addressesOf(host)];
   if (byFamily(orders[0]).every((family) => family.length === 1)) return "clear";
   orders.push(await addressesOf(host));
-  return outlookFor(orders, await dialAll(new Set(orders.flat()), port, closing));
+  return reachabilityFor(orders, await dialAll(new Set(orders.flat()), port, closing));
 }
 
 async function dialAll(addresses: Set<string>, port: number, closing: AbortSignal): Promise<Answers> {

@@ -1,12 +1,12 @@
 import { onAbort } from "../../../util/system.ts";
 import { later } from "../../../util/timers.ts";
-import type { AddressSurvey } from "./address_survey.ts";
+import type { AddressSurvey, Reachability } from "./address_survey.ts";
 import { innermostText } from "../network_error.ts";
 import { addQuirk, hasQuirk } from "../quirks.ts";
 import type { Route, Transport, WireReply, WireRequest } from "../transport.ts";
 import { portOf } from "../../url.ts";
 
-/** Milliseconds without a reply, after which the host's addresses are looked into. */
+/** Milliseconds without a reply, after which haul checks whether one of the host's addresses never answers. */
 const SURVEY_AFTER = 1000;
 const TO_AN_ADDRESS = /^\w+:\/\/(?:[^/@]*@)?(?:\[|[\d.]+(?:[:/]|$))/;
 
@@ -16,7 +16,7 @@ const BEYOND_FETCH = [
   /port \d+ are blocked/,
   // A self-signed certificate that is marked as an authority, or one with its host in the common name only.
   /CaUsedAsEndEntity|not valid for any names/,
-  // Only these come after the request has reached the server.
+  // With these the request has reached the server, so the second transport sends it a second time.
   /invalid HTTP (header|version|status-code) parsed|message head is too large/,
 ];
 
@@ -57,7 +57,7 @@ export class FetchTransport implements Transport {
         addQuirk(quirks, "needs system roots");
       }
     }
-    this.#systemRoots ??= await (await import("./system_roots.ts")).systemRoots();
+    this.#systemRoots ??= await (await import("../system_roots.ts")).systemRoots();
     return await this.#attempt(request, signal);
   }
 
@@ -78,9 +78,9 @@ export class FetchTransport implements Transport {
     let isWaiting = true;
     const stopListening = onAbort(signal, () => attempt.abort(signal.reason));
     const cancelSurvey = later(SURVEY_AFTER, async () => {
-      const outlook = await this.#outlook(new URL(peer)).catch(() => "clear");
-      if (outlook !== "clear") addQuirk(request.route.quirks, "needs second transport");
-      if (outlook === "stuck" && isWaiting) attempt.abort(new SilentAddress());
+      const reachability = await this.#reachability(new URL(peer)).catch(() => "clear");
+      if (reachability !== "clear") addQuirk(request.route.quirks, "needs second transport");
+      if (reachability === "stuck" && isWaiting) attempt.abort(new SilentAddress());
     });
     try {
       return await this.#fetch(request, attempt.signal);
@@ -93,9 +93,9 @@ export class FetchTransport implements Transport {
     }
   }
 
-  async #outlook(peer: URL): Promise<string> {
+  async #reachability(peer: URL): Promise<Reachability> {
     this.#survey ??= import("./address_survey.ts").then((module) => new module.AddressSurvey());
-    return await (await this.#survey).outlook(peer.hostname, portOf(peer));
+    return await (await this.#survey).reachability(peer.hostname, portOf(peer));
   }
 
   #fetch({ method, url, headers, route }: WireRequest, signal: AbortSignal): Promise<WireReply> {

@@ -49,7 +49,7 @@ export class NodeAgent {
       abandoned: signal,
     };
     const outgoing = request(options).on("socket", mendNextHead);
-    // `fetch` sends none: in HTTP/1.1 a connection stays open unless it is said otherwise.
+    // `fetch` sends no Connection header, and both transports must send the same request. HTTP/1.1 keeps alive by default.
     if (!wire.headers.connection) outgoing.removeHeader("connection");
     return outgoing;
   }

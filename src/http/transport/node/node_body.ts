@@ -1,5 +1,5 @@
 import type { ClientRequest, IncomingMessage } from "node:http";
-import type { Socket } from "node:net";
+import { onTruncation } from "./tls_internals.ts";
 
 const DEFAULT_READ_BYTES = 64 * 1024;
 const MAX_TRACKED_BUFFERS = 2048;
@@ -22,10 +22,10 @@ export function bodyOf(
     if (!response.complete) failure ??= new Error("the connection broke before the body's end", { cause });
     wake();
   };
-  // Without a length, a reset shows only on the request, and the response then ends as if it were whole.
+  // If the reply states no length, a reset is reported only on the request, and the response ends as if complete.
   request.on("error", fail);
-  if (!headers.has("content-length") && !headers.has("transfer-encoding")) {
-    onTlsCut(response.socket, () => fail(new Error("TLS ended without its closing message")));
+  if ("encrypted" in response.socket && !headers.has("content-length") && !headers.has("transfer-encoding")) {
+    onTruncation(response.socket, () => fail(new Error("TLS ended without its closing message")));
   }
   response.on("error", fail).on("readable", () => wake()).on("end", () => wake());
 
@@ -88,18 +88,4 @@ export function bodyOf(
     },
     cancel: stop,
   });
-}
-
-/** Deno's TLS socket ends alike after close_notify and after a cut or reset. At a cut, TCP ends while TLS has not. */
-function onTlsCut(socket: Socket, report: () => void): void {
-  const { _handle: handle, _readableState: state } = socket as Socket & {
-    _handle?: { emitEof?(): void };
-    _readableState: { ended: boolean };
-  };
-  const emitEof = handle?.emitEof?.bind(handle);
-  if (!emitEof) return;
-  handle!.emitEof = (): void => {
-    if (!state.ended) report();
-    emitEof();
-  };
 }

@@ -5,10 +5,10 @@ import { EventEmitter, once } from "node:events";
 import { connect, isIP, type Socket } from "node:net";
 import { addAbortSignal } from "node:stream";
 import type { ConnectionOptions } from "node:tls";
-import { NetworkError } from "../../../util/errors.ts";
+import { LocalError, NetworkError } from "../../../util/errors.ts";
 import { messageOf, missingPermission } from "../../../util/local_error.ts";
 import { firstToConnect } from "../addresses.ts";
-import { forwardPauses } from "./node_tls_pause.ts";
+import { forwardPauses, unsupportedRuntime } from "./tls_internals.ts";
 import type { Route } from "../transport.ts";
 import { bareHost, portOf } from "../../url.ts";
 
@@ -22,7 +22,7 @@ export interface Target {
   forwarded: boolean;
 }
 
-/** Opens a connection that is ready for a request. `signal` counts only until then. */
+/** Opens a connection that is ready for a request. Aborting `signal` afterwards has no effect. */
 export type Connector = (target: Target, signal: AbortSignal) => Promise<Socket>;
 
 /** Connects along `route`: directly or through its proxy, then with TLS where the target asks for it. */
@@ -32,7 +32,7 @@ export function connectorFor(route: Route): Connector {
 
   return async (target, signal) => {
     signal.throwIfAborted();
-    // A socket obeys its signal for life, and this one may outlive the request that opened it.
+    // A signal given to a socket closes it at any later time, also while it serves another request. So it gets its own.
     const connecting = new AbortController();
     const giveUp = (): void => connecting.abort(signal.reason);
     signal.addEventListener("abort", giveUp);
@@ -72,7 +72,7 @@ async function dial(host: string, port: number, signal: AbortSignal): Promise<So
     keepAlive: true,
     keepAliveInitialDelay: 60_000,
   });
-  // One that loses the race for a host's addresses is aborted with nobody listening.
+  // When another of the host's addresses connects first, this socket is aborted, and an unheard error would crash.
   socket.on("error", () => {});
   try {
     await once(socket, "connect");
@@ -98,11 +98,11 @@ async function startTls(
   const secured = tls.connect(options).on("error", () => {});
   try {
     await once(secured, "secureConnect", { signal });
+    return forwardPauses(secured, socket);
   } catch (error) {
     secured.destroy();
     throw error;
   }
-  return forwardPauses(secured, socket);
 }
 
 async function throughProxy(
@@ -119,12 +119,13 @@ async function throughProxy(
     const socket = await direct(host, portOf(proxy), signal);
     return secure ? await startTls(socket, host, loadTrust(), signal) : socket;
   } catch (cause) {
+    if (cause instanceof LocalError) throw cause;
     const message = `the proxy ${proxy.host} failed: ${messageOf(cause)}; check its address and credentials`;
     throw missingPermission(cause) ?? new NetworkError("proxy", message, { cause });
   }
 }
 
-// The two packages are asked for a bare tunnel only: TLS inside it is ours, so that one check holds on every route.
+// The two packages only open the tunnel. haul starts TLS inside it, so certificates get the same check on every route.
 
 async function httpTunnel(
   proxy: URL,
@@ -148,11 +149,13 @@ async function socksTunnel(proxy: URL, target: Target, signal: AbortSignal): Pro
   agent.proxy.host = bareHost(proxy);
   const host = agent.shouldLookup ? (await lookup(target.host)).address : target.host;
   signal.throwIfAborted();
-  // The package takes no signal and hides its socket until the handshake is over. With nothing left to look up, it
-  // dials before `connect` returns, so the one socket announced meanwhile is its own.
+  // The package takes no signal and hides its socket until the handshake is over, so a silent proxy would hang haul.
+  // When it has no name to look up, it opens that socket before `connect` returns, and node:net announces it.
   Object.assign(agent, { shouldLookup: false });
-  const adopt = (message: unknown): void =>
-    void addAbortSignal(signal, (message as { socket: Socket }).socket);
+  let dialled: Socket | undefined;
+  const adopt = (message: unknown): void => {
+    dialled = addAbortSignal(signal, (message as { socket: Socket }).socket);
+  };
   subscribe("net.client.socket", adopt);
   const tunnel = agent.connect(new EventEmitter() as ClientRequest, {
     host,
@@ -160,5 +163,7 @@ async function socksTunnel(proxy: URL, target: Target, signal: AbortSignal): Pro
     secureEndpoint: false,
   });
   unsubscribe("net.client.socket", adopt);
-  return await tunnel;
+  if (dialled) return await tunnel;
+  tunnel.then((socket) => socket.destroy(), () => {});
+  throw unsupportedRuntime("a connection to a SOCKS proxy cannot be cancelled");
 }

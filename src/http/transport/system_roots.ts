@@ -1,6 +1,6 @@
-import { decodeText } from "../../../text/decode.ts";
-import { environment, IS_WINDOWS, isGranted } from "../../../util/system.ts";
-import { areReadable, certificatesIn } from "../pem.ts";
+import { decodeText } from "../../text/decode.ts";
+import { environment, IS_WINDOWS, isGranted } from "../../util/system.ts";
+import { areReadable, certificatesIn } from "./pem.ts";
 
 const MAX_FILE_BYTES = 16 << 20;
 const FILE_VARIABLES = ["SSL_CERT_FILE", "CURL_CA_BUNDLE", "REQUESTS_CA_BUNDLE", "NODE_EXTRA_CA_CERTS"];
@@ -12,7 +12,7 @@ const BUNDLES = [
   "/etc/ssl/cert.pem", // macOS, BSD
 ];
 const SYSTEM_FOLDER = "/etc/ssl/certs";
-/** OpenSSL trusts only files of such a name there. Others may be servers' own certificates. */
+/** In `SYSTEM_FOLDER`, OpenSSL trusts only files that are named by a hash. Others may be servers' own certificates. */
 const HASHED_NAME = /^[\da-f]{8}\.\d+$/;
 
 let loaded: Promise<string[]> | undefined;
