@@ -1,4 +1,5 @@
 import { splitLines } from "../../text/lines.ts";
+import { UsageError } from "../../util/errors.ts";
 import { asHeaderBytes } from "../url.ts";
 
 /** A user name and its password. */
@@ -13,6 +14,8 @@ export interface NetrcLogin {
  */
 export type NetrcLookup = (host: string, allowDefault: boolean, user?: string) => NetrcLogin | undefined;
 
+/** Far above any token. The pattern for a quoted word overflows the stack on a line of megabytes. */
+const MAX_LINE_LENGTH = 64 * 1024;
 const TAKES_VALUE = new Set(["machine", "login", "user", "password", "account", "macdef"]);
 const ESCAPES: Record<string, string> = { n: "\n", r: "\r", t: "\t" };
 
@@ -38,12 +41,19 @@ export function parseNetrc(text: string): NetrcLookup {
 function* statements(text: string): Generator<[keyword: string, value: string]> {
   let keyword: string | undefined;
   let isInMacro = false;
-  for (const line of splitLines(text)) {
+  for (const [index, line] of splitLines(text).entries()) {
     if (isInMacro) {
       isInMacro = line.trim() !== "";
       continue;
     }
     if (line.trimStart().startsWith("#")) continue;
+    if (line.length > MAX_LINE_LENGTH) {
+      throw new UsageError(
+        `line ${
+          index + 1
+        } of the netrc file is over ${MAX_LINE_LENGTH} characters; put each entry on a line of its own`,
+      );
+    }
     for (const [word, quoted] of line.matchAll(/"((?:[^"\\]|\\.)*)"?|\S+/g)) {
       if (keyword) {
         yield [keyword, quoted?.replace(/\\(.)/g, (_, escaped) => ESCAPES[escaped] ?? escaped) ?? word];
