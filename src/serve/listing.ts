@@ -57,7 +57,7 @@ async function* list(
     const path = [...names, name];
     if (info.isFile) {
       yield `${origin}${urlPath(path)}\n`;
-      if (names.length > depth) yield `  out=${printable(path.slice(depth).join("/"))}\n`;
+      if (names.length > depth) yield `  out=${outValue(path.slice(depth))}\n`;
     } else if (!isLink) {
       // The files of a linked folder have a real place in the tree.
       try {
@@ -68,6 +68,11 @@ async function* list(
       }
     }
   }
+}
+
+/** A list's reader takes a leading `~` for the home folder, and drops leading blanks and quotes. */
+function outValue(names: string[]): string {
+  return printable(names.join("/")).replace(/^(?=[~\s"'“‘„<])/, "./");
 }
 
 function asText(name: string): string {
