@@ -47,9 +47,9 @@ export interface JobData {
   recursive?: boolean;
   /** Where `url` is a subfolder of the folder that was asked for: its path, which starts the paths of its files. */
   subfolder?: string;
-  /** Globs that choose among the files of a folder. They replace the batch's for this job. */
+  /** Globs that choose among the files of a folder, where the batch has none. */
   include?: string[];
-  /** Globs that leave out files of a folder. They replace the batch's for this job. */
+  /** Globs that leave out files of a folder, where the batch has none. */
   exclude?: string[];
   /** Save the files of an `hf://` URL in the Hub's cache. It replaces the batch's option for this job. */
   hfCache?: boolean;

@@ -113,11 +113,13 @@ export class Client {
   }
 }
 
-/** The headers that another origin than the one they were given for may see. Names are in lower case. */
-export function withoutSecrets(headers: Record<string, string>): Record<string, string> {
-  return Object.fromEntries(
-    Object.entries(headers).filter(([name]) => name !== "host" && !SECRET_NAME.test(name)),
-  );
+/** Whether the header `name` may be sent only to the origin that it was given for. */
+export function isForOneOrigin(name: string): boolean {
+  return SECRET_NAME.test(name) || name.trim().toLowerCase() === "host";
+}
+
+function withoutSecrets(headers: Record<string, string>): Record<string, string> {
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => !isForOneOrigin(name)));
 }
 
 function scopeOf({ home, credentialOrigin = home.origin }: Access): LoginScope {

@@ -1,3 +1,4 @@
+import { PastedUrls } from "../../resolve/pasted_url.ts";
 import { isSourceUrl } from "../../resolve/source_url.ts";
 import { placeOf } from "../../transfer/open/destination.ts";
 import { HttpError, UsageError } from "../../util/errors.ts";
@@ -27,6 +28,7 @@ export async function runDownload(
     ? readOperands([], { ...given, input: words[0] })
     : readOperands(words, given);
   if (urls.length !== 1 || flags.input !== undefined) return await runMany(urls, flags, signal);
+  if (!flags.allowHtml) new PastedUrls().refusePage(urls[0], flags.recursive);
   if (isSourceUrl(urls[0]) || flags.recursive) {
     return await (await import("./source.ts")).runSource(urls[0], flags, signal);
   }

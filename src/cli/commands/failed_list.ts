@@ -1,6 +1,8 @@
-import type { Job, JobResult } from "../../batch/job.ts";
-import { wellFormedDigest } from "../../checksum/digest.ts";
+import type { Job, JobData, JobResult } from "../../batch/job.ts";
+import { asSource } from "../../resolve/expansion.ts";
 import { formatListLine, type ListJob } from "../../resolve/list/mod.ts";
+import { isSourceUrl } from "../../resolve/source_url.ts";
+import type { Flags } from "../args/options.ts";
 import { localError } from "../../util/local_error.ts";
 import { inFolderOf, inspectPath } from "../../util/files.ts";
 import { descriptorOf, isWindowsDevice } from "../../util/paths.ts";
@@ -13,11 +15,22 @@ export class FailedList {
   readonly #draft: string;
   readonly #file: Deno.FsFile;
   readonly #reporter: Reporter;
+  readonly #flags: Flags;
   readonly #mayBeInput: boolean;
+  /** The sources that stand for their failed files, each of which is written once. */
+  readonly #written = new WeakSet<JobData>();
   #hasFailures = false;
   #isWhole = true;
 
-  constructor(path: string, input: string | undefined, reporter: Reporter) {
+  /** Nothing if the run writes no such file. `input` is the path of the run's own list, or `-`. */
+  static open(flags: Flags, input: string | undefined, reporter: Reporter): FailedList | undefined {
+    return flags.failed === undefined || flags.dryRun
+      ? undefined
+      : new FailedList(flags.failed, flags, input, reporter);
+  }
+
+  private constructor(path: string, flags: Flags, input: string | undefined, reporter: Reporter) {
+    this.#flags = flags;
     const existing = inspectPath(path);
     this.#reporter = reporter;
     this.#mayBeInput = existing !== undefined && input !== undefined && mayHold(input, existing);
@@ -38,9 +51,12 @@ export class FailedList {
   note(result: JobResult): void {
     if (result.ok) return;
     this.#hasFailures = true;
+    const { retryAs } = result.job;
+    if (retryAs && this.#written.has(retryAs)) return;
+    if (retryAs) this.#written.add(retryAs);
     const { renamed: output = result.job.output, defaultName = result.job.defaultName } = result;
-    const job = { ...asGiven(result.job), output, defaultName } as ListJob;
-    if (!write(this.#file, `${formatListLine(job)}\n`)) this.#isWhole = false;
+    const job = retryAs ?? { ...asSource(result.job, this.#flags) ?? result.job, output, defaultName };
+    if (!write(this.#file, `${formatListLine(forRetry(job))}\n`)) this.#isWhole = false;
   }
 
   /** A run that stopped early must not replace a list whose other jobs it has not tried. */
@@ -62,11 +78,17 @@ export class FailedList {
   }
 }
 
-/** A listed file goes under its own URL, without what the listing said: a retry asks the service again. */
-function asGiven(job: Job): Job {
-  const { listedAs, dir, mirrors, headers, checksum } = job;
-  if (listedAs === undefined) return job;
-  return { url: listedAs, dir, mirrors, headers, digest: checksum ? wellFormedDigest(checksum) : undefined };
+/** The job without what its listing said, which may be out of date by the retry. */
+function forRetry(given: Job): ListJob {
+  // The jobs of the command line have their headers as pairs.
+  const job = given as ListJob;
+  const { listedAs } = job;
+  const listed = listedAs === undefined
+    ? {}
+    : { id: undefined, size: undefined, modified: undefined, digest: undefined };
+  if (!isSourceUrl(listedAs ?? job.url)) return { ...job, ...listed };
+  // A service's file goes under the URL that names it alone, so that the retry asks the service again.
+  return { ...job, ...listed, url: listedAs ?? job.url, listedAs: undefined, estimatedSize: undefined };
 }
 
 /** Whether the list `input` may come from `file`. A pipe does not tell where it comes from. */

@@ -39,9 +39,7 @@ export async function runList(urls: string[], flags: Flags, signal: AbortSignal)
   let isWhole = false;
   try {
     const list = input === undefined ? undefined : await openList(input, engine, signal);
-    if (flags.failed !== undefined && !flags.dryRun) {
-      failed = new FailedList(flags.failed, engine ? undefined : input, reporter);
-    }
+    failed = FailedList.open(flags, engine ? undefined : input, reporter);
     const code = await runBatch(jobs.read(urls, list), flags, {
       signal,
       engine,
@@ -153,13 +151,14 @@ class ListedJobs {
   /** The item with its job where it belongs, or as a bad line if the list may not put it there. */
   #checked(item: ListItem, { origin }: List): ListItem {
     if (item.kind !== "job") return item;
-    const { cookies, header = [], cert, recursive } = this.#flags;
-    const bindingOption = cert !== undefined ? "--cert" : recursive ? "-R" : undefined;
-    const hasCookies = cookies !== undefined || header.some(([name]) => /^cookie$/i.test(name.trim()));
     try {
-      const job = origin
-        ? confined(item.job, { origin, hasCookies, bindingOption, isInHome: this.#isInHome })
-        : item.job;
+      if (origin === undefined) return item.isExact ? item : { ...item, job: this.#placed(item.job) };
+      const job = confined(item.job, origin, this.#isInHome);
+      if (this.#flags.recursive && job.credentialOrigin) {
+        throw new UsageError(
+          "with -R, a list from a server may name only its own origin; save it and give the file to -i",
+        );
+      }
       return { ...item, job: this.#placed(job) };
     } catch (error) {
       return badItem(item.line, error);

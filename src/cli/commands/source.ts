@@ -1,14 +1,21 @@
 import { resolveSharedOptions } from "../../api/options.ts";
+import { parseUrl, shownUrl } from "../../http/url.ts";
+import { escapePath } from "../../resolve/listing.ts";
+import { openSource } from "../../resolve/open_source.ts";
 import { ManyFilesError } from "../../resolve/many_files_error.ts";
 import { isSourceUrl } from "../../resolve/source_url.ts";
 import { Engine } from "../../transfer/engine.ts";
-import { UsageError } from "../../util/errors.ts";
+import { HaulError, UsageError } from "../../util/errors.ts";
+import { inspectPath } from "../../util/files.ts";
 import { runBatch } from "./batch.ts";
 import { FailedList } from "./failed_list.ts";
 import type { Flags } from "../args/options.ts";
 import { createReporter } from "../display/reporter.ts";
 import { batchOptions, spelled } from "../args/settings.ts";
 import { runSingle } from "./single.ts";
+
+/** A relative path that ends like `a.json`, `LICENSE` or `Dockerfile`. Looking up every DEST would slow each start. */
+const FILE_NAME = /^(?!\.{0,2}\/)(?:.*\/)?(?:[^/]*\.[a-zA-Z]\w*|[A-Z]{4,}|[A-Z]\w+file)$/;
 
 /** Downloads what an `hf://`, `s3://` or `gs://` URL names, or the web folder of `-R`. */
 export async function runSource(url: string, flags: Flags, signal: AbortSignal): Promise<number> {
@@ -20,12 +27,7 @@ export async function runSource(url: string, flags: Flags, signal: AbortSignal):
     const needsBatch = flags.shard || flags.failed !== undefined || flags.dryRun || flags.hfCache;
     if (isSourceUrl(url) && !needsBatch) {
       try {
-        return await runSingle(
-          url,
-          flags,
-          signal,
-          engine,
-        );
+        return await runSingle(url, flags, signal, engine);
       } catch (error) {
         if (!(error instanceof ManyFilesError)) throw error;
       }
@@ -36,10 +38,43 @@ export async function runSource(url: string, flags: Flags, signal: AbortSignal):
         "a hash is for a single file, and this is a batch; give --checksum a checksum file",
       );
     }
+    await refuseFileAsDestination(url, flags, signal, engine);
     return await runFolder(url, flags, signal, engine);
   } finally {
     engine.close();
   }
+}
+
+/** `hf download REPO FILE` asks for one file. Here that word is DEST, and the whole folder would land under its name. */
+async function refuseFileAsDestination(
+  url: string,
+  { output }: Flags,
+  signal: AbortSignal,
+  { network }: Engine,
+): Promise<void> {
+  if (output === undefined || !FILE_NAME.test(output) || inspectPath(output)?.isDirectory) return;
+  const folder = url.replace(/\/?$/, "/");
+  let file = folder + output;
+  let isFile: boolean;
+  try {
+    if (isSourceUrl(url)) isFile = "file" in (await openSource(file, { network, signal, options: {} }))!;
+    else {
+      const address = parseUrl(folder + escapePath(output));
+      const reply = await network.fetchSmall(address, { method: "HEAD", maxBytes: 0, signal });
+      // Some servers answer every path with a page.
+      isFile = reply.status === 200 &&
+        (/\.html?$/i.test(output) || !/html/i.test(reply.headers.get("content-type") ?? ""));
+      file = shownUrl(address);
+    }
+  } catch (error) {
+    // There is no such file, or a fault that the listing itself will report.
+    if (error instanceof HaulError && !signal.aborted) return;
+    throw error;
+  }
+  if (!isFile) return;
+  throw new UsageError(
+    `${output} would be the folder for all the files; for that one file, run haul ${file}, or for a folder write ${output}/`,
+  );
 }
 
 async function runFolder(url: string, flags: Flags, signal: AbortSignal, engine: Engine): Promise<number> {
@@ -48,9 +83,7 @@ async function runFolder(url: string, flags: Flags, signal: AbortSignal, engine:
     : (["mirror", "upload"] as const).filter((key) => key in flags).map(spelled)[0];
   if (misfit) throw new UsageError(`${misfit} is for a single file, and this is a batch; name one file`);
   const reporter = createReporter(flags);
-  const failed = flags.failed === undefined || flags.dryRun
-    ? undefined
-    : new FailedList(flags.failed, undefined, reporter);
+  const failed = FailedList.open(flags, undefined, reporter);
   let isWhole = false;
   try {
     const items = ReadableStream.from([{ url, output: flags.output }]);

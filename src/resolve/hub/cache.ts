@@ -34,7 +34,7 @@ export class HubCache {
 
   /** A job for each blob of `listing`. Equal files share one. */
   async *jobsOf(source: Job, listing: Listing, snapshot: Snapshot): AsyncGenerator<Job | FailedJob> {
-    const { extract, discard, dryRun, include, exclude } = this.#options;
+    const { extract, discard, dryRun } = this.#options;
     if (extract || discard) {
       throw new UsageError("--hf-cache saves the files as they are; leave out -x and --discard");
     }
@@ -44,7 +44,7 @@ export class HubCache {
     this.#additions.push(addition);
     let isEachSaveable = true;
     const bare = { url: source.url, headers: source.headers };
-    for await (const item of jobsOfListing(bare, listing, { dir: root, include, exclude })) {
+    for await (const item of jobsOfListing(bare, listing, { dir: root })) {
       if ("failed" in item || !item.digest) {
         isEachSaveable = false;
         const error = new ProtocolError(

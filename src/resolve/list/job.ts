@@ -1,11 +1,11 @@
 import { parseDigest, strongest } from "../../checksum/digest.ts";
 import { UsageError } from "../../util/errors.ts";
-import type { Job } from "../../batch/job.ts";
+import type { JobData } from "../../batch/job.ts";
 import { homeFolder } from "../listed_path.ts";
 import { isSourceUrl } from "../source_url.ts";
 
 /** One download that a list asks for: a job that is plain data, and can be written back as a line. */
-export interface ListJob extends Omit<Job, "headers" | "checksum" | "accept"> {
+export interface ListJob extends JobData {
   headers?: [string, string][];
 }
 
@@ -17,6 +17,8 @@ export type ListItem =
     job: ListJob;
     /** Set where the URL was ended at a space that may have been a part of it. */
     mayBeCut?: true;
+    /** Set where the line states the whole job, as `--failed` writes it, so that no option may move it. */
+    isExact?: true;
   }
   | { kind: "bad"; line: number; message: string }
   | { kind: "warning"; line: number; message: string };

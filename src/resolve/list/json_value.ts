@@ -2,6 +2,7 @@ import { UsageError } from "../../util/errors.ts";
 import type { Context } from "./context.ts";
 import { type Field, fieldNamed, jobFromFields, plainName } from "./fields.ts";
 import { badItem, hasScheme, jobFrom, type ListJob, shownKey } from "./job.ts";
+import { isRecord, jobOfRecord } from "./record.ts";
 import { fieldsOf } from "./url_column.ts";
 
 /** Keys that win over a synonym, such as `output` over `name`. */
@@ -10,11 +11,17 @@ const OWN_KEYS = new Set(["url", "output"]);
 /** Adds the items of one JSON value: a URL, an object for one job, or an object around one array of those. */
 export function takeJson(text: string, context: Context): void {
   const value = parse(text);
+  const { line } = context;
   for (const entry of wrappedArray(value, context) ?? [value]) {
     try {
-      context.add({ kind: "job", line: context.line, job: jobOf(entry, context) });
+      const exact = isRecord(entry) ? jobOfRecord(entry) : undefined;
+      context.add(
+        exact
+          ? { kind: "job", line, job: exact, isExact: true }
+          : { kind: "job", line, job: jobOf(entry, context) },
+      );
     } catch (error) {
-      context.add(badItem(context.line, error));
+      context.add(badItem(line, error));
     }
   }
 }
@@ -34,7 +41,7 @@ function isObject(value: unknown): value is object {
 
 /** The array in an API's answer such as `{"count": 2, "files": [...]}`. An object with a URL of its own is a job. */
 function wrappedArray(value: unknown, { options: { column } }: Context): unknown[] | undefined {
-  if (!isObject(value)) return undefined;
+  if (!isObject(value) || isRecord(value)) return undefined;
   const entries = Object.entries(value);
   const isUrl = (item: unknown): boolean => typeof item === "string" && hasScheme(item);
   const isJob = entries.some(([key, item]) =>

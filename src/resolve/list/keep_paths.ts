@@ -1,6 +1,6 @@
 import type { Job } from "../../batch/job.ts";
 import { decodeSegment } from "../../naming/file_name.ts";
-import { endsInSeparator } from "../../util/paths.ts";
+import { endsInSeparator, joinPath } from "../../util/paths.ts";
 import { listedPath, storableName } from "../listed_path.ts";
 import { isHttp } from "./job.ts";
 
@@ -16,5 +16,7 @@ export function withUrlPath<T extends Job>(job: T, isInHome: boolean, isUnpacked
   const path = (isFolder ? segments.slice(0, -1) : segments).filter(Boolean).join("/");
   if (path === "") return job;
   const isAtTop = /^[./]*$/.test(output + (dir ?? ""));
-  return { ...job, output: output + listedPath(path, isInHome && isAtTop) + (isFolder ? "/" : "") };
+  const below = listedPath(path, isInHome && isAtTop) + (isFolder ? "/" : "");
+  if (job.untrustedOutput || output === "") return { ...job, output: output + below, untrustedOutput: true };
+  return { ...job, dir: joinPath(dir, output), output: below, untrustedOutput: true };
 }

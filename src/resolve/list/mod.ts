@@ -5,7 +5,7 @@ import { readJsonDocument } from "./json_document.ts";
 import { LineList, MAX_LINE_LENGTH } from "./line_list.ts";
 import { TextSource } from "./text_source.ts";
 
-export { formatListLine } from "./format.ts";
+export { formatListLine } from "./record.ts";
 export type { ListItem, ListJob, ListOptions };
 
 /** How long a URL waits for its options when input pauses: briefly, unless the list is known to have options. */
@@ -31,7 +31,7 @@ export async function* readList(
     const head = await readHead(source);
     if (MARKUP_START.test(head.trimStart())) {
       yield* await (await import("./markup.ts")).readMarkup(head, source, context);
-    } else if (JSON_DOCUMENT_START.test(head.replace(LEADING_COMMENTS, ""))) {
+    } else if (isJsonDocument(head.replace(LEADING_COMMENTS, ""))) {
       yield* readJsonDocument(head, source, context);
     } else yield* readLines(head, source, context);
   } finally {
@@ -55,11 +55,21 @@ async function* readLines(head: string, source: TextSource, context: Context): A
   yield* await list.end();
 }
 
-/** Enough text to tell the format: past the leading blanks and comments, to a line's end or a few characters more. */
+/** An API's answer is often one object on one line, which may be far longer than a line of a list. */
+function isJsonDocument(start: string): boolean {
+  return JSON_DOCUMENT_START.test(start) || (start[0] === "{" && start.search(/[\r\n]|$/) > MAX_LINE_LENGTH);
+}
+
+/**
+ * Enough text to tell the format: past the leading blanks and comments, to a line's end or a few characters more. A
+ * JSON object is read until its line ends or proves too long.
+ */
 async function readHead(source: TextSource): Promise<string> {
   let head = "";
   let start = "";
-  while (start.length < 64 && !/[\r\n]/.test(start) && head.length <= MAX_LINE_LENGTH) {
+  const needsMore = (): boolean =>
+    start[0] === "{" ? start.length <= MAX_LINE_LENGTH : start.length < 64 && head.length <= MAX_LINE_LENGTH;
+  while (!/[\r\n]/.test(start) && needsMore()) {
     const text = await source.read();
     if (text === undefined) break;
     head += text;

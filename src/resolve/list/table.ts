@@ -96,10 +96,54 @@ export async function parseRow(row: string, table: Table, context: Context): Pro
       `more cells than columns; put quotes around a cell that holds ${JSON.stringify(delimiter)}`,
     );
   }
-  const values = cells.flatMap((cell, index): [Field, string][] => {
-    const column = columns[index];
-    // Spreadsheets show sizes rounded, grouped or with units, and a download does not depend on one.
-    return !column || column.role === "size" && !/^\d+$/.test(cell) ? [] : [[column, cell]];
+  const urls = urlsIn(urlCell, context);
+  return urls.map((address, file) => {
+    const values = cells.flatMap((whole, index): [Field, string][] => {
+      const column = columns[index];
+      if (!column) return [];
+      const cell = index === url
+        ? address
+        : urls.length > 1
+        ? shareOf(whole, column, file, urls.length)
+        : whole;
+      // Spreadsheets show sizes rounded, grouped or with units, and a download does not depend on one.
+      return column.role === "size" && !/^\d+$/.test(cell) ? [] : [[column, cell]];
+    });
+    return jobFromFields(values, context);
   });
-  return [jobFromFields(values, context)];
+}
+
+/** A cell may hold several files. Some URLs hold another after a comma or in their query, and those stay whole. */
+function urlsIn(cell: string, { options: { base } }: Context): string[] {
+  if (base !== undefined && !hasScheme(cell)) {
+    const paths = cell.split(/\s*;\s*/).filter(Boolean);
+    return paths.length > 1 && paths.every(hasExtension) ? paths : [cell];
+  }
+  const [first, ...rest] = cell.split(/(?<![\s;,|])([\s;,|]+)(?=\w{2,8}:\/\/)/);
+  const urls = [first];
+  for (let index = 0; index < rest.length; index += 2) {
+    const [separator, next, last] = [rest[index], rest[index + 1], urls.at(-1)!];
+    const isInside = !/\s/.test(separator) &&
+      (last.includes("?") ? separator !== ";" : separator === "," && !pathHasExtension(last));
+    if (isInside) urls[urls.length - 1] += separator + next;
+    else urls.push(next);
+  }
+  return urls.length > 1 ? urls.map((url) => url.replace(/;$/, "")) : urls;
+}
+
+/** What a cell says of one of a row's `count` files. Names, hashes and sizes are listed in the order of the URLs. */
+function shareOf(cell: string, { role }: Field, file: number, count: number): string {
+  const isShared = role === "dir" || role === "headers" || (role === "output" && cell.endsWith("/"));
+  if (isShared || cell === "") return cell;
+  const parts = [/;/, /\|/, /\n/, /,/, /\s+/].map((separator) =>
+    cell.split(separator).map((part) => part.trim()).filter(Boolean)
+  )
+    .find((parts, index) =>
+      parts.length === count && (index < 3 || role === "checksum" || parts.every(hasExtension))
+    );
+  if (parts) return parts[file];
+  if (role === "size") return "";
+  throw new UsageError(
+    `the row has ${count} URLs but not as many values of ${role}; give each file a row of its own`,
+  );
 }

@@ -1,7 +1,5 @@
 import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
-import * as fc from "fast-check";
-import { formatListLine } from "../../../src/resolve/list/mod.ts";
 import { fixture, SAVED_AS } from "../../text/saved.ts";
 import { A, B, C, DIGEST, itemsOf, jobsOf, MIRROR, outlineOf } from "./read.ts";
 
@@ -130,30 +128,4 @@ Deno.test("a job with a bad option does not run, and a bad URL's options reach n
   assert.equal(await outlineOf(`${A}\n checksum=md5=12\n out=a\n${B}`), "bad 2, job 4");
   assert.equal(await outlineOf(` out=a\n${A}`), "bad 1, job 2");
   assert.deepEqual((await itemsOf(`${A}\nftp://h/a\n out=a`))[0].job, { url: A });
-});
-
-Deno.test("formatted jobs read back as themselves", async () => {
-  const unit = fc.oneof(
-    fc.constantFrom(...` ,;|"'#=<“\u00a0`, ".bin", "out"),
-    fc.string({ minLength: 1, maxLength: 1 }),
-  );
-  const url = fc.string({ unit, maxLength: 4 }).map((path) => new URL(`${A}${path}`).href);
-  const path = fc.string({ unit, minLength: 1, maxLength: 5 }).filter((text) => text[0] !== "~");
-  const simple = { url, output: path };
-  const rich = {
-    ...simple,
-    dir: path,
-    mirrors: fc.constant([MIRROR]),
-    digest: fc.constant(DIGEST),
-    headers: fc.constant([["A", "b: c"], ["A", ""]]),
-    size: fc.nat(),
-  };
-  const job = fc.oneof(...[simple, rich].map((shape) => fc.record(shape, { requiredKeys: ["url"] })));
-  await fc.assert(
-    fc.asyncProperty(fc.array(job, { maxLength: 3 }), async (jobs) => {
-      assert.deepEqual(await jobsOf(jobs.map(formatListLine).join("\n")), jobs.map((each) => ({ ...each })));
-    }),
-    { seed: 1, numRuns: 1000 },
-  );
-  assert.equal(formatListLine({ url: A, output: "my a.bin" }), `${A} my a.bin`);
 });

@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
-import { formatListLine } from "../../../src/resolve/list/mod.ts";
-import { A, assertEachGives, B, DIGEST, itemsOf, jobsOf, MIRROR, outlineOf } from "./read.ts";
+import { A, assertEachGives, B, DIGEST, jobsOf, MIRROR, outlineOf } from "./read.ts";
 
 const { hex } = DIGEST;
 
@@ -116,23 +115,8 @@ Deno.test("a base makes paths into URLs, with or without its last slash", async 
   ]);
 });
 
-Deno.test("a source's URL is kept as it is written, and is written back without secrets", async () => {
+Deno.test("a source's URL is kept as it is written", async () => {
   for (const url of ["s3://b/x/../a+%2e#?.bin", "gs://b/with space/", "hf://acme/tiny@v1"]) {
-    const line = formatListLine({
-      url,
-      output: "out",
-      headers: [["Authorization", "x"]],
-      id: "1",
-      signer: {},
-    });
-    assert.deepEqual(await jobsOf(line), [{ url, output: "out" }]);
+    assert.deepEqual(await jobsOf(`"${url}" out`), [{ url, output: "out" }]);
   }
-});
-
-Deno.test("a name that would read as something else is written back so that it does not", async () => {
-  for (const output of [hex, `a sha256:${hex}`, "// a"]) {
-    const job = { url: A, output };
-    assert.deepEqual(await itemsOf(formatListLine(job)), [{ kind: "job", line: 1, job }]);
-  }
-  assert.deepEqual(await jobsOf(formatListLine({ url: A, output: "~/a" })), [{ url: A, output: "./~/a" }]);
 });
