@@ -13,7 +13,7 @@ export interface JobData {
   listedAs?: string;
   /** A file, or a folder (it exists, or ends in `/`). By default the name comes from the server. */
   output?: string;
-  /** Set where a server chose `output`. The path then starts at `dir`, and may pass through no symbolic link. */
+  /** Set where a server or a list chose `output`. The path then starts at `dir`, and may pass through no symbolic link. */
   untrustedOutput?: boolean;
   /** Stands in for the name at the end of the URL. A name that the server gives still goes first. */
   defaultName?: string;

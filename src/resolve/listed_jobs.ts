@@ -67,7 +67,8 @@ export function jobOfFile(source: Job, file: ListedFile, options: Options): Job 
       (folder, next) => joinPath(folder, next ?? ""),
       options.cwd,
     );
-    if (source.untrustedOutput || !inspectPath(path!)?.isDirectory) return job;
+    // A file that was listed before keeps its path, even if a folder has taken that.
+    if (source.listedAs !== undefined || !inspectPath(path!)?.isDirectory) return job;
   }
   return { ...job, output: joinPath(output, listedPath(file.path, savesInHome(source, options))) };
 }

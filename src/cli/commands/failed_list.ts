@@ -88,7 +88,7 @@ function forRetry(given: Job): ListJob {
     : { id: undefined, size: undefined, modified: undefined, digest: undefined };
   if (!isSourceUrl(listedAs ?? job.url)) return { ...job, ...listed };
   // A service's file goes under the URL that names it alone, so that the retry asks the service again.
-  return { ...job, ...listed, url: listedAs ?? job.url, listedAs: undefined, estimatedSize: undefined };
+  return { ...job, ...listed, url: listedAs ?? job.url, estimatedSize: undefined };
 }
 
 /** Whether the list `input` may come from `file`. A pipe does not tell where it comes from. */

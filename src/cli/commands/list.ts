@@ -1,6 +1,6 @@
 import type { Job, JobResult } from "../../batch/job.ts";
 import { parseUrl, shownUrl } from "../../http/url.ts";
-import { badItem, hasScheme, type ListItem } from "../../resolve/list/job.ts";
+import { badItem, hasScheme, type ListItem, withListedPath } from "../../resolve/list/job.ts";
 import { withUrlPath } from "../../resolve/list/keep_paths.ts";
 import { readList } from "../../resolve/list/mod.ts";
 import { confined, fetchList } from "../../resolve/list/remote.ts";
@@ -152,7 +152,9 @@ class ListedJobs {
   #checked(item: ListItem, { origin }: List): ListItem {
     if (item.kind !== "job") return item;
     try {
-      if (origin === undefined) return item.isExact ? item : { ...item, job: this.#placed(item.job) };
+      if (origin === undefined) {
+        return item.isExact ? item : { ...item, job: this.#placed(withListedPath(item.job)) };
+      }
       const job = confined(item.job, origin, this.#isInHome);
       if (this.#flags.recursive && job.credentialOrigin) {
         throw new UsageError(

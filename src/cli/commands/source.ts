@@ -48,17 +48,19 @@ export async function runSource(url: string, flags: Flags, signal: AbortSignal):
 /** `hf download REPO FILE` asks for one file. Here that word is DEST, and the whole folder would land under its name. */
 async function refuseFileAsDestination(
   url: string,
-  { output }: Flags,
+  flags: Flags,
   signal: AbortSignal,
   { network }: Engine,
 ): Promise<void> {
+  const { output } = flags;
   if (output === undefined || !FILE_NAME.test(output) || inspectPath(output)?.isDirectory) return;
   const folder = url.replace(/\/?$/, "/");
   let file = folder + output;
   let isFile: boolean;
   try {
-    if (isSourceUrl(url)) isFile = "file" in (await openSource(file, { network, signal, options: {} }))!;
-    else {
+    if (isSourceUrl(url)) {
+      isFile = "file" in (await openSource(file, { network, signal, options: batchOptions(flags) }))!;
+    } else {
       const address = parseUrl(folder + escapePath(output));
       const reply = await network.fetchSmall(address, { method: "HEAD", maxBytes: 0, signal });
       // Some servers answer every path with a page.

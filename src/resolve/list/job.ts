@@ -1,6 +1,7 @@
 import { parseDigest, strongest } from "../../checksum/digest.ts";
 import { UsageError } from "../../util/errors.ts";
 import type { JobData } from "../../batch/job.ts";
+import { isAbsolute } from "../../util/paths.ts";
 import { homeFolder } from "../listed_path.ts";
 import { isSourceUrl } from "../source_url.ts";
 
@@ -79,8 +80,30 @@ export function setPath(job: ListJob, key: "output" | "defaultName" | "dir", pat
   if (path !== "") job[key] = key !== "defaultName" && startsAtHome(path) ? belowHome(path) : path;
 }
 
+/**
+ * The job with the relative part of its path marked as the list's own, so that it passes through no symbolic link,
+ * such as one that an archive of the same list has made. A path that is absolute or holds `..` is taken as meant.
+ */
+export function withListedPath(job: ListJob): ListJob {
+  const { dir, output } = job;
+  if ((output ?? dir) === undefined || !staysBelow(output ?? "")) return job;
+  if (dir === undefined || !staysBelow(dir)) {
+    return output === undefined ? job : { ...job, untrustedOutput: true };
+  }
+  return {
+    ...job,
+    dir: undefined,
+    output: `${dir.replace(/\/$/, "")}/${output ?? ""}`,
+    untrustedOutput: true,
+  };
+}
+
+function staysBelow(path: string): boolean {
+  return !isAbsolute(path) && !/(?:^|[/\\])\.\.(?:[/\\]|$)/.test(path);
+}
+
 /** Whether a shell would expand the start of `path`, as in `~/a` or `~ann/a`. `~draft.doc` is a name. */
-export function startsAtHome(path: string): boolean {
+function startsAtHome(path: string): boolean {
   return /^~(?:$|[/\\]|[a-z_][\w.-]*\/)/i.test(path);
 }
 

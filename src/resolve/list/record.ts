@@ -3,7 +3,7 @@ import type { JobData } from "../../batch/job.ts";
 import { type Digest, parseDigest } from "../../checksum/digest.ts";
 import { UsageError } from "../../util/errors.ts";
 import { isBareHash, takeChecksums } from "./beside_url.ts";
-import { isHttp, type ListJob, shownKey } from "./job.ts";
+import { isHttp, type ListJob, shownKey, withListedPath } from "./job.ts";
 
 type Check = (value: unknown) => boolean;
 
@@ -48,14 +48,15 @@ const PLAIN_NAME = /^(?!.*\/\/)[\p{L}\p{N}_./][^\s,;|"#]*(?: [^\s,;|"#]+)*$/u;
 const UNPRINTABLE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
 
 /**
- * One line, without its ending, that `readList` reads back as `job` whatever other such lines surround it. That is
+ * One line, without its ending, that a local list gives back as `job` whatever other such lines surround it. That is
  * `URL` or `URL NAME` if it says all. Otherwise it is JSON with `"exact": true`, whose values are read as they stand.
  */
 export function formatListLine(job: ListJob): string {
   const { url, output, digest } = job;
   const keys = KEYS.filter((key) => job[key] !== undefined);
   const plain = output === undefined ? url : `${url} ${output}`;
-  const isPlain = keys.every((key) => key === "url" || key === "output") && isPlainUrl(url) &&
+  const isPlain = keys.every((key) => key === "url" || key === "output" || key === "untrustedOutput") &&
+    job.untrustedOutput === withListedPath({ url, output }).untrustedOutput && isPlainUrl(url) &&
     (output === undefined || isPlainName(output)) && plain.search(UNPRINTABLE) < 0;
   if (isPlain) return plain;
   const record = Object.fromEntries(keys.map((key) => [key, job[key]]));

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
+import { withListedPath } from "../../../src/resolve/list/job.ts";
 import { formatListLine } from "../../../src/resolve/list/mod.ts";
-import { A, DIGEST, itemsOf, jobsOf, MIRROR, outlineOf } from "./read.ts";
+import { A, DIGEST, itemsOf, MIRROR, outlineOf } from "./read.ts";
 
 const unit = fc.oneof(
   fc.constantFrom(
@@ -22,12 +23,12 @@ const url = fc.oneof(
 );
 const simple = {
   url,
+  untrustedOutput: fc.boolean(),
   output: fc.oneof(text, fc.constantFrom(DIGEST.hex, `a sha256:${DIGEST.hex}`, "~/a", A)),
 };
 const rich = {
   ...simple,
   listedAs: url,
-  untrustedOutput: fc.boolean(),
   defaultName: text,
   dir: text,
   mirrors: fc.constant([MIRROR]),
@@ -56,14 +57,15 @@ Deno.test("any jobs read back as themselves, from lines that are safe to print",
     const jobs = structuredClone(given);
     const lines = jobs.map(formatListLine);
     assert.doesNotMatch(lines.join(""), /[\p{Cc}\p{Cf}\p{Cs}\u2028]/u);
-    assert.deepEqual(await jobsOf(lines.join("\n")), jobs);
+    const items = await itemsOf(lines.join("\n"));
+    assert.deepEqual(items.map(({ job, isExact }) => isExact ? job : withListedPath(job)), jobs);
   });
   await fc.assert(property, { seed: 1, numRuns: 2000 });
 });
 
 Deno.test("a job that is only a URL and a name is written as just those", () => {
   assert.equal(formatListLine({ url: A }), A);
-  assert.equal(formatListLine({ url: A, output: "my a.bin" }), `${A} my a.bin`);
+  assert.equal(formatListLine({ url: A, output: "my a.bin", untrustedOutput: true }), `${A} my a.bin`);
 });
 
 Deno.test("a record that was edited wrongly is a bad line", async () => {
