@@ -108,6 +108,8 @@ Deno.test("a block is told by its header or its page, and an album's title is no
 Deno.test("the largest album is read whole, and endless nesting is refused", () => {
   assert.equal(parseAlbum(page(albumPage(generatedAlbum(6711, 1e9)))).tracks.length, 6711);
   assert.throws(() => page("<div></x>".repeat(1e6)), /more than 512 deep/);
+  assert.throws(() => page("<b><!--</b>-->".repeat(1e6)), /more than 512 deep/);
+  assert.throws(() => page("<br>x".repeat(1e6 + 1)), /over a million tags/);
 });
 
 Deno.test("a saved page's declared encoding counts, unless it has become UTF-8", () => {

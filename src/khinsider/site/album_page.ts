@@ -1,8 +1,7 @@
 import { UsageError } from "../../util/errors.ts";
-import type { Elements } from "../../text/html.ts";
 import { parseSize } from "../../text/units.ts";
 import { LayoutError, MissingError } from "./errors.ts";
-import { columnsOf, headingsOf, type Page, targetOf, textOf } from "./html.ts";
+import { columnsOf, type Elements, headingsOf, type Page, targetOf, textOf } from "./html.ts";
 
 /** One row of an album's table. */
 export type Track = {
