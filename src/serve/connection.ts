@@ -6,7 +6,7 @@ import { keepsAlive, type Request, RequestReader } from "./request.ts";
 import { answer, type Site } from "./site.ts";
 
 /** Milliseconds that a client may take to send a request, to take more of a reply, and to hang up after the last. */
-const PATIENCE = { request: 60_000, reply: 600_000, goodbye: 2000 };
+const TIMEOUTS = { request: 60_000, reply: 600_000, hangUp: 2000 };
 /** A first piece up to this size shares a packet with the headers. */
 const JOINED_BYTES = 64 * 1024;
 
@@ -47,10 +47,10 @@ export class Connection {
       const { localAddress: hostname = "", localPort: port = 0 } = this.#socket;
       const local = `${scheme}://${authorityOf({ hostname, port })}`;
       for (let staysOpen = true; staysOpen;) {
-        this.#allow(site ? PATIENCE.request : PATIENCE.goodbye);
+        this.#allow(site ? TIMEOUTS.request : TIMEOUTS.hangUp);
         const request = await this.#reader.next();
         if (request === undefined) return;
-        this.#allow(PATIENCE.reply);
+        this.#allow(TIMEOUTS.reply);
         if (typeof request === "number" || !site) {
           const refusal = typeof request === "number"
             ? textReply(request)
@@ -61,7 +61,7 @@ export class Connection {
         staysOpen = keepsAlive(request);
         await this.#exchange(request, await answer(site, request, local), staysOpen, observer);
       }
-      this.#allow(PATIENCE.goodbye);
+      this.#allow(TIMEOUTS.hangUp);
       this.#socket.end();
       await this.#reader.drain();
     } catch {
@@ -131,7 +131,7 @@ export class Connection {
       this.#endWrite = (error) => error ? reject(error) : resolve();
       this.#socket.write(bytes, this.#endWrite);
     });
-    this.#allow(PATIENCE.reply);
+    this.#allow(TIMEOUTS.reply);
   }
 
   #allow(milliseconds: number): void {

@@ -1,6 +1,8 @@
+import { parseSize } from "../text/units.ts";
 import type { Span } from "../util/spans.ts";
-import { parseRange } from "./range.ts";
 import { type Reply, textReply } from "./reply.ts";
+
+const ZEROS = new Uint8Array(1024 * 1024);
 
 /** A file that is ready to be sent. */
 export interface Content {
@@ -11,6 +13,21 @@ export interface Content {
   /** Each piece is valid until the next is asked for. */
   read(span: Span): Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
   close?(): void;
+}
+
+/** The virtual file of zeros whose name is its size, such as `654321`, `10M` or `3GiB`. */
+export function zerosNamed(name: string): Content | undefined {
+  const size = parseSize(name);
+  if (size === undefined) return undefined;
+  return {
+    size,
+    etag: `"zeros-${size}"`,
+    *read({ start, end }): Iterable<Uint8Array> {
+      for (let at = start; at < end; at += ZEROS.length) {
+        yield ZEROS.subarray(0, Math.min(ZEROS.length, end - at));
+      }
+    },
+  };
 }
 
 /** Answers a request for `content` as its conditions and range call for (RFC 9110, sections 13 and 14). */
@@ -50,4 +67,17 @@ function choose(content: Content, asked: Map<string, string>): Reply {
 
 function lists(header: string, etag: string): boolean {
   return header === "*" || header.split(",").some((item) => item.trim() === etag);
+}
+
+/**
+ * The part of `size` bytes that a `Range` header asks for. Undefined means the whole: a server may ignore a header
+ * that is malformed or lists several ranges, and ignoring any for an empty file spares its clients a 416.
+ */
+export function parseRange(header: string | undefined, size: number): Span | "unsatisfiable" | undefined {
+  const [, first, last] = /^bytes=[ \t]*(\d*)-(\d*)$/i.exec(header ?? "") ?? [];
+  if ((!first && !last) || size === 0) return undefined;
+  if (first && last && Number(last) < Number(first)) return undefined;
+  const start = first ? Number(first) : Math.max(0, size - Number(last));
+  const end = first && last ? Math.min(size, Number(last) + 1) : size;
+  return start < size ? { start, end } : "unsatisfiable";
 }

@@ -1,7 +1,7 @@
 import type { Span } from "../util/spans.ts";
 import type { Content } from "./content.ts";
 
-// Large reads are faster, and small ones keep a crowd of slow clients cheap.
+// Large reads are faster, and small ones save memory when there are many slow clients.
 const LARGE_BYTES = 1024 * 1024;
 const SMALL_BYTES = 128 * 1024;
 const MAX_LARGE_BUFFERS = 16;
@@ -38,7 +38,7 @@ async function* readSpan(
     file.seekSync(start, Deno.SeekMode.Start);
     for (let left = end - start; left > 0;) {
       const count = await file.read(buffer.subarray(0, Math.min(left, buffer.length)));
-      // Without its last bytes, no client takes a mix of two versions for the file.
+      // The last bytes are held back, so that the client sees a broken reply and does not keep a mix of two versions.
       if (!count || (count === left && wasRewritten(opened, file.statSync()))) {
         throw new Error("the file changed while it was sent");
       }

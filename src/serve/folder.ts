@@ -3,6 +3,7 @@ import { UsageError } from "../util/errors.ts";
 import { isOutOfDescriptors, localError } from "../util/local_error.ts";
 import { IS_WINDOWS } from "../util/system.ts";
 import { printable } from "../text/printable.ts";
+import { FolderReader } from "./folder_reader.ts";
 
 // On Windows a backslash separates too, and a colon names a drive or a hidden stream.
 const FORBIDDEN = IS_WINDOWS ? /^\.|[/\\:\0]/ : /^\.|[/\0]/;
@@ -22,6 +23,8 @@ export interface Entry extends Found {
 
 /** Decides what a folder shows. Requests and listings both ask here, so they cannot disagree. */
 export class Folder {
+  readonly #reader = new FolderReader();
+
   private constructor(readonly root: string, readonly recursive: boolean) {}
 
   static async open(path: string, recursive: boolean): Promise<Folder> {
@@ -54,11 +57,10 @@ export class Folder {
 
   /** What may be served from the subfolder at `names`, in the order of names. Rejects if it cannot be read. */
   async entries(names: string[]): Promise<AsyncIterable<Entry>> {
-    const listed = await Array.fromAsync(Deno.readDir(join(this.root, ...names)));
-    return this.#shown(names, listed.sort((a, b) => a.name < b.name ? -1 : 1));
+    return this.#shown(names, await this.#reader.read(join(this.root, ...names)));
   }
 
-  async *#shown(names: string[], listed: Deno.DirEntry[]): AsyncIterable<Entry> {
+  async *#shown(names: string[], listed: readonly Deno.DirEntry[]): AsyncIterable<Entry> {
     for (const { name, isSymlink } of listed) {
       const found = await this.find([...names, name]);
       if (!found || (found.info.isDirectory && await this.#passesThrough(names, found.path))) continue;

@@ -75,7 +75,7 @@ export async function startServer({ address, site, identity, observer }: ServerO
   const stopSweeping = every(1000, () => {
     for (const connection of open.keys()) connection.closeIfOverdue();
     if (!ranOutOfDescriptors) return;
-    // Deno's listener goes deaf, without an error, after an accept that found no descriptor.
+    // Deno's listener stops accepting, without an error, after an accept that found no descriptor.
     ranOutOfDescriptors = false;
     listener.close();
     listener = listen(port);

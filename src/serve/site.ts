@@ -3,13 +3,12 @@ import { createHash, timingSafeEqual } from "node:crypto";
 import { isOutOfDescriptors } from "../util/local_error.ts";
 import { tryUtf8 } from "../text/decode.ts";
 import { percentBytes } from "../text/percent.ts";
-import { contentReply } from "./content.ts";
+import { contentReply, zerosNamed } from "./content.ts";
 import { openFile } from "./file.ts";
 import type { Folder } from "./folder.ts";
 import { listingReply, urlPath } from "./listing.ts";
 import { type Reply, textReply } from "./reply.ts";
 import type { Request } from "./request.ts";
-import { zerosNamed } from "./zeros.ts";
 
 /** Where a self-signed certificate can be fetched. No served file can have this name. */
 export const CERTIFICATE_PATH = "/.haul.pem";

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { readList } from "../../src/resolve/list/mod.ts";
+import { FolderReader } from "../../src/serve/folder_reader.ts";
 import { isInstalled } from "../support/cli.ts";
 import { run, serving, writeFiles } from "./support.ts";
 
@@ -97,4 +98,19 @@ Deno.test("a folder that cannot be read is a 403", { ignore: !Deno.uid() }, asyn
   Deno.mkdirSync(`${server.root}/closed`, { mode: 0o300 });
   assert.equal((await server.get("/closed/", { accept: "text/html" })).status, 403);
   Deno.removeSync(`${server.root}/closed`);
+});
+
+Deno.test("readers of a folder share one copy of its entries, which is never out of date", async () => {
+  await using server = await serving({ b: "b" });
+  const reader = new FolderReader();
+  const first = await reader.read(server.root);
+  assert.equal(await reader.read(server.root), first);
+  writeFiles(server.root, { a: "a" });
+  await assert.rejects(reader.read(`${server.root}/none`), Deno.errors.NotFound);
+  assert.deepEqual((await reader.read(server.root)).map(({ name }) => name), ["a", "b"]);
+});
+
+Deno.test("a subfolder named ~ is not listed as the home folder", async () => {
+  await using server = await serving({ "~/b": "b" }, { recursive: true });
+  assert.match((await server.get("/")).text, /^ {2}out=\.\/~\/b$/m);
 });

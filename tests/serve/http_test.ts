@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import * as fc from "fast-check";
 import { UsageError } from "../../src/util/errors.ts";
 import { parseAddress } from "../../src/serve/address.ts";
-import { parseRange } from "../../src/serve/range.ts";
+import { parseRange } from "../../src/serve/content.ts";
 import { assertSameBytes, GiB, MiB, sampleBytes } from "../support/bytes.ts";
 import { serving, writeFiles } from "./support.ts";
 
