@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { parseAlbum } from "../../src/khinsider/site/album_page.ts";
-import { isBlock } from "../../src/khinsider/site/block.ts";
+import { isBlock } from "../../src/khinsider/site/site.ts";
 import { decodePage, parsePage } from "../../src/khinsider/site/html.ts";
 import { parseSearch } from "../../src/khinsider/site/search_page.ts";
 import { parseTrack } from "../../src/khinsider/site/track_page.ts";
@@ -42,6 +42,42 @@ Deno.test("the real site's discs, gaps, details and error pages are read", { ign
   assert.deepEqual([...parseTrack(saved("pages/2026-03/track-mp3-m4a.html")).keys()], ["mp3", "m4a"]);
   assert.throws(() => parseAlbum(saved("pages/2026-03/album-missing.html")), { code: "missing" });
   assert.ok(isBlock(saved("pages/2026-11/cloudflare-challenge.html")));
+});
+
+Deno.test("discs, gaps, details and error pages are read from the fixtures too", () => {
+  const { tracks, statedCount } = parseAlbum(page(fixture("album")));
+  assert.deepEqual([...new Set(tracks.map(({ disc }) => disc))], [1, 2]);
+  assert.equal(tracks.filter(({ sizes }) => !sizes.has("flac")).length, 1);
+  assert.deepEqual([statedCount, tracks[0].title, tracks.at(-1)!.title], [
+    6,
+    "Harbour at Dawn",
+    "Café #9 & 100% Rain",
+  ]);
+  const link = '<a href="/game-soundtracks/album/dusk">';
+  const row =
+    `<tr><td>${link}<img></a><td>${link}Dusk</a> <span>[CAT-1]</span><td><a>GC</a>, <a>N64</a><td>Remix<td>2023</tr>`;
+  const search = page(fixture("search").replace("{{count}}", "1").replace("{{rows}}", row));
+  assert.deepEqual(parseSearch(search), [
+    {
+      title: "Dusk",
+      url: "http://site.invalid/game-soundtracks/album/dusk",
+      platforms: "GC, N64",
+      type: "Remix",
+      year: "2023",
+    },
+  ]);
+  const links = ["MP3", "M4A"].map((format) =>
+    `<p><a href="/a%20b.${format}"><span class="songDownloadLink"><i>get</i>Download as ${format}</span></a></p>`
+  );
+  const track = page(fixture("track").replace("{{links}}", links.join("")));
+  assert.deepEqual([...parseTrack(track)], [
+    ["mp3", "http://site.invalid/a%20b.MP3"],
+    ["m4a", "http://site.invalid/a%20b.M4A"],
+  ]);
+  assert.throws(() => parseAlbum(page(fixture("album_missing"))), { code: "missing" });
+  for (const each of [search, track, page(fixture("album")), page(fixture("album_missing"))]) {
+    assert.ok(!isBlock(each));
+  }
 });
 
 Deno.test("an album is read by its header, with its links unchanged", () => {

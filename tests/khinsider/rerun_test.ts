@@ -77,7 +77,7 @@ Deno.test("a retagged track costs a few small ranges", async () => {
   await using album = await downloaded();
   Deno.writeFileSync(album.path, album.audio);
   const before = album.site.files.bytesSent;
-  assert.match((await album.run()).stderr, /1 track already here/);
+  assert.match((await album.run()).stderr, / into .*\n0 files downloaded, 1 already here\n$/);
   assert.ok(album.site.files.bytesSent - before < 100_000);
 });
 

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
+import { limitsOf } from "../../src/cli/commands/khinsider/run.ts";
 import { haul } from "../support/cli.ts";
 import { namesIn, tempFolder } from "../support/folder.ts";
 import type { Fault } from "../support/origin.ts";
@@ -240,4 +241,20 @@ Deno.test("-i reads a list beside the albums that are named", async () => {
   assert.equal((await run("\x1f\0\0\x08\0\x03zip")).code, 2);
   assert.equal((await khinsider(site, ["-i", "absent"], { cwd: folder.path })).code, 2);
   assert.equal((await khinsider(site, ["-i", "-"], { cwd: folder.path, stdin: "a-1" })).code, 0);
+});
+
+Deno.test("a slug that starts with a dash gets advice that works", async () => {
+  await using site = await startSite({ albums: [smallAlbum("-t-i-n", "Tin")] });
+  using folder = tempFolder();
+  const refused = await khinsider(site, ["-t-i-n"], { cwd: folder.path });
+  assert.equal(refused.code, 2);
+  assert.match(refused.stderr, /if that is an album.* after --/);
+  assert.equal((await khinsider(site, ["--", "-t-i-n"], { cwd: folder.path })).code, 0);
+  assertWholeAlbum(site, folder.path, "Tin");
+});
+
+Deno.test("the limits on connections and files are always given, so the engine's defaults never apply", () => {
+  assert.deepEqual(limitsOf({}), { maxConnPerHost: 8, maxConcurrentFiles: 8 });
+  assert.deepEqual(limitsOf({ concurrency: 12 }), { maxConnPerHost: 12, maxConcurrentFiles: 12 });
+  assert.deepEqual(limitsOf({ maxConcurrentFiles: 2 }), { maxConnPerHost: 8, maxConcurrentFiles: 2 });
 });

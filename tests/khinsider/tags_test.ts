@@ -2,6 +2,10 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import * as fc from "fast-check";
 import { readId3, writeId3 } from "../../src/khinsider/tags/id3_frames.ts";
+import { retagFlac } from "../../src/khinsider/tags/tags_flac.ts";
+import { retagMp3 } from "../../src/khinsider/tags/tags_mp3.ts";
+import { DamagedTags } from "../../src/khinsider/tags/tags.ts";
+import { concat, numberBytes } from "../../src/khinsider/tags/bytes.ts";
 import { contentOf, hashOf, MiB } from "../support/bytes.ts";
 import { namesIn, tempFolder } from "../support/folder.ts";
 import { errorPage, type Fault } from "../support/origin.ts";
@@ -214,4 +218,61 @@ Deno.test("unsynchronised tags, extended headers and iTunes' frame sizes are rea
   assert.deepEqual(contents("ID3\x03\0\x40\0\0\0\x16\0\0\0\x06\0\0\0\0\0\0TPE1\0\0\0\x02\0\0\0A"), ["\0A"]);
   const long = "\0x".repeat(128);
   assert.deepEqual(contents(`ID3\x04\0\0\0\0\x02\x0aCOMM\0\0\x01\0\0\0${long}`), [long]);
+});
+
+const NEW_TAGS = { album: "New", track: 1 };
+
+function sourceOf(...parts: Uint8Array[]) {
+  const bytes = concat(parts);
+  return {
+    size: bytes.length,
+    read: (start: number, length: number) => Promise.resolve(bytes.slice(start, start + length)),
+  };
+}
+
+function id3(version: number, ...frames: [id: string, content: string][]) {
+  return writeId3({
+    version,
+    frames: frames.map(([id, content]) => ({ id, flags: 0, content: bytesOf(content) })),
+  });
+}
+
+/** A FLAC stream's metadata, with so many empty comments. */
+function flacWith(comments: number) {
+  const block = concat([new Uint8Array(4), numberBytes(comments, 4).reverse(), new Uint8Array(4 * comments)]);
+  return concat([
+    bytesOf("fLaC\0\0\0\x22"),
+    new Uint8Array(34),
+    Uint8Array.of(0x84),
+    numberBytes(block.length, 3),
+    block,
+  ]);
+}
+
+Deno.test("several ID3 tags become one, in which the first tag's text wins", async () => {
+  const old = concat([id3(3, ["TCON", "\0first"]), id3(4, ["TCON", "\0second"], ["TPE1", "\x03Ann"])]);
+  const { version, frames } = readId3((await retagMp3(sourceOf(old), old.length, NEW_TAGS)).head);
+  assert.equal(version, 4);
+  assert.deepEqual(frames.slice(2).map(({ id, content }) => [id, content]), [
+    ["TCON", bytesOf("\0first")],
+    ["TPE1", bytesOf("\x03Ann")],
+  ]);
+});
+
+Deno.test("an artist that only an ID3 tag before a FLAC stream names becomes a comment", async () => {
+  const old = id3(3, ["TPE1", "\x01\xff\xfeZ\0o\0\xeb\0"]);
+  const { head } = await retagFlac(sourceOf(old, flacWith(0)), old.length, NEW_TAGS);
+  assert.match(new TextDecoder().decode(head), /^fLaC[^]*ARTIST=Zoë/);
+});
+
+Deno.test("tags of over 10,000 fields are left alone", async () => {
+  const retagged = (fields: number) => {
+    const old = id3(3, ...new Array(fields).fill(["PRIV", ""]));
+    return [
+      retagMp3(sourceOf(old), old.length, NEW_TAGS),
+      retagFlac(sourceOf(flacWith(fields)), 0, NEW_TAGS),
+    ];
+  };
+  await Promise.all(retagged(10_000));
+  await Promise.all(retagged(10_001).map((each) => assert.rejects(each, DamagedTags)));
 });

@@ -13,8 +13,11 @@ import type { Reporter } from "../display/reporter.ts";
 import { write } from "../display/screen.ts";
 import { batchOptions } from "../args/settings.ts";
 
-/** A job, one that failed before it could be queued, or a line of a list that is no job. */
-export type BatchItem = Job | FailedJob | { line: number; error: HaulError };
+/** A job, one that failed or was found finished before it could be queued, or a line of a list that is no job. */
+export type BatchItem = Job | FailedJob | Extract<JobResult, { ok: true }> | {
+  line: number;
+  error: HaulError;
+};
 
 export interface BatchContext {
   signal: AbortSignal;
@@ -63,6 +66,12 @@ export async function runBatch(
 
   async function* jobs(): AsyncGenerator<Job> {
     for await (const item of items) {
+      if ("skipped" in item) {
+        view.queue(item.job);
+        if (flags.json) eventsOf(item.job).foundOnDisk(item.path, item.size);
+        report(item);
+        continue;
+      }
       if (!("error" in item)) {
         yield item;
         continue;

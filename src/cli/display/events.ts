@@ -41,6 +41,11 @@ export class Events {
     }
   }
 
+  /** For a file that is finished without a download, which would have reported its progress. */
+  foundOnDisk(path: string, size: number): void {
+    this.#latest = { ...this.#latest, path, phase: "done", size, received: size };
+  }
+
   end(skipped: boolean): void {
     if (!this.#printed) this.#print("start");
     this.#print("end", { skipped });

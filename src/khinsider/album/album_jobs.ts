@@ -7,7 +7,7 @@ import { findEarlier, refusalOf } from "./earlier_track.ts";
 import { extensionOnDisk, namesIn, removeTaggingLeftovers, sizeOnDisk, updatePlaylist } from "./folder.ts";
 import { AUDIO_EXTENSIONS, checkMedia, extensionOf, type MediaKind } from "./media.ts";
 import { frontCoverIndex, nameKey } from "./names.ts";
-import type { Task } from "./pipeline.ts";
+import type { SkippedJob, Task } from "./pipeline.ts";
 import { missingFormat, pathOf, type Plan, type PlannedFile, type PlannedTrack } from "./plan.ts";
 import { bestFormat } from "./selection.ts";
 import type { Site } from "../site/site.ts";
@@ -23,8 +23,6 @@ export type JobContext = {
   continues: boolean;
   signal: AbortSignal;
   warn(message: string): void;
-  /** Hears of a track that was finished before this run, and so is no job. */
-  onFinishedEarlier(url: string, path: string, size: number): void;
   /** Gets each track's tagging, which outlasts its download. */
   onTagging(tagging: Promise<void>): void;
 };
@@ -52,11 +50,6 @@ export class AlbumJobs {
     const isPresent = ({ stem }: PlannedTrack): boolean =>
       extensions.some((extension) => names.has(nameKey(`${stem}.${extension}`)));
     this.#present = new Set(context.force || names.size === 0 ? [] : plan.tracks.filter(isPresent));
-  }
-
-  /** How many of the tasks are sure to reach the batch. */
-  get certainCount(): number {
-    return this.#plan.tracks.length + this.#plan.covers.length - this.#present.size;
   }
 
   /** The tracks in album order, then the pictures. A cover that is to be embedded goes first. */
@@ -89,7 +82,7 @@ export class AlbumJobs {
       resolve: async (signal) => {
         this.#isPlaylistStale = true;
         const job = await resolve(signal);
-        if (!job) countDown();
+        if ("skipped" in job) countDown();
         return job;
       },
       finish: (result: JobResult) => {
@@ -104,7 +97,7 @@ export class AlbumJobs {
   }
 
   #trackTask(planned: PlannedTrack): Task {
-    const { site, network, continues, warn, onFinishedEarlier } = this.#context;
+    const { site, network, continues, warn } = this.#context;
     const { formats, format: wanted, tag } = this.#plan;
     let promised = planned.extension;
     const noteFinished = (path: string, hasServerTags: boolean): void => {
@@ -114,7 +107,7 @@ export class AlbumJobs {
       this.#saved.set(planned.track.position, path);
       if (this.tagger) this.#context.onTagging(this.tagger.tag(planned.track, path, hasServerTags));
     };
-    const resolve = async (signal: AbortSignal): Promise<Job | undefined> => {
+    const resolve = async (signal: AbortSignal): Promise<Job | SkippedJob> => {
       const files = await site.trackFiles(planned.url, signal);
       const format = bestFormat(formats, files);
       if (!format) throw missingFormat("the track", formats, [...files.keys()]);
@@ -127,8 +120,9 @@ export class AlbumJobs {
       const earlier = this.#present.has(planned) ? await findEarlier(file, access, tag) : undefined;
       if (!earlier) return this.#job("audio", file);
       if (earlier.verdict === "finished") {
-        onFinishedEarlier(file.url, earlier.path, earlier.size);
-        return void noteFinished(earlier.path, earlier.hasServerTags);
+        const { path, size } = earlier;
+        noteFinished(path, earlier.hasServerTags);
+        return { job: { url: file.url, output: path }, ok: true, path, size, skipped: true };
       }
       if (earlier.verdict === "different" || (earlier.verdict === "cut" && !continues)) {
         throw refusalOf(earlier);
@@ -156,7 +150,7 @@ export class AlbumJobs {
     };
   }
 
-  /** A tag that holds a picture hides the format from a reply's first bytes; the whole file shows it. */
+  /** A tag with a picture can be longer than the part of a reply that `accept` sees, so the format is checked again on disk. */
   #settleExtension(file: PlannedFile, path: string): string {
     const settled = pathOf(file, extensionOnDisk(path, path.slice(path.lastIndexOf(".") + 1)));
     if (baseName(settled) === baseName(path)) return path;

@@ -1,20 +1,23 @@
-import type { Job, JobResult } from "../../batch/job.ts";
+import type { FailedJob, Job, JobResult } from "../../batch/job.ts";
 import { HaulError } from "../../util/errors.ts";
 import { BlockedError } from "../site/errors.ts";
 
-/** After this many blocked pages in a row, asking for more would only be rude. */
+/** After this many blocked pages in a row, no more are asked for. */
 const MAX_BLOCKS_IN_A_ROW = 5;
 
 /** A download whose address may have to be looked up first. */
 export type Task = {
   /** Names the file in the report if `resolve` fails. */
   placeholder: Job;
-  /** Gives nothing if the file turns out to need no download. */
-  resolve(signal: AbortSignal): Promise<Job | undefined>;
+  /** Gives a result if the file turns out to need no download. */
+  resolve(signal: AbortSignal): Promise<Job | SkippedJob>;
   finish?(result: JobResult): void;
 };
 
-type Item = Job | { failed: Job; error: HaulError };
+/** The result of a file that an earlier run has finished. */
+export type SkippedJob = Extract<JobResult, { ok: true }>;
+
+type Item = Job | FailedJob | SkippedJob;
 
 /** Resolves tasks a little ahead of their downloads, and hands each job to the batch as soon as it is known. */
 export class Pipeline {
@@ -84,8 +87,7 @@ export class Pipeline {
     try {
       const job = await task.resolve(signal);
       if (this.#blocksInARow < MAX_BLOCKS_IN_A_ROW) this.#blocksInARow = 0;
-      if (!job) return;
-      this.#underWay.set(job, task);
+      if (!("skipped" in job)) this.#underWay.set(job, task);
       this.#ready.push(job);
     } catch (error) {
       if (error instanceof HaulError) this.#fail(task, error);

@@ -1,11 +1,11 @@
 import { HttpError, UsageError } from "../../util/errors.ts";
 import type { HeadersInput } from "../../http/headers/headers.ts";
+import { isChallenge } from "../../http/status.ts";
 import { isHttp, shownUrl } from "../../http/url.ts";
 import type { Network } from "../../net/network.ts";
 import { type Album, parseAlbum } from "./album_page.ts";
-import { blockedError, isBlock } from "./block.ts";
 import { BlockedError, MissingError } from "./errors.ts";
-import { decodePage, MAX_PAGE_BYTES, type Page, parsePage } from "./html.ts";
+import { decodePage, MAX_PAGE_BYTES, type Page, parsePage, textOf } from "./html.ts";
 import { type Match, parseSearch } from "./search_page.ts";
 import { parseTrack } from "./track_page.ts";
 
@@ -97,4 +97,21 @@ export class Site {
     }
     return page;
   }
+}
+
+/** Whether Cloudflare answered in place of the site. Its page can come with any status, or from a saved file. */
+export function isBlock({ $ }: Page, headers?: Headers): boolean {
+  if (headers && isChallenge(headers)) return true;
+  // An album may be called anything, but only the site's own pages have this element.
+  if ($("#pageContent").length > 0) return false;
+  return /^(Just a moment|Attention Required)/i.test(textOf($("title").first())) ||
+    $("#challenge-error-text, #cf-error-details").length > 0;
+}
+
+/** Says that `url`'s host is blocked, and what its user can do. */
+function blockedError(url: string): BlockedError {
+  return new BlockedError(
+    `Cloudflare blocked haul from ${new URL(url).host}; open the site in your browser, then pass that ` +
+      "browser's --cookies FILE and --user-agent, or an album page saved from it",
+  );
 }

@@ -43,7 +43,9 @@ export class AlbumTagger {
         this.#signal,
       );
       this.#counts[outcome]++;
-      if (outcome === "damaged") this.#warn(`${baseName(path)}: not tagged, since its own tags are damaged`);
+      if (outcome === "damaged") {
+        this.#warn(`${baseName(path)}: not tagged, since its own tags are damaged or too large`);
+      }
     });
     this.#last = turn.catch(() => {});
     return turn;

@@ -39,11 +39,6 @@ export function latin1(bytes: Uint8Array, start = 0, end: number = bytes.length)
   return String.fromCharCode(...bytes.subarray(start, end));
 }
 
-/** The reverse of `latin1`. */
-export function latin1Bytes(text: string): Uint8Array {
-  return Uint8Array.from(text, (character) => character.charCodeAt(0));
-}
-
 /** A big-endian number. ID3 uses only seven `bits` of each byte for most of its sizes. */
 export function readNumber(bytes: Uint8Array, start: number, length: number, bits = 8): number {
   const base = 2 ** bits;

@@ -1,5 +1,7 @@
-import { concat, latin1, latin1Bytes, numberBytes, readNumber } from "./bytes.ts";
-import { DamagedTags, PADDING } from "./tags.ts";
+import { latin1Bytes } from "../../text/percent.ts";
+import { tagLength } from "../album/media.ts";
+import { type ByteSource, concat, latin1, numberBytes, readNumber } from "./bytes.ts";
+import { DamagedTags, MAX_FIELDS, MAX_TAG_BYTES, PADDING } from "./tags.ts";
 
 /** An ID3v2 frame. Its content is never decoded, so one that haul does not know survives too. */
 export type Frame = { id: string; flags: number; content: Uint8Array };
@@ -9,6 +11,9 @@ export type Id3Tag = { version: number; frames: Frame[] };
 
 const TAG_FLAGS = { unsynchronised: 0x80, extendedHeader: 0x40 };
 const V4_FRAME_UNSYNCHRONISED = 0x02;
+const V4_FRAME_HAS_LENGTH = 0x01;
+/** By the first byte of a text frame. */
+const TEXT_ENCODINGS = ["latin1", "utf-16le", "utf-16be", "utf-8"];
 
 /** The frames of ID3v2.2 that have the same content in 2.3, under a longer name. */
 const V2_NAMES = new Map(
@@ -17,6 +22,28 @@ const V2_NAMES = new Map(
     "TXX:TXXX WXX:WXXX COM:COMM ULT:USLT POP:POPM UFI:UFID").split(" ")
     .map((pair) => pair.split(":") as [string, string]),
 );
+
+/**
+ * The ID3v2 tags in the first `length` bytes of a file, as one. Some editors put a new tag before the old one, so a text
+ * of the first tag wins.
+ */
+export async function readLeadingId3(file: ByteSource, length: number): Promise<Id3Tag> {
+  if (length > MAX_TAG_BYTES) throw new DamagedTags();
+  const tags: Id3Tag[] = [];
+  let fields = 0;
+  for (let rest = await file.read(0, length); tagLength(rest) > 0; rest = rest.subarray(tagLength(rest))) {
+    tags.push(readId3(rest));
+    if ((fields += tags.at(-1)!.frames.length) > MAX_FIELDS) throw new DamagedTags();
+  }
+  const version = Math.max(3, ...tags.map((tag) => tag.version));
+  const frames: Frame[] = [];
+  for (const tag of tags) {
+    const texts = new Set(frames.map(({ id }) => id).filter((id) => id.startsWith("T") && id !== "TXXX"));
+    const added = tag.version === version ? tag.frames : tag.frames.map(asVersion4);
+    frames.push(...added.filter(({ id }) => !texts.has(id)));
+  }
+  return { version, frames };
+}
 
 /** Splits the tag that `bytes` start with into frames. Those of ID3v2.2 come back as 2.3. */
 export function readId3(bytes: Uint8Array): Id3Tag {
@@ -55,8 +82,23 @@ export function writeId3({ version, frames }: Id3Tag): Uint8Array {
 
 /** The picture type in an `APIC` frame. */
 export function pictureTypeOf({ flags, content }: Frame, version: number): number {
-  const hasLengthPrefix = version === 4 && (flags & 0x01) !== 0;
+  const hasLengthPrefix = version === 4 && (flags & V4_FRAME_HAS_LENGTH) !== 0;
   return content[content.indexOf(0, hasLengthPrefix ? 5 : 1) + 1];
+}
+
+/** The first value of a text frame. Nothing if the frame is compressed, encrypted or otherwise transformed. */
+export function textOfFrame({ flags, content }: Frame): string | undefined {
+  const isBigEndian = content[0] === 1 && content[1] === 0xfe;
+  const encoding = TEXT_ENCODINGS[isBigEndian ? 2 : content[0]];
+  return encoding && !(flags & 0xff)
+    ? new TextDecoder(encoding).decode(content.subarray(1)).split("\0")[0]
+    : undefined;
+}
+
+/** ID3v2.4 has the status flags one bit lower, and lays out a compressed, encrypted or grouped frame in another way. */
+function asVersion4({ id, flags, content }: Frame): Frame {
+  if (flags & 0xff) throw new DamagedTags();
+  return { id: id === "TYER" ? "TDRC" : id, flags: flags >> 1, content };
 }
 
 function splitFrames(body: Uint8Array, version: number, sizeBits: number): Frame[] | undefined {
@@ -68,6 +110,7 @@ function splitFrames(body: Uint8Array, version: number, sizeBits: number): Frame
     const start = at + headerLength;
     const end = start + readNumber(body, at + fieldLength, fieldLength, sizeBits);
     if (!/^[A-Z\d]{3}[A-Z\d \0]?$/.test(id) || end > body.length) return undefined;
+    if (frames.length === MAX_FIELDS) throw new DamagedTags();
     frames.push({
       id,
       flags: version === 2 ? 0 : readNumber(body, at + 8, 2),
@@ -83,7 +126,12 @@ function splitFrames(body: Uint8Array, version: number, sizeBits: number): Frame
 
 /** Takes out the zero that unsynchronisation puts after each 0xFF. */
 function resynchronised(bytes: Uint8Array): Uint8Array {
-  return bytes.filter((byte, index) => byte !== 0 || bytes[index - 1] !== 0xff);
+  const kept = new Uint8Array(bytes.length);
+  let length = 0;
+  bytes.forEach((byte, index) => {
+    if (byte !== 0 || bytes[index - 1] !== 0xff) kept[length++] = byte;
+  });
+  return kept.subarray(0, length);
 }
 
 function upgraded({ id, flags, content }: Frame): Frame[] {

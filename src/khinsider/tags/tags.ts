@@ -27,8 +27,12 @@ export type Retagged = {
 export const FRONT_COVER = 3;
 /** Room for a tag editor to work in without moving the audio. */
 export const PADDING = 2048;
+/** The most ID3 frames or FLAC comments of a track. Real ones have dozens, and each takes far more memory than disk. */
+export const MAX_FIELDS = 10_000;
+/** The most bytes of a track's old tags, which are held in memory several times over. */
+export const MAX_TAG_BYTES = 32 * 1024 * 1024;
 
-/** A track's old tags cannot be read, so new ones would lose what they say. */
+/** A track's old tags cannot be read or are past a limit, so new ones would lose what they say. */
 export class DamagedTags extends Error {}
 
 /** Whether a picture of `type` gives way to a new cover. Many editors file covers under 0, "other". */

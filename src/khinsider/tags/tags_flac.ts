@@ -1,19 +1,15 @@
 // The blocks are those of RFC 9639, sections 8.6 and 8.8.
+import { latin1Bytes } from "../../text/percent.ts";
 import { readFlacBlocks } from "./audio_span.ts";
-import {
-  type ByteSource,
-  concat,
-  latin1,
-  latin1Bytes,
-  numberBytes,
-  readNumber,
-  readUint32LE,
-} from "./bytes.ts";
+import { type ByteSource, concat, latin1, numberBytes, readNumber, readUint32LE } from "./bytes.ts";
+import { readLeadingId3, textOfFrame } from "./id3_frames.ts";
 import {
   type Cover,
   DamagedTags,
   FRONT_COVER,
   isCoverType,
+  MAX_FIELDS,
+  MAX_TAG_BYTES,
   PADDING,
   type Retagged,
   type Tags,
@@ -24,10 +20,13 @@ const MAX_BLOCK_LENGTH = 2 ** 24 - 1;
 
 type Block = { type: number; content: Uint8Array };
 
-/** New metadata for the FLAC stream at `offset`. An ID3 tag before it goes: some players would show that instead. */
+/**
+ * New metadata for the FLAC stream at `offset`. Of an ID3 tag before it only the artist stays, since some players would
+ * show that tag instead of the new ones.
+ */
 export async function retagFlac(file: ByteSource, offset: number, tags: Tags): Promise<Retagged> {
   const places = await readFlacBlocks(file, offset);
-  if (!places) throw new DamagedTags();
+  if (!places || places.at(-1)!.start > MAX_TAG_BYTES) throw new DamagedTags();
   const old: Block[] = [];
   for (const { type, start, length } of places) {
     if (type !== BLOCK.padding) old.push({ type, content: await file.read(start, length) });
@@ -39,7 +38,11 @@ export async function retagFlac(file: ByteSource, offset: number, tags: Tags): P
   );
   const blocks = [
     streamInfo,
-    commentBlock(tags, old.find(({ type }) => type === BLOCK.comment)?.content),
+    commentBlock(
+      tags,
+      old.find(({ type }) => type === BLOCK.comment)?.content,
+      await id3Artist(file, offset),
+    ),
     ...tags.cover ? [pictureBlock(tags.cover)] : [],
     ...kept,
     { type: BLOCK.padding, content: new Uint8Array(PADDING) },
@@ -60,7 +63,17 @@ export async function retagFlac(file: ByteSource, offset: number, tags: Tags): P
   };
 }
 
-function commentBlock({ title, album, track, disc, year }: Tags, old: Uint8Array | undefined): Block {
+async function id3Artist(file: ByteSource, length: number): Promise<string | undefined> {
+  const frame = (await readLeadingId3(file, length)).frames.find(({ id }) => id === "TPE1");
+  return frame && textOfFrame(frame);
+}
+
+/** `artist` counts only if the old comments name none. */
+function commentBlock(
+  { title, album, track, disc, year }: Tags,
+  old: Uint8Array | undefined,
+  artist?: string,
+): Block {
   const fields = Object.entries({
     TITLE: title,
     ALBUM: album,
@@ -71,9 +84,11 @@ function commentBlock({ title, album, track, disc, year }: Tags, old: Uint8Array
     .filter(([, value]) => value !== undefined);
   const replaced = [...fields.map(([name]) => name), "TRACK", "DISCNUMBER", "DISC", ...year ? ["YEAR"] : []];
   const [vendor, ...comments] = old ? readComments(old) : [new Uint8Array()];
+  const nameOf = (comment: Uint8Array): string => latin1(comment, 0, 16).split("=")[0].toUpperCase();
+  if (artist && !comments.some((comment) => nameOf(comment) === "ARTIST")) fields.push(["ARTIST", artist]);
   const all = [
     ...fields.map(([name, value]) => new TextEncoder().encode(`${name}=${value}`)),
-    ...comments.filter((comment) => !replaced.includes(latin1(comment, 0, 16).split("=")[0].toUpperCase())),
+    ...comments.filter((comment) => !replaced.includes(nameOf(comment))),
   ];
   const counted = (bytes: Uint8Array): Uint8Array[] => [numberBytes(bytes.length, 4).reverse(), bytes];
   const content = concat([...counted(vendor), numberBytes(all.length, 4).reverse(), ...all.flatMap(counted)]);
@@ -89,7 +104,9 @@ function readComments(content: Uint8Array): Uint8Array[] {
   };
   const takeCounted = (): Uint8Array => take(readUint32LE(take(4), 0));
   const strings = [takeCounted()];
-  for (let left = readUint32LE(take(4), 0); left > 0; left--) strings.push(takeCounted());
+  const count = readUint32LE(take(4), 0);
+  if (count > MAX_FIELDS) throw new DamagedTags();
+  while (strings.length <= count) strings.push(takeCounted());
   return strings;
 }
 

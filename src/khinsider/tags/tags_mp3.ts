@@ -1,16 +1,15 @@
 import { ID3Writer } from "browser-id3-writer";
+import { latin1Bytes } from "../../text/percent.ts";
 import { ID3V1_LENGTH } from "./audio_span.ts";
-import { type ByteSource, concat, latin1, latin1Bytes } from "./bytes.ts";
-import { type Frame, type Id3Tag, pictureTypeOf, readId3, writeId3 } from "./id3_frames.ts";
-import { tagLength } from "../album/media.ts";
+import { type ByteSource, concat, latin1 } from "./bytes.ts";
+import { type Frame, pictureTypeOf, readId3, readLeadingId3, writeId3 } from "./id3_frames.ts";
 import { FRONT_COVER, isCoverType, type Retagged, type Tags } from "./tags.ts";
 
 const DATE_FRAMES = ["TYER", "TDAT", "TIME", "TRDA", "TDRC"];
 
 /** New tags for the MP3 whose frames begin at `start`. What else the old ones say, such as the artist, stays. */
 export async function retagMp3(file: ByteSource, start: number, tags: Tags): Promise<Retagged> {
-  const oldHead = await file.read(0, start);
-  const old: Id3Tag = tagLength(oldHead) > 0 ? readId3(oldHead) : { version: 3, frames: [] };
+  const old = await readLeadingId3(file, start);
   const last = await file.read(Math.max(start, file.size - ID3V1_LENGTH), ID3V1_LENGTH);
   const v1 = last.length === ID3V1_LENGTH && latin1(last, 0, 3) === "TAG" ? last : undefined;
   const fresh = framesFor(tags, old.version);

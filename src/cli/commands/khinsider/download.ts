@@ -1,5 +1,4 @@
 import { HaulError } from "../../../util/errors.ts";
-import { maskedUrl } from "../../../http/url.ts";
 import { AlbumJobs, type JobContext } from "../../../khinsider/album/album_jobs.ts";
 import { Pipeline, type Task } from "../../../khinsider/album/pipeline.ts";
 import type { Plan } from "../../../khinsider/album/plan.ts";
@@ -30,7 +29,6 @@ export async function downloadAlbums(plans: Plan[], failures: Failure[], run: Ru
   const inform = (message: string): void => reporter.notice({ level: "info", message });
   const taggings: Promise<void>[] = [];
   const taggingErrors: unknown[] = [];
-  let finishedEarlier = 0;
   const context: JobContext = {
     site,
     network: engine.network,
@@ -39,11 +37,6 @@ export async function downloadAlbums(plans: Plan[], failures: Failure[], run: Ru
     continues: flags.continue === true,
     signal,
     warn,
-    onFinishedEarlier(url, path, size): void {
-      finishedEarlier++;
-      reporter.notice({ level: "debug", message: `already here: ${path}` });
-      if (flags.json) printSkipped(url, path, size);
-    },
     onTagging: (tagging) => void taggings.push(tagging.catch((error) => void taggingErrors.push(error))),
   };
   const albums = plans.map((plan) => new AlbumJobs(plan, context));
@@ -54,19 +47,23 @@ export async function downloadAlbums(plans: Plan[], failures: Failure[], run: Ru
     })),
     ...albums.flatMap((album) => album.tasks()),
   ];
-  const total = albums.reduce((sum, album) => sum + album.certainCount, failures.length);
   const pipeline = new Pipeline(tasks, run.filesAtOnce);
   const onResult = pipeline.onResult.bind(pipeline);
   let code: number;
   try {
-    code = await runBatch(pipeline.jobs(signal), flags, { signal, engine, reporter, total, onResult });
+    code = await runBatch(pipeline.jobs(signal), flags, {
+      signal,
+      engine,
+      reporter,
+      total: tasks.length,
+      onResult,
+    });
   } finally {
     for (const album of albums) album.tagger?.close();
     await Promise.all(taggings);
     for (const album of albums) album.close();
   }
   signal.throwIfAborted();
-  if (finishedEarlier > 0) inform(`${count(finishedEarlier, "track")} already here`);
   for (const line of albums.flatMap(({ tagger }) => tagger?.describe() ?? [])) inform(line);
   for (const error of new Set(taggingErrors)) {
     if (!(error instanceof HaulError)) throw error;
@@ -80,14 +77,6 @@ export async function downloadAlbums(plans: Plan[], failures: Failure[], run: Ru
   const error = pipeline.block ?? pipeline.errors[0];
   if (error) throw error;
   return code;
-}
-
-/** The events that a batch gives a file that it skips. */
-function printSkipped(url: string, path: string, size: number): void {
-  const events = new Events(url);
-  const idle = { concurrency: 0, bandwidth: 0, elapsed: 0, spans: [], connections: [] };
-  events.progress({ url: maskedUrl(new URL(url)), path, phase: "done", size, received: size, ...idle });
-  events.end(true);
 }
 
 function namesReferer({ referer, header = [] }: Flags): boolean {

@@ -14,7 +14,6 @@ import { type Failure, findSources, planAlbums } from "./choose.ts";
 import { downloadAlbums, type Run } from "./download.ts";
 import { describeAnswers, describePlan, printPlan } from "./output.ts";
 
-/** A polite guest's share, unless the user asks for more. */
 const CONNECTIONS_PER_HOST = 8;
 
 /** Runs `haul khinsider` and gives its exit code. */
@@ -24,8 +23,7 @@ export async function runKhinsider(words: string[], given: Flags, signal: AbortS
     ranges: given.tracks === undefined ? undefined : parseRanges(given.tracks),
     tag: given.tag,
   };
-  const maxConnPerHost = given.maxConnPerHost ?? Math.max(CONNECTIONS_PER_HOST, given.concurrency ?? 0);
-  const filesAtOnce = given.maxConcurrentFiles ?? maxConnPerHost;
+  const { maxConnPerHost, maxConcurrentFiles: filesAtOnce } = limitsOf(given);
   const [shared, credentials] = takeCredentials(given);
   // The plan's paths already start with the folder.
   const flags: Flags = { ...shared, maxConnPerHost, maxConcurrentFiles: filesAtOnce, dir: undefined };
@@ -56,6 +54,12 @@ export async function runKhinsider(words: string[], given: Flags, signal: AbortS
   } finally {
     engine.close();
   }
+}
+
+/** The site is a small one, so both limits are always set. Left out, they would grow for as long as that adds speed. */
+export function limitsOf(given: Flags): { maxConnPerHost: number; maxConcurrentFiles: number } {
+  const maxConnPerHost = given.maxConnPerHost ?? Math.max(CONNECTIONS_PER_HOST, given.concurrency ?? 0);
+  return { maxConnPerHost, maxConcurrentFiles: given.maxConcurrentFiles ?? maxConnPerHost };
 }
 
 function carryOut(plans: Plan[], failures: Failure[], run: Run): Promise<number> | number {
