@@ -1,4 +1,4 @@
-import { ArchiveError } from "../../util/errors.ts";
+import { ArchiveError, HaulError } from "../../util/errors.ts";
 import { printable } from "../../text/printable.ts";
 
 /** A name from the archive, fit for a one-line message. */
@@ -27,4 +27,12 @@ export function notAnArchive(): ArchiveError {
 
 export function missingProgram(program: string): ArchiveError {
   return new ArchiveError(`it needs the program ${program}, which is not on the PATH; install ${program}`);
+}
+
+/** A private field that haul relies on is gone, so `owner` is not the version that haul was built for. */
+export function missingInternals(owner: string): HaulError {
+  return new HaulError(
+    "failed",
+    `this version of ${owner} lacks internals that haul needs to decompress; use haul's own executable`,
+  );
 }

@@ -9,10 +9,10 @@ export class ByteReader {
   /** How many bytes have been consumed. */
   position = 0;
   readonly #source: Chunks;
-  readonly #signal: AbortSignal;
+  readonly #signal: AbortSignal | undefined;
   #held: Uint8Array = new Uint8Array();
 
-  constructor(source: Chunks, signal: AbortSignal) {
+  constructor(source: Chunks, signal?: AbortSignal) {
     this.#source = source;
     this.#signal = signal;
   }
@@ -64,13 +64,28 @@ export class ByteReader {
     for (let piece; (piece = await this.#take(Infinity));) yield piece;
   }
 
-  async #take(most: number): Promise<Uint8Array | undefined> {
-    await yieldToEventLoop(this.#signal);
+  /** Passes over bytes for as long as `test` holds. */
+  async skipWhile(test: (byte: number) => boolean): Promise<void> {
+    for (let bytes; (bytes = await this.available()).length > 0;) {
+      const end = bytes.findIndex((byte) => !test(byte));
+      await this.skip(end < 0 ? bytes.length : end);
+      if (end >= 0) return;
+    }
+  }
+
+  /** The next bytes that have arrived, uncopied and not consumed. Empty at the end. */
+  async available(): Promise<Uint8Array> {
     while (this.#held.length === 0) {
       const next = await this.#source.next();
-      if (next.done) return undefined;
+      if (next.done) break;
       this.#held = next.value;
     }
+    return this.#held;
+  }
+
+  async #take(most: number): Promise<Uint8Array | undefined> {
+    await yieldToEventLoop(this.#signal);
+    if (this.#held.length === 0 && (await this.available()).length === 0) return undefined;
     const piece = this.#held.subarray(0, most);
     this.#held = this.#held.subarray(piece.length);
     this.position += piece.length;

@@ -14,7 +14,7 @@ export async function writeContent(
   file: Deno.FsFile,
   content: Content,
   shown: string,
-  signal: AbortSignal,
+  signal?: AbortSignal,
 ): Promise<number> {
   let size = 0;
   const write = (bytes: Uint8Array): void => onDisk("write", shown, () => writeAll(file, bytes));
@@ -29,7 +29,7 @@ export async function writeContent(
 }
 
 /** Passes `content` on and adds it to `hash`, holes as zeros. */
-export async function* hashing(content: Content, hash: Hash, signal: AbortSignal): Content {
+export async function* hashing(content: Content, hash: Hash, signal?: AbortSignal): Content {
   for await (const piece of content) {
     if (typeof piece !== "number") hash.update(piece);
     else for await (const bytes of zeros(piece, signal)) hash.update(bytes);
@@ -37,7 +37,7 @@ export async function* hashing(content: Content, hash: Hash, signal: AbortSignal
   }
 }
 
-async function* zeros(length: number, signal: AbortSignal): Chunks {
+async function* zeros(length: number, signal?: AbortSignal): Chunks {
   const buffer = new Uint8Array(Math.min(length, BUFFER_BYTES));
   for (let left = length; left > 0; left -= buffer.length) {
     await yieldToEventLoop(signal);
@@ -46,7 +46,7 @@ async function* zeros(length: number, signal: AbortSignal): Chunks {
 }
 
 /** The bytes of the file at `path`. */
-export async function* readContent(path: string, signal: AbortSignal): Chunks {
+export async function* readContent(path: string, signal?: AbortSignal): Chunks {
   using file = onDisk("read", path, () => Deno.openSync(path));
   const buffer = new Uint8Array(BUFFER_BYTES);
   for (let count; (count = onDisk("read", path, () => file.readSync(buffer))) !== null;) {

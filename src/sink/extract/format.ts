@@ -6,15 +6,20 @@ export type Compression = "gzip" | "zstd" | "xz" | "bzip2" | "lz4";
 /** `program` is an executable or a script, which may have a zip at its end. */
 export type Format = "tar" | "zip" | "program" | Compression;
 
-const SIGNATURES: [Format, string[]][] = [
-  ["gzip", ["1f8b"]],
-  ["zstd", ["28b52ffd"]],
-  ["xz", ["fd377a585a00"]],
-  ["bzip2", ["425a68"]],
-  ["lz4", ["04224d18", "02214c18"]],
-  ["zip", ["504b0304", "504b0506", "504b0708", "504b3030"]],
-  ["program", ["4d5a", "2321", "7f454c46"]],
-];
+/** How each format starts, in hex. A zstd or lz4 file may start with a frame that decoders skip, as pzstd's do. */
+const SIGNATURES: Record<Exclude<Format, "tar">, RegExp> = {
+  gzip: /^1f8b/,
+  zstd: /^(28b52ffd|5.2a4d18)/,
+  xz: /^fd377a585a00/,
+  bzip2: /^425a683[1-9]/,
+  lz4: /^(04224d18|02214c18|5.2a4d18)/,
+  zip: /^504b(0304|0506|0708|3030)/,
+  program: /^(4d5a|2321|7f454c46)/,
+};
+
+export function startsStream(format: keyof typeof SIGNATURES, head: Uint8Array): boolean {
+  return SIGNATURES[format].test(toHex(head.subarray(0, 6)));
+}
 
 /** Tells a format by its first block. */
 export function formatOf(head: Uint8Array): Format | undefined {
@@ -22,11 +27,8 @@ export function formatOf(head: Uint8Array): Format | undefined {
   if (isTarHeader(head) || (head.length === BLOCK && isZero(head))) return "tar";
   // A tar whose first header is damaged must fail as one, not pass for a lone file or for a zip's prefix.
   const isDamagedTar = /^ustar( {2})?$/.test(textAt(head, 257, 8));
-  const hex = toHex(head.subarray(0, 6));
-  // pzstd starts with a frame that decoders skip.
-  if (/^5.2a4d18/.test(hex)) return "zstd";
-  return SIGNATURES.find(([, starts]) => starts.some((start) => hex.startsWith(start)))?.[0] ??
-    (isDamagedTar ? "tar" : undefined);
+  const formats = Object.keys(SIGNATURES) as (keyof typeof SIGNATURES)[];
+  return formats.find((format) => startsStream(format, head)) ?? (isDamagedTar ? "tar" : undefined);
 }
 
 /** Whether a zip's first member could start somewhere in `bytes`. */

@@ -1,5 +1,4 @@
 import { ArchiveError } from "../../util/errors.ts";
-import { localError } from "../../util/local_error.ts";
 import { printable } from "../../text/printable.ts";
 import { ByteReader } from "./byte_reader.ts";
 import { ChunkChannel } from "./chunk_channel.ts";
@@ -24,7 +23,7 @@ export interface Extraction {
 
 /** Starts to unpack an archive whose format is told by its content. */
 export async function startExtraction(options: ExtractionOptions): Promise<Extraction> {
-  const staging = await Staging.open(options.dir);
+  const staging = await Staging.open(options);
   const stop = new AbortController();
   const channel = new ChunkChannel();
   let closing: Promise<void> | undefined;
@@ -49,7 +48,7 @@ export async function startExtraction(options: ExtractionOptions): Promise<Extra
       channel.close();
       const tree = await unpacking;
       if (tree) {
-        await (publishing = publish(tree).catch((error) => fail(localError(error, "fill", options.dir))));
+        await (publishing = publish(tree).catch(fail));
       }
       await (closing ??= staging.close(!failure));
       if (!tree || failure) throw failure;
@@ -78,10 +77,10 @@ export async function extractByRanges(options: RangeExtractionOptions): Promise<
   try {
     const plan = await planRanges(options, format);
     if (!plan) return false;
-    staging = await Staging.open(options.dir);
+    staging = await Staging.open(options);
     const tree = new StagedTree(options, staging, options.signal);
     await unpackRanges(plan, tree, options);
-    await publish(tree).catch((error) => Promise.reject(localError(error, "fill", options.dir)));
+    await publish(tree);
     return succeeded = true;
   } catch (error) {
     options.signal.throwIfAborted();

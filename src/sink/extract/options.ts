@@ -18,6 +18,10 @@ export interface ExtractionOptions {
   maxEntries?: number;
   /** `--max-extracted-size` */
   maxExtractedSize?: number;
+  /** `--max-memory` */
+  maxMemory?: number;
+  /** Ends the wait for other extractions, where descriptors are scarce. */
+  signal?: AbortSignal;
   fsync: boolean;
   /** `--safe-links` */
   safeLinks?: boolean;

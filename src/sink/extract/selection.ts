@@ -1,53 +1,48 @@
-import { pathFilter } from "../../text/glob.ts";
+import { PathFilter } from "../../text/glob.ts";
 import { ArchiveError } from "../../util/errors.ts";
 import { quoted } from "./archive_errors.ts";
 import type { ExtractionOptions } from "./options.ts";
 
 /** Which entries `--include` and `--exclude` choose. As in tar, globs see names before `--strip-components`. */
 export class Selection {
-  readonly #isChosen: (name: string) => boolean;
-  readonly #unmatched: Map<string, (name: string) => boolean>;
+  readonly #filter: PathFilter;
+  readonly #includeCount: number;
   #hasChosen = false;
   #exampleName?: string;
 
-  constructor({ include = [], exclude = [] }: ExtractionOptions) {
-    this.#isChosen = pathFilter({
-      include: include.flatMap(withContents),
-      exclude: exclude.flatMap(withContents),
-    });
-    this.#unmatched = new Map(include.map((glob) => [glob, pathFilter({ include: withContents(glob) })]));
+  constructor(options: ExtractionOptions) {
+    this.#filter = new PathFilter(options);
+    this.#includeCount = this.#filter.unmatched.length;
   }
 
   /** Whether the globs choose `name`. A folder's name ends in a slash. */
   matches(name: string): boolean {
-    return this.#isChosen(relative(name));
+    return this.#filter.matches(relative(name));
   }
 
   /** Like `matches`, and notes the entry for `check`. Call it once for each entry. */
   choose(name: string, isFolder: boolean): boolean {
     const path = relative(isFolder && !name.endsWith("/") ? `${name}/` : name);
-    for (const [glob, isMatch] of this.#unmatched) if (isMatch(path)) this.#unmatched.delete(glob);
-    const isChosen = this.#isChosen(path);
-    this.#hasChosen ||= isChosen;
+    const isChosen = this.#filter.choose(path);
+    // The entry "./" stands for the destination itself, so choosing it alone is choosing nothing.
+    this.#hasChosen ||= isChosen && path !== "";
     if (!isFolder) this.#exampleName ??= path;
     return isChosen;
   }
 
-  /** Throws if the globs left nothing of the archive's files. Returns the `--include` globs that matched no entry. */
-  check(): string[] {
-    if (this.#hasChosen || this.#exampleName === undefined) return [...this.#unmatched.keys()];
+  /** Throws if the globs left nothing of the archive. Returns a warning if some `--include` matched no entry. */
+  check(): string | undefined {
+    const { unmatched } = this.#filter;
+    const named = unmatched.length > 0
+      ? `no entry matches --include ${unmatched.map(quoted).join(", ")}`
+      : undefined;
+    if (this.#hasChosen || this.#exampleName === undefined) return named;
     throw new ArchiveError(
-      `--include and --exclude choose none of its entries; globs must match whole names, such as ${
-        quoted(this.#exampleName)
-      }`,
+      named && unmatched.length === this.#includeCount
+        ? `${named}; a glob must match a whole name, such as ${quoted(this.#exampleName)}`
+        : "--exclude leaves none of its entries; exclude less, as it wins over --include",
     );
   }
-}
-
-/** A glob that names a folder also names all that is in it. */
-function withContents(glob: string): string[] {
-  const plain = relative(glob);
-  return plain.endsWith("/") ? [plain] : [plain, `${plain}/`];
 }
 
 function relative(name: string): string {

@@ -78,3 +78,21 @@ Deno.test("-x in a batch fills one folder, and a bad archive does not stop the r
   assert.deepEqual([namesIn(`${out.path}/dir`), namesIn(`${out.path}/dir/top`)], [["top"], names]);
   assert.equal(hashOf(Deno.readFileSync(`${out.path}/dir/top/d`)), hashOf(sampleBytes(2e6, 4)));
 });
+
+Deno.test("a batch of xz archives takes turns where descriptors are few", needs("xz"), async () => {
+  using out = tempFolder();
+  const names = Array.from({ length: 45 }, (_, index) => `${index}`);
+  const files = Object.fromEntries(names.map((name) => [`/${name}.xz`, shell(`printf ${name} | xz -0`)]));
+  await using origin = await startOrigin({ files });
+  const { code, stderr } = await haul([
+    ...Object.keys(files).map((path) => origin.url(path)),
+    "-x",
+    "-d",
+    "new/.",
+  ], {
+    cwd: out.path,
+    wrapper: ["sh", "-c", 'ulimit -n 96 && exec "$@"', "sh"],
+  });
+  assert.equal(code, 0, stderr);
+  assert.deepEqual(namesIn(`${out.path}/new`), names.sort());
+});

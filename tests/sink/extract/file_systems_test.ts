@@ -101,3 +101,33 @@ Deno.test("a full disk while copying into place puts the old files back", needs(
   await assert.rejects(extract(bytes, out.path, { force: true }), { code: "no-space" });
   assert.deepEqual([textsOf(out.path), namesIn(`${out.path}/d`)], [{ a: "old\n", b: "old\n" }, []]);
 });
+
+Deno.test(
+  "a failed move takes back its own files, and leaves those of another process",
+  needs(),
+  async () => {
+    for (const cannotRename of [false, true]) {
+      using out = tempFolder();
+      const folders = ["a", "b", "c"];
+      const bytes = tarOf(
+        ...folders.flatMap((top) => ["own", "taken", "sub/own"].map((name) => ({ name: `${top}/${name}` }))),
+      );
+      let placed;
+      // Once one folder is in place, another process adds a file to it and replaces one, and then the disk fails.
+      using _lesser = failing("ENOTSUP", cannotRename ? ["renameSync"] : []);
+      using _broken = failing("EIO", ["renameSync", "linkSync"], () => {
+        if (placed) return true;
+        placed = folders.find((top) =>
+          namesIn(out.path).includes(top) && namesIn(`${out.path}/${top}`).includes("taken")
+        );
+        if (placed) {
+          shell("echo theirs > added && echo theirs > new && mv new taken", `${out.path}/${placed}`);
+        }
+        return placed !== undefined;
+      });
+      await assert.rejects(extract(bytes, out.path), { code: "io" });
+      assert.deepEqual(Object.keys(treeOf(out.path)), [placed, `${placed}/added`, `${placed}/taken`]);
+      assert.equal(Deno.readTextFileSync(`${out.path}/${placed}/taken`), "theirs\n");
+    }
+  },
+);

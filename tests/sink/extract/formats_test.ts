@@ -1,7 +1,17 @@
 import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
 import { namesIn, tempFolder } from "../../support/folder.ts";
-import { extract, makeSampleTree, needs, shell, tarOf, textsOf, treeOf, zipOf } from "./support.ts";
+import {
+  assertRefused,
+  extract,
+  makeSampleTree,
+  needs,
+  shell,
+  tarOf,
+  textsOf,
+  treeOf,
+  zipOf,
+} from "./support.ts";
 
 const pythonTar = (format: string) =>
   `python3 -c 'import sys, tarfile
@@ -150,8 +160,28 @@ for (const [member, count] of [["top", 1], ["./top", 1], ["./top", 2], ["top", 3
   });
 }
 
-Deno.test("warns when stripping leaves nothing", async () => {
-  using out = tempFolder();
-  const { warnings } = await extract(tarOf({ name: "a", data: "x" }), out.path, { stripComponents: 1 });
-  assert.match(warnings.join(), /--strip-components left nothing/);
+Deno.test("stripping that leaves nothing is a failure", () =>
+  assertRefused(
+    tarOf({ name: "top/", type: "5" }, { name: "top/a", data: "x" }),
+    /2 leaves nothing.*"top\/a"/,
+    {
+      stripComponents: 2,
+    },
+  ));
+
+Deno.test("a hard link may carry its file's data, or only state its size", needs(), async () => {
+  const pax = { name: "pax", type: "x", data: "11 mtime=1\n" };
+  for (const data of ["data", "\0\0\0\0"]) {
+    const [file, last] = [{ name: "a", data }, { name: "c", data: "last" }];
+    const hard = { name: "b", type: "1", target: "a" };
+    for (const entry of [{ ...hard, data }, { ...hard, size: 4 }]) {
+      using out = tempFolder();
+      await extract(tarOf(file, pax, entry, last), out.path);
+      assert.deepEqual(textsOf(out.path), { a: data, b: data, c: "last" });
+      assert.equal(Deno.statSync(`${out.path}/b`).nlink, 2);
+    }
+    using out = tempFolder();
+    await extract(tarOf(file, pax, { ...hard, data }), out.path, { exclude: ["a"] });
+    assert.deepEqual(textsOf(out.path), { b: data });
+  }
 });

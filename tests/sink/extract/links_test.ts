@@ -89,3 +89,23 @@ Deno.test("with --safe-links, no link that is unpacked leads out", needs(), asyn
   await fc.assert(property, { seed: 1, numRuns: 300 });
   assert.ok(resolved > 10);
 });
+
+Deno.test("--safe-links refuses a link that another archive could lead outside", needs(), async () => {
+  await assertRefused(tarOf(link("l", "m/..")), /could be led outside/, { safeLinks: true });
+  const throughLink = tarOf({ name: "a/b", type: "5" }, link("m", "a/b"), link("l", "m/.."));
+  await assertRefused(throughLink, /could be led outside/, { safeLinks: true, force: true });
+  using out = tempFolder();
+  assert.equal((await extract(throughLink, out.path, { safeLinks: true })).entries, 3);
+});
+
+Deno.test("an archive is not unpacked into a subfolder that is another's link", needs(), async () => {
+  using folder = tempFolder();
+  shell("mkdir away real && ln -s real out", folder.path);
+  const out = `${folder.path}/out`;
+  await extract(tarOf(link("sub", "../away")), out);
+  for (const subfolder of ["sub", "sub/", "sub/deeper/"]) {
+    await assert.rejects(extract(tarOf({ name: "a" }), out, { subfolder, force: true }), /sub is a link/);
+  }
+  await extract(tarOf({ name: "a", data: "1" }), out, { subfolder: "other/" });
+  assert.deepEqual(textsOf(folder.path), { out: "-> real", "real/sub": "-> ../away", "real/other/a": "1" });
+});

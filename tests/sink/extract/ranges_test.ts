@@ -68,7 +68,7 @@ Deno.test("damage, a failed range, an abort or no match leaves nothing", needs("
     byRanges(bytes.with(999, bytes[999] ^ 1), dir, { include }),
     /unpack sample: .*"large\/0" fails its CRC/,
   );
-  await assert.rejects(byRanges(bytes, dir, { include: ["typo"] }), /choose none/);
+  await assert.rejects(byRanges(bytes, dir, { include: ["typo"] }), /no entry matches --include "typo"/);
 
   const inTheMiddle =
     (act: (stream: ReadableStreamDefaultController) => void) => (start: number, end: number) =>

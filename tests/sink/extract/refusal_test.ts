@@ -118,7 +118,7 @@ for (const program of ["gzip", "zstd", "xz", "bzip2", "lz4"]) {
 Deno.test(
   "refuses a zstd window past the limit",
   needs("zstd"),
-  () => assertRefused(shell("head -c 2048 /dev/zero | zstd --long=30"), /window is larger/),
+  () => assertRefused(shell("head -c 2048 /dev/zero | zstd --long=30"), /--max-memory/),
 );
 
 Deno.test("refuses unsafe and unreadable zips", needs("python3"), async () => {

@@ -35,7 +35,8 @@ Deno.test("globs see names before stripping, and say when they match nothing", n
     });
     assert.deepEqual(Object.keys(treeOf(out.path)), ["empty", "notes"]);
     assert.deepEqual(warnings, ['sample: no entry matches --include "typo"']);
-    await assertRefused(bytes, /choose none.*"top\/notes"/, { include: ["notes"] });
+    await assertRefused(bytes, /--include "notes".*"top\/notes"/, { include: ["notes"] });
+    await assertRefused(bytes, /--exclude leaves none/, { exclude: ["top"] });
   }
 });
 

@@ -1,7 +1,7 @@
 import bitIterator from "unbzip2-stream/lib/bit_iterator.js";
 import bzip2 from "unbzip2-stream/lib/bzip2.js";
 import { messageOf } from "../../../util/local_error.ts";
-import { cutShort, damaged } from "../archive_errors.ts";
+import { cutShort, damaged, missingInternals } from "../archive_errors.ts";
 import type { Chunks } from "../byte_reader.ts";
 
 /** More than a compressed block can take. The decoder cannot pause for input in the middle of one. */
@@ -20,6 +20,7 @@ export async function* decodeBzip2(input: Chunks): Chunks {
     if (isExhausted) throw cutShort();
     return queue.shift();
   });
+  if (typeof readBits.bytesRead !== "number") throw missingInternals("unbzip2-stream");
   const hasInput = async (): Promise<boolean> => {
     for (let next; received - readBits.bytesRead < AHEAD_BYTES && !(next = await input.next()).done;) {
       if (next.value.length > 0) queue.push(next.value.slice());

@@ -4,12 +4,19 @@ import type { Chunks } from "../byte_reader.ts";
 import { attempt } from "../staging/disk.ts";
 import { damaged, missingProgram, refused } from "../archive_errors.ts";
 
-/** An xz stream may ask for gigabytes; `xz -9` needs 65 MiB. */
-const XZ_MEMORY = "512MiB";
+const MiB = 2 ** 20;
+/** The dictionary of `xz -9`. A stream's later blocks may need more than its first, by which memory is reserved. */
+const LEAST_XZ_LIMIT = 64 * MiB;
+const XZ_OVERHEAD = 2 * MiB;
 
-/** Decodes through the system's `program -dc`. The pipes bound the memory. */
-export async function* decodeWithProgram(program: string, input: Chunks, flags: string[] = []): Chunks {
-  const child = start(program, flags);
+/** Decodes through the system's `program -dc`. `memory` is what has been reserved for it. */
+export async function* decodeWithProgram(
+  program: string,
+  input: Chunks,
+  memory: number,
+  flags: string[] = [],
+): Chunks {
+  const child = start(program, flags, Math.max(memory, LEAST_XZ_LIMIT) + XZ_OVERHEAD);
   const errorLine = firstLine(child.stderr);
   const writing = writeInput(child.stdin, input);
   // A failure here closes the program's input, and is raised below once its output has ended.
@@ -18,7 +25,9 @@ export async function* decodeWithProgram(program: string, input: Chunks, flags: 
     yield* child.stdout;
     await writing;
     if ((await child.status).success) return;
-    if (/memory usage limit/i.test(await errorLine)) throw refused(`xz needs more than ${XZ_MEMORY} for it`);
+    if (/memory usage limit/i.test(await errorLine)) {
+      throw refused("a later xz block needs more memory than the first");
+    }
     throw damaged(await errorLine || `${program} failed`);
   } finally {
     attempt(() => child.kill());
@@ -44,8 +53,8 @@ export function isProgramMissing(program: string): Promise<boolean> {
   return absence.get(program)!;
 }
 
-function start(program: string, flags: string[]): Deno.ChildProcess {
-  const env = { LC_ALL: "C", XZ_DEFAULTS: `--memlimit-decompress=${XZ_MEMORY}` };
+function start(program: string, flags: string[], xzLimit: number): Deno.ChildProcess {
+  const env = { LC_ALL: "C", XZ_DEFAULTS: `--threads=1 --memlimit-decompress=${xzLimit}` };
   try {
     return new Deno.Command(program, {
       args: ["-dc", ...flags],

@@ -1,15 +1,88 @@
-import type { Chunks } from "../byte_reader.ts";
-import type { Compression } from "../format.ts";
+// A compressed file is a series of streams, perhaps with zeros between them. This file decides what counts as its end.
+import { toHex } from "../../../checksum/digest.ts";
+import { formatSize } from "../../../text/units.ts";
+import { cutShort, damaged } from "../archive_errors.ts";
+import { type DecoderOptions, reserveMemory } from "../budget.ts";
+import { ByteReader, type Chunks } from "../byte_reader.ts";
+import { type Compression, startsStream } from "../format.ts";
+import { decodeWithProgram, isProgramMissing } from "./decoder_program.ts";
+import { FRAMINGS, HEAD_BYTES } from "./framing.ts";
 
-/** Decodes `input` to its end, and throws if it is damaged or cut short. */
-export async function* decompress(compression: Compression, input: Chunks): Chunks {
-  if (compression === "gzip" || compression === "zstd") {
-    return yield* (await import("./zlib.ts")).decodeWithZlib(compression, input);
+/** More than this after the last stream is no signature or note, but content that cannot be read. */
+const MAX_TRAILING_BYTES = 2 ** 20;
+
+/**
+ * The formats whose own programs pass over other bytes after the last stream. Those bytes are a damaged stream if they
+ * begin with `start` but for one byte, or if they hold `mark`.
+ */
+const SIGNS_OF_A_STREAM: Partial<Record<Compression, { start: number[]; mark: RegExp }>> = {
+  gzip: { start: [0x1f, 0x8b, 8], mark: /1f8b08[01].{9}0[024]/ },
+  bzip2: { start: [0x42, 0x5a, 0x68], mark: /314159265359/ },
+};
+
+export interface DecompressOptions extends DecoderOptions {
+  /** Hears of other bytes after the last gzip or bzip2 stream, such as a signature. Without it they are an error. */
+  onTrailingBytes?: (count: number) => void;
+}
+
+/** Decodes all the streams of `input`, and throws if one is damaged or cut short. */
+export async function* decompress(
+  compression: Compression,
+  input: Chunks,
+  options: DecompressOptions = {},
+): Chunks {
+  const reader = new ByteReader(input, options.signal);
+  if (!await isAtStream(compression, reader)) throw damaged(`it does not start as ${compression} data does`);
+  do {
+    if (compression === "gzip") yield* (await import("./zlib.ts")).decodeGzipMember(reader);
+    else yield* decodeStreams(compression, reader, options);
+  } while (await isAtStream(compression, reader));
+  checkTrailingBytes(compression, await reader.peek(MAX_TRAILING_BYTES + 1), options);
+}
+
+/** Passes over padding, and says whether a stream starts after it. */
+async function isAtStream(compression: Compression, reader: ByteReader): Promise<boolean> {
+  await reader.skipWhile((byte) => byte === 0);
+  return startsStream(compression, await reader.peek(6));
+}
+
+/** Decodes the next stream, and those after it that need no more memory, with one decoder. */
+async function* decodeStreams(
+  compression: keyof typeof FRAMINGS,
+  reader: ByteReader,
+  options: DecoderOptions,
+): Chunks {
+  const { memory, stream } = FRAMINGS[compression];
+  const bytes = memory(await reader.peek(HEAD_BYTES));
+  async function* streams(): Chunks {
+    do yield* stream(reader); while (
+      await isAtStream(compression, reader) && memory(await reader.peek(HEAD_BYTES)) <= bytes
+    );
   }
+  using _reserved = await reserveMemory(compression, bytes, options);
+  if (compression === "zstd") yield* (await import("./zlib.ts")).decodeZstd(streams());
   // A program is faster than a library, and runs on another core.
-  const { decodeWithProgram, isProgramMissing } = await import("./decoder_program.ts");
-  if (compression === "lz4" || !await isProgramMissing(compression)) {
-    yield* decodeWithProgram(compression, input);
-  } else if (compression === "xz") yield* (await import("./xz.ts")).decodeXz(input);
-  else yield* (await import("./bzip2.ts")).decodeBzip2(input);
+  else if (compression === "lz4" || !await isProgramMissing(compression)) {
+    yield* decodeWithProgram(compression, streams(), bytes);
+  } else if (compression === "xz") yield* (await import("./xz.ts")).decodeXz(stream(reader));
+  else yield* (await import("./bzip2.ts")).decodeBzip2(streams());
+}
+
+function checkTrailingBytes(compression: Compression, bytes: Uint8Array, options: DecompressOptions): void {
+  if (bytes.length === 0) return;
+  const signs = SIGNS_OF_A_STREAM[compression];
+  const isTooLong = bytes.length > MAX_TRAILING_BYTES;
+  if (!signs || !options.onTrailingBytes || isTooLong) {
+    const amount = isTooLong ? `over ${formatSize(MAX_TRAILING_BYTES)}` : formatSize(bytes.length);
+    throw damaged(`${amount} of unreadable data after a ${compression} stream`);
+  }
+  const { start, mark } = signs;
+  if (bytes.every((byte, at) => byte === start[at])) throw cutShort();
+  // A first byte that the damage made a zero has been taken for padding.
+  const startsAlike = [bytes, [0, ...bytes.subarray(0, 2)]]
+    .some((head) => start.filter((byte, at) => byte !== head[at]).length <= 1);
+  if (startsAlike || mark.test(toHex(bytes))) {
+    throw damaged(`a later ${compression} stream has a broken header`);
+  }
+  options.onTrailingBytes(bytes.length);
 }

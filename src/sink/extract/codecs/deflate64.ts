@@ -6,13 +6,15 @@ import {
   ZipWriter,
 } from "@zip.js/zip.js/lib/zip-core-native.js";
 import { messageOf } from "../../../util/local_error.ts";
-import { damaged } from "../archive_errors.ts";
+import { damaged, missingInternals } from "../archive_errors.ts";
+import { type DecoderOptions, reserveMemory } from "../budget.ts";
 import type { Chunks } from "../byte_reader.ts";
 import { DecoderInput } from "./decoder_input.ts";
 
 const METHOD = 9;
-/** The decoder holds all the output of one piece of input, and Deflate64 can expand 29,000 times. */
+/** The decoder holds all the output of one piece of input. */
 const INPUT_BYTES = 2048;
+const MAX_EXPANSION = 29_000;
 
 // By default the library runs one decoder for each core, and the other extractions of a batch would wait.
 configure({ useWebWorkers: false, maxWorkers: 1024, chunkSize: INPUT_BYTES });
@@ -21,11 +23,12 @@ configure({ useWebWorkers: false, maxWorkers: 1024, chunkSize: INPUT_BYTES });
  * Decodes Deflate64 data that expands to `size`. zip.js offers its decoder only for the entries of a zip, so it
  * is given a zip of one entry whose data is read from `input`.
  */
-export async function* decodeDeflate64(input: Chunks, size: number): Chunks {
+export async function* decodeDeflate64(input: Chunks, size: number, options: DecoderOptions): Chunks {
+  using _reserved = await reserveMemory("Deflate64", Math.min(size, INPUT_BYTES * MAX_EXPANSION), options);
   const data = new DecoderInput(input, INPUT_BYTES);
-  const source = Object.assign(new Uint8ArrayReader(await zipOfOneEntry(size)), {
-    createReadable: () => data.readable,
-  });
+  const source = new Uint8ArrayReader(await zipOfOneEntry(size));
+  if (!("createReadable" in source)) throw missingInternals("zip.js");
+  Object.assign(source, { createReadable: () => data.readable });
   const [entry] = await new ZipReader(source).getEntries();
   if (entry.directory) throw new Error("the entry must be a file");
   const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>();

@@ -1,21 +1,26 @@
-import { createGunzip, createInflateRaw, createZstdDecompress } from "node:zlib";
+import * as zlib from "node:zlib";
 import { messageOf } from "../../../util/local_error.ts";
-import type { Chunks } from "../byte_reader.ts";
-import { cutShort, damaged, refused } from "../archive_errors.ts";
+import { cutShort, damaged, missingInternals } from "../archive_errors.ts";
+import type { ByteReader, Chunks } from "../byte_reader.ts";
+import { littleEndian } from "./framing.ts";
 
 const OUTPUT_BYTES = 256 * 1024;
-const CONTINUE = 0;
-const FINISH = 4;
-/** A whole zstd frame that holds the one byte 42. */
-const ZSTD_PROBE = Uint8Array.of(0x28, 0xb5, 0x2f, 0xfd, 0x20, 1, 9, 0, 0, 42);
+const NO_FLUSH = 0;
+/** The streams' own buffers are not used. */
+const SMALLEST = { chunkSize: 64 };
 
-const CREATE = { gzip: createGunzip, deflate: createInflateRaw, zstd: createZstdDecompress };
+const CREATE = {
+  deflate: () => zlib.createInflateRaw(SMALLEST),
+  zlib: () => zlib.createInflate(SMALLEST),
+  brotli: () => zlib.createBrotliDecompress(SMALLEST),
+  // The memory budget limits the window.
+  zstd: () =>
+    zlib.createZstdDecompress({ ...SMALLEST, params: { [zlib.constants.ZSTD_d_windowLogMax]: 31 } }),
+};
+type Method = keyof typeof CREATE;
 
-/**
- * The synchronous core of a node:zlib stream. Through the stream itself, damaged zstd data raises an error
- * that nothing can catch in Deno, and every piece of output is a new allocation.
- */
-interface Engine {
+/** The private fields of a node:zlib stream that decode synchronously. */
+interface Internals {
   _handle: {
     writeSync(
       flush: number,
@@ -34,53 +39,123 @@ interface Engine {
   close(): void;
 }
 
-/** Deflate decoders are used again, because a zip needs one for every entry. */
-const spareInflaters: { engine: Engine; output: Uint8Array }[] = [];
+/**
+ * Decodes into one reused buffer, so memory does not depend on how far the data expands. The public stream will not
+ * do: it allocates each piece of output, and in Deno damaged zstd data raises an error that nothing can catch.
+ */
+export class ZlibDecoder {
+  readonly #method: Method;
+  readonly #stream: Internals;
+  readonly #output = new Uint8Array(OUTPUT_BYTES);
+  #failure?: string;
 
-/** Decodes into one reused buffer, so memory does not depend on how far the data expands. */
-export async function* decodeWithZlib(compression: keyof typeof CREATE, input: Chunks): Chunks {
-  const { engine, output } = (compression === "deflate" && spareInflaters.pop()) ||
-    {
-      engine: CREATE[compression]({ chunkSize: 64 }) as unknown as Engine,
-      output: new Uint8Array(OUTPUT_BYTES),
-    };
-  let failure: string | undefined;
-  engine._handle.onerror = (message) => failure = message;
+  constructor(method: Method, stream: unknown = CREATE[method]()) {
+    this.#method = method;
+    this.#stream = stream as Internals;
+    const { _handle: handle, _writeState: state } = this.#stream;
+    if (typeof handle?.writeSync !== "function" || !(state instanceof Uint32Array)) {
+      throw missingInternals("Deno's node:zlib");
+    }
+    handle.onerror = (message) => this.#failure = message;
+  }
 
-  function* decode(chunk: Uint8Array, flush: number): Generator<Uint8Array> {
-    for (let start = 0;;) {
-      const length = chunk.length - start;
+  /** Returns how many bytes at the end of `input` were not taken, because the stream ended before them. */
+  *decode(input: Uint8Array): Generator<Uint8Array, number> {
+    const output = this.#output;
+    for (let length = input.length;;) {
       try {
-        engine._handle.writeSync(flush, chunk, start, length, output, 0, output.length);
+        this.#stream._handle.writeSync(
+          NO_FLUSH,
+          input,
+          input.length - length,
+          length,
+          output,
+          0,
+          output.length,
+        );
       } catch (error) {
-        failure = messageOf(error);
+        this.#failure = messageOf(error);
       }
-      if (failure !== undefined) throw decodingError(compression, failure);
-      const [spaceLeft, inputLeft] = engine._writeState;
+      if (this.#failure !== undefined) throw damaged(`${this.#method}: ${this.#failure.split(": ").at(-1)}`);
+      const [spaceLeft, inputLeft] = this.#stream._writeState;
       if (spaceLeft < output.length) yield output.subarray(0, output.length - spaceLeft);
-      // Input that the decoder will not take is padding after its stream.
-      if (spaceLeft > 0 && (inputLeft === 0 || inputLeft === length)) return;
-      start += length - inputLeft;
+      if (spaceLeft > 0 && (inputLeft === 0 || inputLeft === length)) return inputLeft;
+      length = inputLeft;
     }
   }
 
-  try {
-    for await (const chunk of input) yield* decode(chunk, CONTINUE);
-    if (compression !== "zstd") return yield* decode(new Uint8Array(), FINISH);
-    // The zstd decoder does not report a missing end, but only between frames can it read another frame.
-    const [answer] = decode(ZSTD_PROBE, CONTINUE);
-    if (answer?.length !== 1 || answer[0] !== 42) throw cutShort();
-  } finally {
-    if (compression === "deflate" && failure === undefined) {
-      engine._handle.reset();
-      spareInflaters.push({ engine, output });
-    } else engine.close();
+  /** The decoder does not report the end of its stream, but only after the end does it refuse a further byte. */
+  hasEnded(): boolean {
+    try {
+      return this.decode(new Uint8Array(1)).next().value === 1;
+    } catch {
+      return false;
+    }
+  }
+
+  reset(): void {
+    this.#stream._handle.reset();
+  }
+
+  [Symbol.dispose](): void {
+    this.#stream.close();
   }
 }
 
-function decodingError(compression: string, message: string): Error {
-  if (/too much memory/i.test(message)) return refused("its zstd window is larger than 128 MiB");
-  return /unexpected end/.test(message)
-    ? cutShort()
-    : damaged(`${compression}: ${message.split(": ").at(-1)}`);
+/** Deflate decoders are used again, because a zip needs one for every entry. */
+const spareInflaters: ZlibDecoder[] = [];
+
+/** Decodes one stream, and leaves what follows it in `reader`. */
+export async function* decodeStream(method: Exclude<Method, "zstd">, reader: ByteReader): Chunks {
+  const decoder = (method === "deflate" && spareInflaters.pop()) || new ZlibDecoder(method);
+  let isWhole = false;
+  try {
+    while (!isWhole) {
+      const input = await reader.available();
+      if (input.length === 0 && !decoder.hasEnded()) throw cutShort();
+      const left = input.length === 0 ? 0 : yield* decoder.decode(input);
+      await reader.skip(input.length - left);
+      isWhole = input.length === 0 || left > 0;
+    }
+  } finally {
+    if (method === "deflate" && isWhole) {
+      decoder.reset();
+      spareInflaters.push(decoder);
+    } else decoder[Symbol.dispose]();
+  }
+}
+
+/** Decodes whole zstd frames. */
+export async function* decodeZstd(frames: Chunks): Chunks {
+  using decoder = new ZlibDecoder("zstd");
+  for await (const chunk of frames) {
+    if ((yield* decoder.decode(chunk)) > 0) throw damaged("zstd: the data is corrupt");
+  }
+}
+
+const GZIP_FLAGS = { headerCrc: 2, extra: 4, name: 8, comment: 16, reserved: 0xe0 };
+
+/** Decodes one member of a gzip file (RFC 1952), and leaves what follows it in `reader`. */
+export async function* decodeGzipMember(reader: ByteReader): Chunks {
+  const [, , method, flags] = await reader.read(10);
+  if (method !== 8 || flags & GZIP_FLAGS.reserved) throw damaged("a gzip header is malformed");
+  if (flags & GZIP_FLAGS.extra) await reader.skip(littleEndian(await reader.read(2)));
+  if (flags & GZIP_FLAGS.name) await skipText(reader);
+  if (flags & GZIP_FLAGS.comment) await skipText(reader);
+  if (flags & GZIP_FLAGS.headerCrc) await reader.skip(2);
+  let [crc, size] = [0, 0];
+  for await (const piece of decodeStream("deflate", reader)) {
+    crc = zlib.crc32(piece, crc);
+    size += piece.length;
+    yield piece;
+  }
+  const trailer = await reader.read(8);
+  if (littleEndian(trailer.subarray(0, 4)) !== crc || littleEndian(trailer.subarray(4)) !== size % 2 ** 32) {
+    throw damaged("the gzip data fails its CRC");
+  }
+}
+
+async function skipText(reader: ByteReader): Promise<void> {
+  await reader.skipWhile((byte) => byte !== 0);
+  await reader.skip(1);
 }

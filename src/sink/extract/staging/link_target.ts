@@ -14,6 +14,12 @@ export interface Place {
   existing: boolean;
 }
 
+/** Where a link ends. A `..` after a name that is no real folder goes elsewhere once that name becomes another link. */
+export interface LinkEnd extends Place {
+  climbsFromMissing: boolean;
+  climbsFromLink: boolean;
+}
+
 /** The two sides that will be merged, and the links that the file system could not make. */
 export interface Sides {
   root: string;
@@ -37,16 +43,18 @@ export function follow(
   path: string,
   target: string,
   { root, dir, unmade }: Sides,
-): Place | "outside" | "loop" | "too far" {
+): LinkEnd | "outside" | "loop" | "too far" {
   if (isAbsolute(target)) return "outside";
   const trail: Place[] = [{ path: "", staged: true, existing: true }];
   const ahead = componentsOf(`${parentOf(path)}/${target}`).reverse();
+  const doubts = { climbsFromMissing: false, climbsFromLink: false };
   for (let hops = 0, steps = 0; ahead.length > 0; steps++) {
     if (steps > MAX_STEPS) return "too far";
     const name = ahead.pop()!;
     if (name === "..") {
       if (trail.length === 1) return "outside";
-      trail.pop();
+      const { staged, existing } = trail.pop()!;
+      doubts.climbsFromMissing ||= !staged && !existing;
       continue;
     }
     const here = trail.at(-1)!;
@@ -57,11 +65,12 @@ export function follow(
       trail.push({ path: next, staged: !!staged?.isDirectory, existing: !!existing?.isDirectory });
       continue;
     }
+    doubts.climbsFromLink ||= ahead.includes("..");
     if (++hops > MAX_HOPS) return "loop";
     const onward = unmade.get(next) ??
       onDisk("read", below(dir, next), () => Deno.readLinkSync(below(staged ? root : dir, next)));
     if (isAbsolute(onward)) return "outside";
     ahead.push(...componentsOf(onward).reverse());
   }
-  return trail.at(-1)!;
+  return { ...trail.at(-1)!, ...doubts };
 }

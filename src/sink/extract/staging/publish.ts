@@ -3,11 +3,11 @@ import { localError } from "../../../util/local_error.ts";
 import { IS_WINDOWS } from "../../../util/system.ts";
 import { syncFolder } from "../../../util/files.ts";
 import { yieldToEventLoop } from "../event_loop.ts";
-import { placementAt } from "./conflict.ts";
-import { lookAt } from "../../root.ts";
-import { attempt, ifSupported, isSettableTime, onDisk } from "./disk.ts";
+import { lookAt, pathBelow } from "../../root.ts";
+import { attempt, ifSupported, isSettableTime, onDisk, placementAt } from "./disk.ts";
 import { below, parentOf } from "../entry_path.ts";
-import { moveEntry } from "./move.ts";
+import { moveFile, renameIfPossible } from "./move.ts";
+import { identitiesBelow, UndoLog } from "./undo_log.ts";
 import type { StagedTree } from "./staged_tree.ts";
 
 /** One step of the move: a file, a link, or a new folder with all it holds. */
@@ -15,11 +15,6 @@ interface Move {
   path: string;
   isFolder: boolean;
 }
-
-type Undo = () => Promise<void>;
-
-/** Once files are being put back, or are all in place, it is too late for an abort. */
-const UNSTOPPABLE = new AbortController().signal;
 
 /** The extractions of a batch take turns, so that each sees what the others have placed. */
 let lastTurn: Promise<unknown> = Promise.resolve();
@@ -31,17 +26,17 @@ export function publish(tree: StagedTree): Promise<void> {
     if (tree.options.fsync) {
       for (const path of tree.folders.keys()) await syncFolder(below(tree.root, path));
     }
-    const movedFolders = await carryOut(tree, await plan(tree, "", []));
-    await applyFolderAttributes(tree, movedFolders);
+    const newFolders = await carryOut(tree, await plan(tree, "", []));
+    await applyFolderAttributes(tree, newFolders);
     if (tree.unpacked) tree.options.onUnpacked?.([...tree.unpacked.values()]);
   });
   lastTurn = turn.catch(() => {});
-  return turn;
+  return turn.catch((error) => Promise.reject(localError(error, "unpack into", tree.staging.destination)));
 }
 
 /** Adds the moves for what `folder` holds, and throws at a conflict. */
 async function plan(tree: StagedTree, folder: string, moves: Move[]): Promise<Move[]> {
-  const { dir, force } = tree.options;
+  const [dir, { force }] = [tree.staging.destination, tree.options];
   for (const { name, isDirectory } of onDisk("read", dir, () => Deno.readDirSync(below(tree.root, folder)))) {
     await yieldToEventLoop(tree.signal);
     const path = below(folder, name);
@@ -51,64 +46,90 @@ async function plan(tree: StagedTree, folder: string, moves: Move[]): Promise<Mo
   return moves;
 }
 
-/** Returns the folders that were moved whole. */
+/** Returns the folders that are new in the destination. */
 async function carryOut(tree: StagedTree, moves: Move[]): Promise<Set<string>> {
-  const movedFolders = new Set<string>();
-  const undo: Undo[] = [];
+  const newFolders = new Set<string>();
+  const undo = new UndoLog(tree.staging.path);
   try {
     for (const move of moves) {
       await yieldToEventLoop(tree.signal);
-      // Another process has made the same folder since the plan: merge into it.
-      if (!await place(tree, move, undo)) await plan(tree, move.path, moves);
-      else if (move.isFolder) movedFolders.add(move.path);
+      const from = below(tree.root, move.path);
+      // Another process may have changed the folders on the way since the plan was made.
+      const to = pathBelow(tree.staging.destination, move.path, { create: true });
+      try {
+        if (!move.isFolder) await placeFile(tree, from, to, undo);
+        else {
+          const outcome = await placeFolder(tree, from, to, undo, move === moves.at(-1));
+          if (outcome !== "found") newFolders.add(move.path);
+          if (outcome !== "moved") await plan(tree, move.path, moves);
+        }
+      } catch (error) {
+        tree.signal.throwIfAborted();
+        throw localError(error, "create", printable(to));
+      }
     }
-    return movedFolders;
+    return newFolders;
   } catch (error) {
-    for (const step of undo.reverse()) await step().catch(() => {});
+    await undo.takeBack();
     throw error;
   }
 }
 
-/** Makes one move and notes how to take it back. False when the folder has to be merged after all. */
-async function place(tree: StagedTree, move: Move, undo: Undo[]): Promise<boolean> {
-  const { dir, force, fsync } = tree.options;
-  const [from, to] = [below(tree.root, move.path), below(dir, move.path)];
-  const removeNew: Undo = () => Deno.remove(to);
+async function placeFile(
+  { options, signal }: StagedTree,
+  from: string,
+  to: string,
+  undo: UndoLog,
+): Promise<void> {
+  const { force, fsync } = options;
+  const staged = Deno.lstatSync(from);
   // Unlike a rename, a hard link never overwrites a file that has only just appeared.
-  if (!move.isFolder && !force && attempt(() => Deno.linkSync(from, to))) {
-    undo.push(removeNew);
-    return true;
-  }
-  const placement = placementAt(to, move.isFolder, force);
-  if (placement === "merge") return false;
-  const options = { replace: placement === "replace", fsync, signal: tree.signal };
+  if (!force && attempt(() => Deno.linkSync(from, to))) return undo.noteFile(to, staged);
+  const replace = placementAt(to, false, force) === "replace";
+  if (replace) await undo.backUp(to, { keepInPlace: true, signal });
+  const isCopy = await moveFile(from, to, { replace, fsync, signal });
+  undo.noteFile(to, isCopy ? Deno.lstatSync(to) : staged);
+}
+
+/**
+ * Moves a folder with all that it holds. Its entries have to follow one by one if another process has made the same
+ * folder meanwhile ("found"), or if it cannot be renamed ("made").
+ */
+async function placeFolder(
+  { options, signal }: StagedTree,
+  from: string,
+  to: string,
+  undo: UndoLog,
+  isLastMove: boolean,
+): Promise<"moved" | "made" | "found"> {
+  const placement = placementAt(to, true, options.force);
+  if (placement === "merge") return "found";
+  if (placement === "replace") await undo.backUp(to, { keepInPlace: false, signal });
+  // Nothing can fail after the last move, so an archive with one top folder is spared this walk.
+  const contents = isLastMove ? undefined : await identitiesBelow(from, signal);
   try {
-    if (placement === "replace") {
-      const backup = `${tree.staging.path}/replaced-${undo.length}`;
-      // With a second name as the backup, a kill at any moment leaves the old file or the new one.
-      if (move.isFolder || !attempt(() => Deno.linkSync(to, backup))) await moveEntry(to, backup, options);
-      undo.push(() => moveEntry(backup, to, { ...options, signal: UNSTOPPABLE }));
+    if (await renameIfPossible(from, to)) {
+      if (contents) undo.noteFolder(to, contents);
+      return "moved";
     }
-    await moveEntry(from, to, options);
+    Deno.mkdirSync(to, { mode: (Deno.lstatSync(from).mode ?? 0o777) & 0o777 });
   } catch (error) {
-    if (move.isFolder && !tree.signal.aborted && lookAt(to)?.isDirectory) return false;
-    throw localError(error, "create", printable(to));
+    if (lookAt(to)?.isDirectory) return "found";
+    throw error;
   }
-  if (move.isFolder) {
-    undo.push(() => moveEntry(to, from, { replace: false, fsync: false, signal: UNSTOPPABLE }));
-  } else if (placement === "new") undo.push(removeNew);
-  return true;
+  undo.noteFolder(to);
+  return "made";
 }
 
 /** Gives new folders their modes and times: last, because a read-only folder cannot be filled or moved. */
-async function applyFolderAttributes(tree: StagedTree, movedFolders: Set<string>): Promise<void> {
-  const { dir, fsync } = tree.options;
-  const fresh = new Set(movedFolders);
+async function applyFolderAttributes(tree: StagedTree, newFolders: Set<string>): Promise<void> {
+  const [dir, { fsync }] = [tree.staging.destination, tree.options];
+  const fresh = new Set(newFolders);
   for (const path of tree.folders.keys()) if (fresh.has(parentOf(path))) fresh.add(path);
   // The root was made with every bit set, so it shows the umask, which Deno tells only with --allow-sys.
   const allowed = (lookAt(tree.root)?.mode ?? 0o777) & 0o777;
   for (const [path, { attributes }] of [...tree.folders].reverse()) {
-    await yieldToEventLoop(UNSTOPPABLE);
+    await yieldToEventLoop();
     const folder = below(dir, path);
     if (fsync && !fresh.has(path)) await syncFolder(folder);
     if (!attributes || !fresh.has(path)) continue;

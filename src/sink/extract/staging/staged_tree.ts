@@ -4,9 +4,8 @@ import { flush } from "../../../util/files.ts";
 import { localError } from "../../../util/local_error.ts";
 import { printable } from "../../../text/printable.ts";
 import { isAbsolute } from "../../../util/paths.ts";
-import { placementAt } from "./conflict.ts";
 import { lookAt } from "../../root.ts";
-import { attempt, ifSupported, isSettableTime, onDisk } from "./disk.ts";
+import { attempt, ifSupported, isSettableTime, onDisk, placementAt } from "./disk.ts";
 import { below, entryPath, parentOf } from "../entry_path.ts";
 import { quoted, refused } from "../archive_errors.ts";
 import { type Content, hashing, readContent, writeContent } from "../file_content.ts";
@@ -41,8 +40,10 @@ export class StagedTree {
   readonly unpacked: Map<string, UnpackedEntry> | undefined;
   readonly limits: Limits;
   readonly selection: Selection;
-  readonly #symlinks = new Symlinks(this);
+  readonly #symlinks: Symlinks = new Symlinks(this);
   readonly #warned = new Set<string>();
+  /** The longest name that `--strip-components` has left nothing of. */
+  #strippedName?: string;
 
   constructor(
     readonly options: ExtractionOptions,
@@ -58,7 +59,10 @@ export class StagedTree {
   /** Where the entry `name` goes; empty if it is stripped away. */
   pathOf(name: string): string {
     if (isAbsolute(name)) this.warnOnce("absolute", "absolute names are unpacked inside the folder");
-    return entryPath(name, this.options.stripComponents);
+    const path = entryPath(name, this.options.stripComponents);
+    const isStripped = path === "" && this.options.stripComponents > 0;
+    if (isStripped && name.length > (this.#strippedName?.length ?? 0)) this.#strippedName = name;
+    return path;
   }
 
   /** Warns of the first case of each kind, so that a large archive cannot flood the terminal. */
@@ -139,16 +143,27 @@ export class StagedTree {
     if (original) this.unpacked?.set(path, { ...original, path });
   }
 
+  /** The size of the file that the entry `name` has become, if it has. */
+  sizeOf(name: string): number | undefined {
+    const info = lookAt(below(this.root, this.pathOf(name)));
+    return info?.isFile ? info.size : undefined;
+  }
+
   leaveOutDevice(name: string): void {
     this.warnOnce("device", `devices and pipes are left out, such as ${quoted(name)}`);
   }
 
   /** Call this after the last entry. */
   async finish(): Promise<void> {
-    const unmatched = this.selection.check().map(quoted).join(", ");
-    if (unmatched) this.warnOnce("unmatched", `no entry matches --include ${unmatched}`);
-    if (this.totals.entries === 0 && this.options.stripComponents > 0) {
-      this.warnOnce("stripped", "--strip-components left nothing to unpack");
+    const unmatched = this.selection.check();
+    if (unmatched) this.warnOnce("unmatched", unmatched);
+    if (this.totals.entries === 0 && this.#strippedName !== undefined) {
+      const option = `--strip-components ${this.options.stripComponents}`;
+      throw new ArchiveError(
+        `${option} leaves nothing of its entries, such as ${
+          quoted(this.#strippedName)
+        }; strip fewer components`,
+      );
     }
     await this.#symlinks.create();
   }
@@ -208,7 +223,7 @@ export class StagedTree {
   }
 
   #destination(path: string): string {
-    return below(this.options.dir, path);
+    return below(this.staging.destination, path);
   }
 }
 

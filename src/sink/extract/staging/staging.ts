@@ -1,7 +1,10 @@
+import { HaulError } from "../../../util/errors.ts";
 import { localError } from "../../../util/local_error.ts";
 import { IS_WINDOWS } from "../../../util/system.ts";
-import { lookAt } from "../../root.ts";
-import { attempt, onDisk } from "./disk.ts";
+import { lookAt, pathBelow } from "../../root.ts";
+import { reserveDescriptors } from "../budget.ts";
+import type { ExtractionOptions } from "../options.ts";
+import { attempt, onDisk, removeIfEmpty } from "./disk.ts";
 import { below, STAGING_PREFIX } from "../entry_path.ts";
 
 const STAGING_NAME = /^\.haul-extract-[0-9a-f]{12}$/;
@@ -15,19 +18,33 @@ const largeFolders = new Set<string>();
 /** A hidden folder inside the destination, locked for as long as its extraction lives. */
 export class Staging {
   readonly path: string;
+  /** The folder that the archive is unpacked into. It cannot be removed or replaced while it holds `path`. */
+  readonly destination: string;
   readonly #lock: Deno.FsFile;
-  /** The destination and the folders above it, innermost first. */
-  readonly #ancestry: string[];
+  readonly #descriptors: Disposable;
 
-  private constructor(path: string, lock: Deno.FsFile, ancestry: string[]) {
+  private constructor(path: string, destination: string, lock: Deno.FsFile, descriptors: Disposable) {
     this.path = path;
+    this.destination = destination;
     this.#lock = lock;
-    this.#ancestry = ancestry;
+    this.#descriptors = descriptors;
   }
 
-  /** Creates `dir` if need be, and clears it of what killed runs left. */
-  static async open(dir: string): Promise<Staging> {
-    await removeAbandoned(dir);
+  /** Creates the destination if need be, and clears it of what killed runs left. */
+  static async open({ dir: root, subfolder = ".", signal }: ExtractionOptions): Promise<Staging> {
+    const descriptors = await reserveDescriptors(signal);
+    try {
+      const staging = Staging.#create(root, subfolder, descriptors);
+      await removeAbandoned(staging);
+      return staging;
+    } catch (error) {
+      descriptors[Symbol.dispose]();
+      throw error;
+    }
+  }
+
+  static #create(root: string, subfolder: string, descriptors: Disposable): Staging {
+    const dir = /^\.?\/?$/.test(subfolder) ? root : pathBelow(root, subfolder);
     const ancestry = ancestryOf(dir);
     for (let triesLeft = 5;; triesLeft--) {
       const path = below(dir, STAGING_PREFIX + crypto.randomUUID().slice(-12));
@@ -36,11 +53,13 @@ export class Staging {
           if (lookAt(folder)) break;
           madeFolders.add(folder);
         }
-        if (madeFolders.has(ancestry[0])) Deno.mkdirSync(dir, { recursive: true });
+        // "new/." cannot be made under that spelling.
+        if (!lookAt(root)) Deno.mkdirSync(root.replace(/(?<=.)(\/\.?)+$/, ""), { recursive: true });
+        pathBelow(root, `${subfolder || "."}/`, { create: true });
         Deno.mkdirSync(path, { mode: 0o700 });
-        return new Staging(path, createLock(path), ancestry);
+        return new Staging(path, dir, createLock(path), descriptors);
       } catch (error) {
-        attempt(() => Deno.removeSync(path, { recursive: true }));
+        if (!(error instanceof HaulError)) attempt(() => Deno.removeSync(path, { recursive: true }));
         // Another process may have removed the folder as abandoned before it was locked.
         const raced = error instanceof Deno.errors.NotFound || error instanceof Deno.errors.AlreadyExists;
         if (raced && triesLeft > 0) continue;
@@ -60,11 +79,14 @@ export class Staging {
   /** Removes the staging folder and, unless `succeeded`, the empty folders that were made to hold it. */
   async close(succeeded: boolean): Promise<void> {
     await removeLocked(this.path, this.#lock);
-    if (succeeded) this.#ancestry.forEach((folder) => madeFolders.delete(folder));
-    else removeMadeFolders(this.#ancestry);
+    this.#descriptors[Symbol.dispose]();
+    const ancestry = ancestryOf(this.destination);
+    if (succeeded) ancestry.forEach((folder) => madeFolders.delete(folder));
+    else removeMadeFolders(ancestry);
   }
 }
 
+/** `dir` and the folders above it, innermost first. */
 function ancestryOf(dir: string): string[] {
   const parts = dir.split(IS_WINDOWS ? /[/\\]/ : "/");
   return parts.flatMap((part, index) => /^\.{0,2}$/.test(part) ? [] : parts.slice(0, index + 1).join("/"))
@@ -73,7 +95,7 @@ function ancestryOf(dir: string): string[] {
 
 function removeMadeFolders(ancestry: string[]): void {
   for (const folder of ancestry) {
-    if (madeFolders.has(folder) && attempt(() => Deno.removeSync(folder))) madeFolders.delete(folder);
+    if (madeFolders.has(folder) && removeIfEmpty(folder)) madeFolders.delete(folder);
   }
 }
 
@@ -94,13 +116,13 @@ async function removeLocked(path: string, lock: Deno.FsFile): Promise<void> {
   if (!removed) await Deno.remove(path, { recursive: true }).catch(() => {});
 }
 
-async function removeAbandoned(dir: string): Promise<void> {
+async function removeAbandoned({ destination: dir, path: own }: Staging): Promise<void> {
   if (largeFolders.has(dir)) return;
   let entries: Deno.DirEntry[] = [];
   attempt(() => entries = [...Deno.readDirSync(dir)]);
   if (entries.length > LARGE_FOLDER_ENTRIES) largeFolders.add(dir);
   for (const { name, isDirectory } of entries) {
-    if (!isDirectory || !STAGING_NAME.test(name)) continue;
+    if (!isDirectory || !STAGING_NAME.test(name) || below(dir, name) === own) continue;
     const lock = lockIfAbandoned(below(dir, name));
     if (lock) await removeLocked(below(dir, name), lock);
   }

@@ -9,18 +9,31 @@ import { onDisk } from "./disk.ts";
 import { below, checkSpelling, componentsOf } from "../entry_path.ts";
 import { yieldToEventLoop } from "../event_loop.ts";
 import { follow, isSpelledOutward, MAX_STEPS } from "./link_target.ts";
-import type { StagedTree } from "./staged_tree.ts";
+import type { ExtractionOptions, UnpackedEntry } from "../options.ts";
+import type { Staging } from "./staging.ts";
 
 const NAMES_SHOWN = 3;
+
+/** The staged tree that the links are made in. */
+interface Tree {
+  root: string;
+  options: ExtractionOptions;
+  staging: Staging;
+  signal: AbortSignal;
+  totals: { entries: number };
+  unpacked: Map<string, UnpackedEntry> | undefined;
+  addCopy(path: string, original: string): Promise<void>;
+  warnOnce(kind: string, message: string): void;
+}
 
 /** An archive's symbolic links. They are made after all other entries, so that none can be written through one. */
 export class Symlinks {
   /** By each link's path. */
   readonly targets = new Map<string, string>();
-  readonly #tree: StagedTree;
+  readonly #tree: Tree;
   #isSupported?: boolean;
 
-  constructor(tree: StagedTree) {
+  constructor(tree: Tree) {
     this.#tree = tree;
   }
 
@@ -37,7 +50,11 @@ export class Symlinks {
   async create(): Promise<void> {
     const tree = this.#tree;
     const links = await this.#createWherePossible();
-    const sides = { root: tree.root, dir: tree.options.dir, unmade: this.#isSupported ? new Map() : links };
+    const sides = {
+      root: tree.root,
+      dir: tree.staging.destination,
+      unmade: this.#isSupported ? new Map() : links,
+    };
     const [outward, copied, leftOut]: string[][] = [[], [], []];
     for (const [path, target] of links) {
       await yieldToEventLoop(tree.signal);
@@ -46,6 +63,9 @@ export class Symlinks {
       if (tree.options.safeLinks && end === "too far") {
         throw refused(`the link ${quoted(path)} passes more than ${MAX_STEPS} folders`);
       }
+      const unsettled = tree.options.safeLinks && typeof end === "object" &&
+        (end.climbsFromMissing || (end.climbsFromLink && tree.options.force));
+      if (unsettled) throw leadsOut(path, target, "could be led outside the folder by another archive");
       if (!this.#isSupported) {
         const isFile = typeof end === "object" && lookAt(below(tree.root, end.path))?.isFile;
         if (isFile && !lookAt(below(tree.root, path))) {
@@ -114,7 +134,7 @@ export class Symlinks {
   }
 
   #shown(path: string): string {
-    return below(this.#tree.options.dir, path);
+    return below(this.#tree.staging.destination, path);
   }
 }
 
@@ -123,10 +143,7 @@ function spelledForWindows(target: string): string {
   return isAbsolute(target) ? target.replaceAll("/", "\\") : componentsOf(target).join("\\") || ".";
 }
 
-function leadsOut(path: string, target: string): ArchiveError {
-  return new ArchiveError(
-    `the link ${quoted(path)} to ${
-      quoted(target)
-    } leads outside the folder; leave out --safe-links if you trust it`,
-  );
+function leadsOut(path: string, target: string, fault = "leads outside the folder"): ArchiveError {
+  const link = `the link ${quoted(path)} to ${quoted(target)}`;
+  return new ArchiveError(`${link} ${fault}; leave out --safe-links if you trust it`);
 }

@@ -1,22 +1,32 @@
 import type { ByteReader } from "../byte_reader.ts";
 import { cutShort, damaged, notAnArchive, refused } from "../archive_errors.ts";
 import type { StagedTree } from "../staging/staged_tree.ts";
-import { BLOCK, countOf, isZero, parseHeader, parsePax, type TarHeader, textAt } from "./tar_header.ts";
+import {
+  BLOCK,
+  countOf,
+  isTarHeader,
+  isZero,
+  parseHeader,
+  parsePax,
+  type TarHeader,
+  textAt,
+} from "./tar_header.ts";
 import { readGnuMap, readPaxMap, sparseContent, type SparseMap } from "./tar_sparse.ts";
 
 const MAX_EXTENSION_BYTES = 8 * 2 ** 20;
 /** Headers that describe the next entry, or all that follow: pax, Solaris pax, global pax, GNU long names. */
 const EXTENSIONS = "xXgLK";
-/** Links, devices, folders and pipes have no data, whatever their size field says. */
-const WITHOUT_DATA = "123456";
+/** Symbolic links, devices, folders and pipes have no data, whatever their size field says. */
+const WITHOUT_DATA = "23456";
 
 /**
  * Unpacks a tar stream and reads it to its end. `isWhole` says that a stated length or a compressor's own check
  * vouches for the end of the stream, so that the tar's end blocks can be done without.
  */
-export async function unpackTar(reader: ByteReader, tree: StagedTree, isWhole: boolean): Promise<void> {
+export async function unpackTar(reader: ByteReader, tree: StagedTree, isWhole: () => boolean): Promise<void> {
   let records: [string, string][] = [];
   let extensionBytes = 0;
+  let isPax = false;
   let globalTime: string | undefined;
   while (!isZero(await reader.peek(BLOCK))) {
     const block = await reader.read(BLOCK);
@@ -26,13 +36,16 @@ export async function unpackTar(reader: ByteReader, tree: StagedTree, isWhole: b
       const sparse = header.type === "S"
         ? await readGnuMap(block, reader)
         : await readPaxMap(records, reader);
-      await unpackEntry(extended(header, new Map(records), globalTime), sparse, reader, tree);
+      const entry = extended(header, new Map(records), globalTime);
+      if (entry.type === "1" && entry.size > 0 && !await isFollowedByData(reader, isPax)) entry.size = 0;
+      await unpackEntry(entry, sparse, reader, tree);
       records = [];
       extensionBytes = 0;
     } else if ((extensionBytes += BLOCK + header.size) > MAX_EXTENSION_BYTES) {
       throw refused("an entry has more than 8 MiB of headers");
     } else {
       const data = await reader.read(header.size);
+      isPax ||= !"LK".includes(header.type);
       if (header.type === "L") records.push(["path", textAt(data, 0, data.length)]);
       else if (header.type === "K") records.push(["linkpath", textAt(data, 0, data.length)]);
       else if (header.type === "g") globalTime = new Map(parsePax(data)).get("mtime") ?? globalTime;
@@ -42,11 +55,17 @@ export async function unpackTar(reader: ByteReader, tree: StagedTree, isWhole: b
   }
   if (records.length > 0) throw damaged("its last entry is missing");
   if ((await reader.peek(BLOCK)).length === BLOCK) return await readTrailer(reader, tree);
-  if (!isWhole) throw cutShort();
+  if (!isWhole()) throw cutShort();
   tree.warnOnce(
     "end",
     "the tar has no end blocks; if it was cut short before it was published, later entries are missing",
   );
+}
+
+/** In pax a hard link may carry a copy of its file's data. Older programs state the size and store nothing. */
+async function isFollowedByData(reader: ByteReader, isPax: boolean): Promise<boolean> {
+  const next = await reader.peek(BLOCK);
+  return !isTarHeader(next) && (isPax || !isZero(next));
 }
 
 function extended(header: TarHeader, fields: Map<string, string>, globalTime?: string): TarHeader {
@@ -78,7 +97,8 @@ async function unpackEntry(
   tree.limits.countContent(Math.max(stored, sparse?.size ?? 0));
   const path = tree.pathOf(name);
   if (path === "") return reader.skip(stored);
-  if (type === "1") await tree.addHardLink(path, target);
+  // A hard link with data is a file of its own if its target was left out, or lacks that data.
+  if (type === "1" && (stored === 0 || tree.sizeOf(target) === stored)) await tree.addHardLink(path, target);
   else if (type === "2") tree.addSymlink(path, target);
   else if ("346".includes(type)) tree.leaveOutDevice(name);
   else if (isFolder) tree.addFolder(path, { mode, mtime });

@@ -64,20 +64,21 @@ export async function unpackEntry(entry: ZipEntry, reader: ByteReader, tree: Sta
 
   const path = tree.pathOf(entry.name);
   if (path === "") return;
-  if (entry.kind === "file") await tree.addFile(path, entry, contentOf(entry, reader));
+  if (entry.kind === "file") await tree.addFile(path, entry, contentOf(entry, reader, tree));
   else if (entry.kind === "symlink") {
     if (entry.size > MAX_PATH_LENGTH) throw damaged(`the link ${quoted(entry.name)} is too long`);
     const target: number[] = [];
-    for await (const piece of contentOf(entry, reader)) target.push(...piece);
+    for await (const piece of contentOf(entry, reader, tree)) target.push(...piece);
     tree.addSymlink(path, decodeUtf8OrLegacy(Uint8Array.from(target)));
   }
 }
 
 /** The entry's bytes, held to the size and the CRC that the directory states. */
-async function* contentOf(entry: ZipEntry, reader: ByteReader): Chunks {
+async function* contentOf(entry: ZipEntry, reader: ByteReader, { signal, options }: StagedTree): Chunks {
   let size = 0;
   let crc = 0;
-  for await (const piece of decoderOf(entry)(reader.stream(entry.storedSize), entry)) {
+  const stored = reader.stream(entry.storedSize);
+  for await (const piece of decoderOf(entry)(stored, { signal, maxMemory: options.maxMemory }, entry)) {
     size += piece.length;
     if (size > entry.size) throw damaged(`${quoted(entry.name)} is larger than its stated size`);
     crc = crc32(piece, crc);

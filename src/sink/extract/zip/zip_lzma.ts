@@ -2,6 +2,7 @@ import { decompress } from "lzma1";
 import { messageOf } from "../../../util/local_error.ts";
 import { isGranted } from "../../../util/system.ts";
 import { damaged } from "../archive_errors.ts";
+import { type DecoderOptions, reserveMemory } from "../budget.ts";
 import { ByteReader, type Chunks } from "../byte_reader.ts";
 import { decodeWithProgram, isProgramMissing } from "../codecs/decoder_program.ts";
 import type { ZipEntry } from "./zip_directory.ts";
@@ -14,8 +15,8 @@ const PROPERTY_BYTES = 5;
 const HEADER_BYTES = 13;
 
 /** Decodes a zip's LZMA member by giving it the header of a .lzma file. */
-export async function* decodeZipLzma(stored: Chunks, entry: ZipEntry): Chunks {
-  const reader = new ByteReader(stored, new AbortController().signal);
+export async function* decodeZipLzma(stored: Chunks, entry: ZipEntry, options: DecoderOptions): Chunks {
+  const reader = new ByteReader(stored, options.signal);
   // The encoder's version, then the length of the properties.
   if ((await reader.read(4))[2] !== PROPERTY_BYTES) throw damaged("an LZMA header is malformed");
   const header = new Uint8Array(HEADER_BYTES);
@@ -23,7 +24,8 @@ export async function* decodeZipLzma(stored: Chunks, entry: ZipEntry): Chunks {
   const view = new DataView(header.buffer);
   // No match reaches further back than the member is long, so a larger dictionary would only cost memory.
   const enough = 2 ** Math.ceil(Math.log2(Math.max(entry.size, 4096)));
-  view.setUint32(1, Math.min(view.getUint32(1, true), enough), true);
+  const dictionary = Math.min(view.getUint32(1, true), enough);
+  view.setUint32(1, dictionary, true);
 
   const longest = Math.max(entry.size, entry.storedSize);
   const useProgram = longest > MAX_LIBRARY_BYTES || (longest > SHORT_BYTES && await canRunXz());
@@ -33,9 +35,11 @@ export async function* decodeZipLzma(stored: Chunks, entry: ZipEntry): Chunks {
     yield header;
     yield* reader.rest();
   })();
-  if (useProgram) return yield* decodeWithProgram("xz", file, ["--format=lzma"]);
+  const inMemory = useProgram ? 0 : entry.storedSize + entry.size;
+  using _reserved = await reserveMemory("LZMA", dictionary + inMemory, options);
+  if (useProgram) return yield* decodeWithProgram("xz", file, dictionary, ["--format=lzma"]);
   const length = HEADER_BYTES + entry.storedSize - reader.position;
-  const bytes = await new ByteReader(file, new AbortController().signal).read(length);
+  const bytes = await new ByteReader(file, options.signal).read(length);
   if (entry.size > 0) yield decodeInMemory(bytes);
 }
 

@@ -97,17 +97,17 @@ function remote(reader: ByteReader, archive: CachedRanges, name: string): ZipSou
 
 async function storedOnDisk(
   reader: ByteReader,
-  { staging, options, signal }: StagedTree,
+  { staging, signal }: StagedTree,
 ): Promise<ZipSource> {
   const path = `${staging.path}/archive`;
   {
     // Mounted buckets cannot read a file until the handle that wrote it is closed.
     using written = onDisk(
       "write to",
-      options.dir,
+      staging.destination,
       () => Deno.openSync(path, { write: true, createNew: true }),
     );
-    await writeContent(written, reader.rest(), options.dir, signal);
+    await writeContent(written, reader.rest(), staging.destination, signal);
   }
   const file = onDisk("read", path, () => Deno.openSync(path));
   const size = reader.position;
