@@ -9,6 +9,9 @@ import { outputOf } from "./command.ts";
 /** Contents by the path that they have on disk. */
 export type Tree = Map<string, Content>;
 
+/** So many files of one size. */
+export type Group = [count: number, size: number];
+
 export const SMALL_FILE_SIZE = 32 * KiB;
 const ARCHIVE_ENTRY_SIZE = 256 * KiB;
 
@@ -45,27 +48,43 @@ export function dataFile(size: number): string {
   return cached(`${size}.bin`, (path) => save(path, virtualFile(size)));
 }
 
-function cutUp(count: number, size: number, nameOf: (index: number) => string): Tree {
-  const whole = virtualFile(count * size);
-  return new Map(
-    Array.from({ length: count }, (_, i) => [nameOf(i), sliceOf(whole, i * size, (i + 1) * size)]),
-  );
+export function sizesOf(groups: Group[]): number[] {
+  return groups.flatMap(([count, size]) => Array(count).fill(size));
 }
 
-/** The pieces of `dataFile(count * SMALL_FILE_SIZE)`, named by their index. */
+/** Consecutive pieces of `whole`. */
+export function cutUp(whole: Content, groups: Group[], nameOf: (index: number) => string = String): Tree {
+  let end = 0;
+  return new Map(sizesOf(groups).map((size, index) => [nameOf(index), sliceOf(whole, end, end += size)]));
+}
+
+/** The pieces of a data file, named by their index. */
+export function setOf(groups: Group[]): Tree {
+  return cutUp(virtualFile(groups.reduce((sum, [count, size]) => sum + count * size, 0)), groups);
+}
+
+/** The path of a folder that holds `setOf(groups)`. */
+export function setFolder(groups: Group[]): string {
+  return cached(`set-${groups.flat().join("-")}`, (path) => {
+    for (const [name, content] of setOf(groups)) save(join(path, name), content);
+  });
+}
+
 export function smallFiles(count: number): Tree {
-  return cutUp(count, SMALL_FILE_SIZE, String);
+  return setOf([[count, SMALL_FILE_SIZE]]);
 }
 
 /** The path of a folder that holds `smallFiles(count)`. */
 export function smallFilesFolder(count: number): string {
-  return cached(`${count}-files`, (path) => {
-    for (const [name, content] of smallFiles(count)) save(join(path, name), content);
-  });
+  return setFolder([[count, SMALL_FILE_SIZE]]);
 }
 
 export function archiveOf(count: number): { path: string; tree: Tree } {
-  const tree = cutUp(count, ARCHIVE_ENTRY_SIZE, (index) => `tree/${index % 20}/${index}`);
+  const tree = cutUp(
+    virtualFile(count * ARCHIVE_ENTRY_SIZE),
+    [[count, ARCHIVE_ENTRY_SIZE]],
+    (index) => `tree/${index % 20}/${index}`,
+  );
   const path = cached(`${count}.tar`, (path) => {
     const scratch = cacheFolder("unpacked");
     for (const [name, content] of tree) save(join(scratch, name), content);

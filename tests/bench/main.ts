@@ -4,7 +4,6 @@ import { readPage, writePage } from "./report/page.ts";
 import { costsOf, reportOf } from "./report/tables.ts";
 import { latestResults } from "./results.ts";
 import { runScenarios } from "./run.ts";
-import { SCENARIOS } from "./scenarios/mod.ts";
 
 /** Returns the exit code: 1 when haul failed or gave wrong bytes. A missed target is only shown. */
 async function main(): Promise<number> {
@@ -19,7 +18,7 @@ async function main(): Promise<number> {
     ? await runScenarios(options)
     : latestResults(options.scenarios, options.scale);
   console.log(results.length > 0 ? `${reportOf(results)}\n\n${costsOf(results)}` : "No results.");
-  if (options.write) writePage(latestResults(SCENARIOS, 1));
+  if (options.write) writePage(results);
   const outcomes = results.flatMap(({ outcomes }) => outcomes);
   return outcomes.some(({ tool, failure }) => tool === "haul" && failure) ? 1 : 0;
 }

@@ -1,7 +1,9 @@
+import { statfsSync } from "node:fs";
 import { join } from "node:path";
 import { sleep } from "../support/wait.ts";
-import { CACHE, cacheFolder, removeIfPresent } from "./cache.ts";
+import { CACHE, removeIfPresent } from "./cache.ts";
 import { outputOf, tiedToParent } from "./command.ts";
+import { watchThreads, withPidFile } from "./main_thread.ts";
 import type { Entry, Failure, Figures } from "./scenario.ts";
 import type { Server } from "./servers/traffic.ts";
 
@@ -9,6 +11,7 @@ import type { Server } from "./servers/traffic.ts";
 const TIMEOUT_CODES = [124, 137];
 /** Time for a server to notice the connections that an exit has closed. */
 const SETTLE_MS = 50;
+const MEMORY_FOLDER = "/dev/shm";
 
 function environment(): Record<string, string> {
   const inherited = Object.entries(Deno.env.toObject()).filter(([name]) => !/_proxy$/i.test(name));
@@ -22,7 +25,15 @@ function readUsage(path: string): Pick<Figures, "memory" | "cpuSeconds"> {
 
 async function runIn(folder: string, entry: Entry, server: Server): Promise<Figures | Failure> {
   const usage = join(CACHE, "usage.txt");
-  const limited = tiedToParent(["timeout", "-k", "2", String(entry.timeLimit), ...entry.command]);
+  const pidFile = join(CACHE, "pid.txt");
+  removeIfPresent(pidFile);
+  const limited = tiedToParent([
+    "timeout",
+    "-k",
+    "2",
+    String(entry.timeLimit),
+    ...withPidFile(pidFile, entry.command),
+  ]);
   const timed = tiedToParent(["time", "-f", "%M %U %S", "-o", usage, ...limited]);
   const [program, ...args] = [...entry.enter ?? [], ...timed];
   const command = new Deno.Command(program, {
@@ -36,9 +47,13 @@ async function runIn(folder: string, entry: Entry, server: Server): Promise<Figu
   });
   const began = performance.now();
   const child = command.spawn();
+  const ended = new AbortController();
+  const watching = watchThreads(pidFile, ended.signal);
   const complaints = new Response(child.stderr).text();
   const [{ code }, isPipeRight] = await Promise.all([child.status, entry.reader?.(child.stdout)]);
   const seconds = (performance.now() - began) / 1000;
+  ended.abort();
+  const threads = await watching;
   await sleep(SETTLE_MS);
   const traffic = await server.takeTraffic();
 
@@ -48,16 +63,26 @@ async function runIn(folder: string, entry: Entry, server: Server): Promise<Figu
     return "failed";
   }
   if (isPipeRight === false || entry.check?.(folder) === false) return "wrong bytes";
-  return { seconds, ...readUsage(usage), ...traffic };
+  const { memory, cpuSeconds } = readUsage(usage);
+  const mainThreadShare = threads && threads.totalSeconds > cpuSeconds / 2
+    ? Math.min(1, threads.mainSeconds / threads.totalSeconds)
+    : undefined;
+  return { seconds, memory, cpuSeconds, mainThreadShare, ...traffic };
+}
+
+function outputFolderFor({ savesToMemory, size }: Entry): string {
+  const { bavail = 0, bsize = 0 } = savesToMemory ? statfsSync(MEMORY_FOLDER) : {};
+  return bavail * bsize > 2 * size ? join(MEMORY_FOLDER, "haul-bench-output") : join(CACHE, "output");
 }
 
 /** Times one whole process, in an empty folder and with no earlier writes still on their way to the disk. */
 export async function measure(entry: Entry, server: Server): Promise<Figures | Failure> {
-  const folder = join(CACHE, "output");
+  const folder = outputFolderFor(entry);
   removeIfPresent(folder);
+  Deno.mkdirSync(folder, { recursive: true });
   outputOf(["sync"]);
   try {
-    return await runIn(cacheFolder("output"), entry, server);
+    return await runIn(folder, entry, server);
   } finally {
     removeIfPresent(folder);
   }

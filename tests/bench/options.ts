@@ -1,6 +1,7 @@
 import { parseArgs } from "node:util";
 import type { Scenario } from "./scenario.ts";
 import { DEFAULT_SCENARIOS, LONG_SCENARIOS, LOOPBACK_SCENARIOS, scenariosCalled } from "./scenarios/mod.ts";
+import { sets } from "./scenarios/sets.ts";
 import { tcpPaths } from "./scenarios/tcp.ts";
 import { TOOL_NAMES, type ToolName } from "./tools.ts";
 
@@ -23,12 +24,13 @@ export const USAGE = `Usage: deno task bench [options] [SCENARIO | PATH]...
   --tools LIST  some of ${TOOL_NAMES.join(",")}
   --scale X     multiply the work, for a quick trial
   --add         pool these runs with the latest result of each scenario, instead of replacing it
-  --write       put the latest result of every scenario into docs/benchmark.md and docs/benchmark.svg
+  --write       update these scenarios' rows in docs/benchmark.md and their panels in docs/benchmark.svg
 
 "tcp" (needs root): ${tcpPaths.map(({ name }) => name).join(" ")}
+"sets": ${sets.map(({ name }) => name).join(" ")}
 "local": ${namesOf(LOOPBACK_SCENARIOS)}
 "long": ${namesOf(LONG_SCENARIOS)}
-The default is "tcp" and "local"; "all" adds "long". $HAUL replaces the command that starts haul.
+The default is "tcp", "sets" and "local"; "all" adds "long". $HAUL replaces the command that starts haul.
 
 A PATH changes one of the tcp paths, or tcp/home if it names none: ocean,loss=1 or size=20,rate=30,rtt=90,bbr
   size=MIB  files=COUNT  rate=MBIT  rtt=MS  queue=MS  loss=PERCENT  cap=MIB_PER_SECOND  rivals=COUNT
@@ -58,6 +60,12 @@ export function parseOptions(args: string[]): Options {
   if (!(scale > 0 && scale <= 1)) throw new Error("--scale takes a number above 0 and at most 1");
   if (values.write && scale !== 1) {
     throw new Error("scaled figures are not for the page; drop --scale or --write");
+  }
+  if (values.write && values.tools !== TOOL_NAMES.join(",") && !values.add) {
+    throw new Error("a row needs every tool's figure; drop --tools or --write, or use --add");
+  }
+  if (values.write && positionals.some((word) => /[,=]/.test(word))) {
+    throw new Error("the page has no row for a path of your own; drop --write");
   }
   const unknown = positionals.find((word) => scenariosCalled(word).length === 0);
   if (unknown !== undefined) throw new Error(`no scenario is called "${unknown}"; see --help`);

@@ -77,7 +77,7 @@ export async function race(entries: Entry[], server: Server, options: RaceOption
       else runner.samples.push(sample);
     }
   }
-  return runners.map(({ entry: { tool, baseline, size }, samples, failure }) => {
-    return { tool, baseline, size, samples, failure, figures: failure ? undefined : summary(samples) };
+  return runners.map(({ entry: { tool, baseline, size, files }, samples, failure }) => {
+    return { tool, baseline, size, files, samples, failure, figures: failure ? undefined : summary(samples) };
   });
 }

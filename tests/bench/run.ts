@@ -4,16 +4,13 @@ import type { Options } from "./options.ts";
 import { race } from "./race.ts";
 import { latestResults, saveResult } from "./results.ts";
 import { type Result, type Scenario, Unavailable } from "./scenario.ts";
-import { TCP_TOOLS, versionOf, versionOfTool } from "./tools.ts";
+import { type ToolName, versionOf, versionOfTool } from "./tools.ts";
 import { asSize, asTime } from "./units.ts";
 
 /** The versions of the programs that are installed, by name. */
 type Versions = Record<string, string>;
 
-function findVersions(options: Options): Versions {
-  // Looking for ipull installs it, which only the scenarios that run it should wait for.
-  const isAllTcp = options.scenarios.every(({ name }) => name.startsWith("tcp/"));
-  const tools = options.tools.filter((tool) => !isAllTcp || TCP_TOOLS.some((name) => name === tool));
+function findVersions(tools: ToolName[]): Versions {
   const nginx = findProgram("nginx");
   const versions = [
     ...tools.map((tool) => [tool, versionOfTool(tool)]),
@@ -28,20 +25,22 @@ function describeMachine(): string {
   return `${processor}, ${asSize(totalmem())} of memory, Linux on ${Deno.build.arch}`;
 }
 
-async function runScenario(scenario: Scenario, options: Options, versions: Versions): Promise<Result> {
+async function runScenario(scenario: Scenario, options: Options): Promise<Result> {
   const { name } = scenario;
   const { scale, runs, tools } = options;
-  if (scenario.needsNginx && !versions.nginx) throw new Unavailable("nginx is not installed");
+  if (scenario.needsNginx && !isInstalled("nginx")) throw new Unavailable("nginx is not installed");
   const field = await scenario.prepare(scale);
   await using server = field.server;
-  const { work, limit, isTcp } = field;
+  const { work, limit, isTcp, isSet } = field;
+  // Looking for ipull installs it, which only the scenarios that run it should wait for.
+  const versions = findVersions(tools.filter((name) => field.entries.some(({ tool }) => tool === name)));
   const earlier = latestResults(options.add ? [scenario] : [], scale).find((result) => result.work === work);
   const outcomes = await race(field.entries, server, {
     runs,
     earlier: earlier?.outcomes ?? [],
     cutsOffSlowPeers: isTcp === true,
     isChosen: ({ tool }) => tools.includes(tool),
-    isInstalled: ({ tool }) => tool in versions,
+    isInstalled: ({ tool }) => tool === "fetch" || tool in versions,
     onRun({ tool, baseline }, sample) {
       console.error(
         `${name}, ${baseline ?? tool}: ${typeof sample === "string" ? sample : asTime(sample.seconds)}`,
@@ -56,7 +55,7 @@ async function runScenario(scenario: Scenario, options: Options, versions: Versi
     machine: describeMachine(),
     versions: { ...earlier?.versions, ...versions },
   };
-  return { name, work, limit, isTcp, ...conditions, outcomes, verdicts };
+  return { name, work, limit, isTcp, isSet, ...conditions, outcomes, verdicts };
 }
 
 /** Saves each result as soon as it is there. */
@@ -64,10 +63,9 @@ export async function runScenarios(options: Options): Promise<Result[]> {
   if (Deno.build.os !== "linux" || !isInstalled("time")) {
     throw new Error("the benchmark needs Linux and GNU time (Debian's package `time`)");
   }
-  const versions = findVersions(options);
   const results: Result[] = [];
   for (const scenario of options.scenarios) {
-    const result = await runScenario(scenario, options, versions).catch((error) => {
+    const result = await runScenario(scenario, options).catch((error) => {
       if (!(error instanceof Unavailable)) throw error;
       console.error(`${scenario.name}: skipped: ${error.message}`);
     });

@@ -12,6 +12,10 @@ export interface Entry {
   enter?: string[];
   /** The bytes that it has to fetch. */
   size: number;
+  /** The number of files, where there are several. */
+  files?: number;
+  /** Saves to /dev/shm if there is room, since a disk's pauses would drown the differences between tools. */
+  savesToMemory?: boolean;
   /** Seconds after which it is stopped. */
   timeLimit: number;
   /** Overrides --runs. */
@@ -26,12 +30,14 @@ export type Failure = "failed" | "timed out" | "wrong bytes" | "not installed";
 export interface Figures extends Traffic {
   seconds: number;
   cpuSeconds: number;
+  /** The main thread's part of `cpuSeconds`, from 0 to 1. Unknown if other processes did most of the work. */
+  mainThreadShare?: number;
   /** Peak resident bytes. */
   memory: number;
 }
 
 /** What became of an entry over all its runs: figures, or the failure of any one run. */
-export interface Outcome extends Pick<Entry, "tool" | "baseline" | "size"> {
+export interface Outcome extends Pick<Entry, "tool" | "baseline" | "size" | "files"> {
   samples: Figures[];
   figures?: Figures;
   failure?: Failure;
@@ -39,9 +45,9 @@ export interface Outcome extends Pick<Entry, "tool" | "baseline" | "size"> {
 
 export interface Verdict {
   about: "time" | "cost";
-  target: string;
   status: "met" | "missed" | "not measured";
-  measured?: string;
+  /** The comparison, such as "1.05× ≤ 1.10× curl", or what was lacking for one. */
+  reason: string;
 }
 
 export type Target = (outcomes: Outcome[]) => Verdict;
@@ -53,6 +59,8 @@ export interface Field {
   limit?: number;
   /** The tools cross a bottleneck between network namespaces, and are measured against the best peer. */
   isTcp?: boolean;
+  /** The result goes into the table of sets, with its processor times. */
+  isSet?: boolean;
   server: Server;
   entries: Entry[];
   targets: Target[];
@@ -68,7 +76,7 @@ export interface Scenario {
 /** Thrown by `prepare` when this machine cannot run the scenario, which is then skipped. */
 export class Unavailable extends Error {}
 
-export interface Result extends Pick<Field, "work" | "limit" | "isTcp"> {
+export interface Result extends Pick<Field, "work" | "limit" | "isTcp" | "isSet"> {
   name: string;
   scale: number;
   date: string;
@@ -76,6 +84,13 @@ export interface Result extends Pick<Field, "work" | "limit" | "isTcp"> {
   versions: Record<string, string>;
   outcomes: Outcome[];
   verdicts: Verdict[];
+}
+
+/** A published table or chart, of which new results replace only their own parts. */
+export interface Published {
+  text: string;
+  /** The names of all scenarios, in order. Parts with other names are dropped. */
+  names: string[];
 }
 
 export function outcomeOf(outcomes: Outcome[], name: ToolName): Outcome | undefined {

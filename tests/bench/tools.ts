@@ -9,8 +9,8 @@ import { followedBy, outputOf } from "./command.ts";
 export const HTTP_TOOLS = ["haul", "aria2", "axel", "curl", "ipull"] as const;
 export type HttpTool = typeof HTTP_TOOLS[number];
 
-/** The last two are made for one kind of source, whose scenarios give their commands. */
-export const TOOL_NAMES = [...HTTP_TOOLS, "s5cmd", "hf"] as const;
+/** "fetch" is bare_fetch.ts. The last two are made for one kind of source, whose scenarios give their commands. */
+export const TOOL_NAMES = [...HTTP_TOOLS, "fetch", "s5cmd", "hf"] as const;
 export type ToolName = typeof TOOL_NAMES[number];
 
 /** ipull is left out: the targets on real TCP are set against these three. */
@@ -31,8 +31,8 @@ export interface BatchJob {
   base: string;
   count: number;
   authority?: string;
-  /** How many files curl fetches at once; 40 unless given. */
-  curlTransfers?: number;
+  /** How many files a peer fetches at once. */
+  atOnce: number;
   isHttp2?: boolean;
 }
 
@@ -46,7 +46,7 @@ interface Tool {
 const IPULL_VERSION = "4.0.3";
 const IPULL_PREFIX = join(CACHE, `ipull-${IPULL_VERSION}`);
 const IPULL = ["node", fileURLToPath(new URL("ipull.mjs", import.meta.url)), IPULL_PREFIX];
-const ARIA2 = "aria2c --no-conf -q -x16 -s16 -k1M -j40 --retry-wait=1 --file-allocation=none".split(" ");
+const ARIA2 = "aria2c --no-conf -q -x16 -s16 -k1M --retry-wait=1 --file-allocation=none".split(" ");
 const CURL = ["curl", "-q", "-sS", "--fail"];
 
 /** $HAUL is an executable, or a command with arguments. */
@@ -121,7 +121,9 @@ export const TOOLS: Record<HttpTool, Tool> = {
         job,
       );
     },
-    batch: (job) => [...ARIA2, "-i", listOf(job), ...option("--ca-certificate", job.authority)],
+    batch: (
+      job,
+    ) => [...ARIA2, `-j${job.atOnce}`, "-i", listOf(job), ...option("--ca-certificate", job.authority)],
   },
   axel: {
     version: () => versionIfInstalled("axel"),
@@ -131,15 +133,24 @@ export const TOOLS: Record<HttpTool, Tool> = {
   curl: {
     version: () => versionIfInstalled("curl"),
     file: (job) => finished([...CURL, ...option("--cacert", job.authority), "-O", job.urls.at(-1)!], job),
-    batch: ({ base, count, authority, curlTransfers = 40, isHttp2 }) => {
+    batch: ({ base, count, authority, atOnce, isHttp2 }) => {
       // With --parallel-immediate, curl would open connections where it could share one.
       const parallel = [
         "-Z",
         "--parallel-max",
-        `${curlTransfers}`,
+        `${atOnce}`,
         ...isHttp2 ? [] : ["--parallel-immediate"],
       ];
-      return [...CURL, ...parallel, ...option("--cacert", authority), "-O", `${base}[0-${count - 1}]`];
+      // A server that limits requests may count one that has just ended, and refuse the next.
+      const retry = ["--retry", "5", "--retry-delay", "1"];
+      return [
+        ...CURL,
+        ...parallel,
+        ...retry,
+        ...option("--cacert", authority),
+        "-O",
+        `${base}[0-${count - 1}]`,
+      ];
     },
   },
   ipull: {
@@ -148,12 +159,32 @@ export const TOOLS: Record<HttpTool, Tool> = {
       const trust = job.authority ? ["env", `NODE_EXTRA_CA_CERTS=${job.authority}`] : [];
       return finished([...trust, ...IPULL, "32", "1", job.urls.at(-1)!], job);
     },
-    batch: (job) => [...IPULL, "1", "40", ...urlsOf(job)],
+    batch: (job) => [...IPULL, "1", `${job.atOnce}`, ...urlsOf(job)],
   },
 };
 
-/** Undefined when the tool is not installed. */
+export type BatchTool = HttpTool | "fetch";
+
+export function batchCommand(tool: BatchTool, job: BatchJob): string[] {
+  if (tool !== "fetch") return TOOLS[tool].batch!(job);
+  const script = fileURLToPath(new URL("bare_fetch.ts", import.meta.url));
+  return [
+    Deno.execPath(),
+    "run",
+    "-A",
+    "-q",
+    "--no-config",
+    script,
+    job.base,
+    `${job.count}`,
+    `${job.atOnce}`,
+    job.authority!,
+  ];
+}
+
+/** Undefined when the tool is not installed, or has no version of its own. */
 export function versionOfTool(tool: ToolName): string | undefined {
+  if (tool === "fetch") return undefined;
   if (tool !== "s5cmd" && tool !== "hf") return TOOLS[tool].version();
   // Offline, hf does not look for a newer version of itself.
   return isInstalled(tool) ? versionOf(["env", "HF_HUB_OFFLINE=1", tool, "version"]) : undefined;

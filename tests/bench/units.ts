@@ -1,4 +1,4 @@
-import { GiB, MiB } from "../support/bytes.ts";
+import { GiB, KiB, MiB } from "../support/bytes.ts";
 
 export const MB = 1e6;
 
@@ -7,6 +7,7 @@ export function asCount(count: number): string {
 }
 
 export function asSize(bytes: number): string {
+  if (bytes < MiB) return `${asCount(bytes / KiB)} KiB`;
   return bytes >= GiB ? `${asCount(bytes / GiB)} GiB` : `${asCount(bytes / MiB)} MiB`;
 }
 

@@ -1,7 +1,6 @@
 // A bar for each tool in each scenario. The colours are mid-tones, which read on light and dark pages alike.
-import type { Outcome, Result } from "../scenario.ts";
+import { type Outcome, outcomeOf, type Published, type Result } from "../scenario.ts";
 import { asRatio } from "../units.ts";
-import { type Reference, referenceOf } from "./reference.ts";
 
 const INK = "#78828e";
 const ACCENT = "#2f81f7";
@@ -14,6 +13,18 @@ const BAR_LEFT = 54;
 const UNIT = 56;
 /** Longer bars are cut off here, and end in a point. */
 const LONGEST = 3;
+
+interface Reference {
+  name: "limit" | "curl";
+  seconds: number;
+}
+
+/** What a scenario's times are ratios of: the path's limit, or curl's time where nothing is shaped. */
+function referenceOf({ limit, outcomes }: Result): Reference | undefined {
+  if (limit) return { name: "limit", seconds: limit };
+  const curl = outcomeOf(outcomes, "curl")?.figures;
+  return curl && { name: "curl", seconds: curl.seconds };
+}
 
 function text(x: number, y: number, content: string, attributes = ""): string {
   return `<text x="${x}" y="${y}"${attributes}>${content}</text>`;
@@ -33,28 +44,46 @@ function row({ tool, figures, failure }: Outcome, index: number, reference: Refe
   return [name, bar, text(labelLeft, top + 11, asRatio(ratio), style)];
 }
 
-function panel(result: Result, x: number, y: number): string[] {
-  const reference = referenceOf(result)!;
+/** Undefined unless several tools ran. */
+function panelOf(result: Result): string | undefined {
+  const reference = referenceOf(result);
+  if (!reference || result.outcomes.length < 2) return undefined;
   const title = reference.name === "curl" ? `${result.name}, against curl` : result.name;
   const line = `M${BAR_LEFT + UNIT} 19v${result.outcomes.length * ROW_HEIGHT + 1}`;
   return [
-    `<g transform="translate(${x} ${y})">`,
     text(10, 12, title, ' font-size="13" font-weight="bold"'),
     ...result.outcomes.flatMap((outcome, index) => row(outcome, index, reference)),
     `<path d="${line}" stroke="#d9771e" stroke-width="1.5"/>`,
-    "</g>",
-  ];
+  ].join("\n");
 }
 
-/** Draws the scenarios in which several tools ran. */
-export function chartOf(results: Result[]): string {
-  const races = results.filter((result) => referenceOf(result) && result.outcomes.length > 1);
+/** The contents of each panel, by the scenario's name that begins its title. */
+function panelsIn(chart: string): [string, string][] {
+  return [...chart.matchAll(/<g [^>]*>\s*(<text[^>]*>([^,<]+)[^]*?)\s*<\/g>/g)].map((
+    [, panel, name],
+  ) => [name, panel]);
+}
+
+function barsIn(panel: string): number {
+  return panel.split('text-anchor="end"').length - 1;
+}
+
+export function chartOf(results: Result[], published: Published): string {
+  const byName = new Map([
+    ...panelsIn(published.text),
+    ...results.map((result) => [result.name, panelOf(result)] as const),
+  ]);
+  const contents = published.names.flatMap((name) => byName.get(name) ?? []);
   const panels: string[] = [];
   let height = HEADING_HEIGHT;
-  for (let first = 0; first < races.length; first += COLUMNS) {
-    const band = races.slice(first, first + COLUMNS);
-    panels.push(...band.flatMap((result, column) => panel(result, column * PANEL_WIDTH, height)));
-    height += 36 + ROW_HEIGHT * Math.max(...band.map(({ outcomes }) => outcomes.length));
+  for (let first = 0; first < contents.length; first += COLUMNS) {
+    const band = contents.slice(first, first + COLUMNS);
+    panels.push(
+      ...band.map((panel, column) =>
+        `<g transform="translate(${column * PANEL_WIDTH} ${height})">\n${panel}\n</g>`
+      ),
+    );
+    height += 36 + ROW_HEIGHT * Math.max(...band.map(barsIn));
   }
   const width = COLUMNS * PANEL_WIDTH;
   const heading = "Download time as a multiple of the path's limit (the orange line). Shorter is better.";

@@ -1,7 +1,7 @@
-import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { outputOf } from "../command.ts";
 import type { Result } from "../scenario.ts";
+import { SCENARIOS } from "../scenarios/mod.ts";
 import { chartOf } from "./chart.ts";
 import { reportOf } from "./tables.ts";
 
@@ -12,22 +12,26 @@ const inCheckout = (name: string) => fileURLToPath(new URL(`../../../${name}`, i
 const PAGE = inCheckout("docs/benchmark.md");
 const CHART = inCheckout("docs/benchmark.svg");
 
-/** The page's text on either side of its results, markers included. */
-export function readPage(): { before: string; after: string } {
-  const text = existsSync(PAGE) ? Deno.readTextFileSync(PAGE) : "";
-  const start = text.indexOf(OPENING);
-  const end = text.indexOf(CLOSING, start);
-  if (start < 0 || end < 0) throw new Error(`docs/benchmark.md needs the lines ${OPENING} and ${CLOSING}`);
-  return { before: text.slice(0, start + OPENING.length), after: text.slice(end) };
+/** The page's results, and its text on either side of them with the markers. */
+export function readPage(): { before: string; report: string; after: string } {
+  const text = Deno.readTextFileSync(PAGE);
+  const end = text.indexOf(CLOSING);
+  if (!text.includes(OPENING) || end < 0) {
+    throw new Error(`docs/benchmark.md needs the lines ${OPENING} and ${CLOSING}`);
+  }
+  const start = text.indexOf(OPENING) + OPENING.length;
+  return { before: text.slice(0, start), report: text.slice(start, end), after: text.slice(end) };
 }
 
+/** Replaces the rows and the chart's panels of these results, and keeps those of all other scenarios. */
 export function writePage(results: Result[]): void {
   if (results.length === 0) {
     throw new Error("there are no results to write; run some scenarios without --scale");
   }
-  const { before, after } = readPage();
-  Deno.writeTextFileSync(PAGE, [before, reportOf(results), after].join("\n\n"));
-  Deno.writeTextFileSync(CHART, chartOf(results));
+  const { before, report, after } = readPage();
+  const names = SCENARIOS.map(({ name }) => name);
+  Deno.writeTextFileSync(PAGE, [before, reportOf(results, { text: report, names }), after].join("\n\n"));
+  Deno.writeTextFileSync(CHART, chartOf(results, { text: Deno.readTextFileSync(CHART), names }));
   outputOf([Deno.execPath(), "fmt", "--config", inCheckout("deno.json"), PAGE, CHART]);
-  console.error(`wrote the page and its chart from: ${results.map(({ name }) => name).join(" ")}`);
+  console.error(`updated the page and its chart for: ${results.map(({ name }) => name).join(" ")}`);
 }

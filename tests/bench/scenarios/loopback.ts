@@ -5,7 +5,7 @@ import { cacheFolder } from "../cache.ts";
 import { dataFile } from "../data.ts";
 import type { Scenario } from "../scenario.ts";
 import { startNginx } from "../servers/nginx.ts";
-import { longerByAtMost, withinCurl } from "../targets.ts";
+import { longerByAtMost, withinPeer } from "../targets.ts";
 import { HTTP_TOOLS } from "../tools.ts";
 import { asSize } from "../units.ts";
 import { costTargets, fileEntry, scaled } from "./file.ts";
@@ -25,7 +25,7 @@ function fromNginx(name: string, isTls: boolean, target: number): Scenario {
         work: `${asSize(size)} from nginx, unshaped${isTls ? ", over TLS 1.3" : ""}`,
         server,
         entries: HTTP_TOOLS.map((tool) => fileEntry(tool, job, size, TIME_LIMIT)),
-        targets: [withinCurl(target), ...costTargets(size)],
+        targets: [withinPeer(target, "curl"), ...costTargets(size)],
       };
     },
   };

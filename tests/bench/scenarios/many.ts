@@ -3,7 +3,7 @@ import { folderHolds } from "../check.ts";
 import { dataFile, SMALL_FILE_SIZE, smallFiles } from "../data.ts";
 import type { Entry, Scenario } from "../scenario.ts";
 import { type ShapedOrigin, startShapedOrigin } from "../servers/shaped.ts";
-import { linearTime, memoryWithin, withinCurl } from "../targets.ts";
+import { linearTime, memoryWithin, START_UP_SECONDS, withinPeer } from "../targets.ts";
 import { HTTP_TOOLS, type HttpTool, TOOLS } from "../tools.ts";
 import { asCount } from "../units.ts";
 import { scaled, timeLimitFor } from "./file.ts";
@@ -17,14 +17,15 @@ function limitFor(count: number): number {
 
 function serve(count: number): Promise<ShapedOrigin> {
   const file = dataFile(count * SMALL_FILE_SIZE);
-  return startShapedOrigin({ shapes: [{ roundTrip: ROUND_TRIP }], file, pieceSize: SMALL_FILE_SIZE });
+  return startShapedOrigin({ shapes: [{ roundTrip: ROUND_TRIP }], file, groups: [[count, SMALL_FILE_SIZE]] });
 }
 
 function batchEntry(tool: HttpTool, server: ShapedOrigin, count: number): Entry {
   return {
     tool,
-    command: TOOLS[tool].batch!({ base: server.urls("")[0], count }),
+    command: TOOLS[tool].batch!({ base: server.urls("")[0], count, atOnce: CONNECTIONS }),
     size: count * SMALL_FILE_SIZE,
+    files: count,
     timeLimit: timeLimitFor(2 * limitFor(count)),
     check: (folder) => folderHolds(folder, smallFiles(count)),
   };
@@ -40,7 +41,7 @@ export const many: Scenario = {
       limit: limitFor(count),
       server,
       entries: HTTP_TOOLS.filter((tool) => TOOLS[tool].batch).map((tool) => batchEntry(tool, server, count)),
-      targets: [withinCurl(1)],
+      targets: [withinPeer(1, "curl", START_UP_SECONDS)],
     };
   },
 };

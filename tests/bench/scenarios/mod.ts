@@ -3,6 +3,7 @@ import { khinsider } from "./khinsider.ts";
 import { loopback, loopbackTls, startup } from "./loopback.ts";
 import { many, many20000 } from "./many.ts";
 import { capped, limited, mirrors, oneConnection, otherPaths, straggler, verify } from "./paths.ts";
+import { sets } from "./sets.ts";
 import { size } from "./size.ts";
 import { sources } from "./sources.ts";
 import { extract, pipe, slowPipe } from "./streams.ts";
@@ -23,7 +24,7 @@ export const LOOPBACK_SCENARIOS: Scenario[] = [
   startup,
 ];
 
-export const DEFAULT_SCENARIOS = [...tcpPaths, ...LOOPBACK_SCENARIOS];
+export const DEFAULT_SCENARIOS = [...tcpPaths, ...sets, ...LOOPBACK_SCENARIOS];
 
 /** These take minutes each, so they run only when named. */
 export const LONG_SCENARIOS: Scenario[] = [...otherPaths, khinsider, many20000, size, slowPipe, ...sources];

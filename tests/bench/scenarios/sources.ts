@@ -10,11 +10,11 @@ import { type Origin, startOrigin } from "../../support/origin.ts";
 import { cacheFolder } from "../cache.ts";
 import { folderHolds, type PipeReader } from "../check.ts";
 import { smallFiles, type Tree } from "../data.ts";
-import { type Entry, type Field, outcomeOf, type Scenario, type Target, Unavailable } from "../scenario.ts";
+import { type Entry, type Field, type Scenario, Unavailable } from "../scenario.ts";
 import type { Server } from "../servers/traffic.ts";
-import { memoryWithin } from "../targets.ts";
+import { memoryWithin, START_UP_SECONDS, withinPeer } from "../targets.ts";
 import { haulWith, type ToolName } from "../tools.ts";
-import { asCount, asRatio, asSize } from "../units.ts";
+import { asCount, asSize } from "../units.ts";
 import { scaled, timeLimitFor } from "./file.ts";
 
 const S5CMD = "s5cmd" as ToolName;
@@ -34,17 +34,6 @@ function withVariables(variables: Record<string, string>, command: string[]): st
     ...entries.flatMap(([name, value]) => value ? [`${name}=${value}`] : []),
     ...command,
   ];
-}
-
-function withinPeer(ratio: number, peer: ToolName): Target {
-  return (outcomes) => {
-    const [ours, theirs] = (["haul", peer] as const).map((tool) => outcomeOf(outcomes, tool));
-    const verdict = { about: "time", target: `≤${asRatio(ratio)} ${peer}` } as const;
-    if (ours && !ours.figures) return { ...verdict, status: "missed" };
-    if (!ours?.figures || !theirs?.figures) return { ...verdict, status: "not measured" };
-    const measured = ours.figures.seconds / theirs.figures.seconds;
-    return { ...verdict, status: measured <= ratio ? "met" : "missed", measured: asRatio(measured) };
-  };
 }
 
 /** Counts what `origins` serve. MinIO is not among them, so its traffic stays at zero. */
@@ -77,6 +66,7 @@ function entriesFor(
     tool,
     command: withVariables(variables, command),
     size,
+    files: tree.size,
     timeLimit,
     check: (folder) => folderHolds(folder, tree),
   }));
@@ -105,7 +95,7 @@ async function bucketField(
     work: `${work} from MinIO on loopback`,
     server: serverOf(stack.move()),
     entries: entriesFor([["haul", haulWith("s3://things/set/")], [S5CMD, s5cmd]], minio.env, tree, 120),
-    targets: [withinPeer(1.1, S5CMD)],
+    targets: [withinPeer(1.1, S5CMD, START_UP_SECONDS)],
   };
 }
 

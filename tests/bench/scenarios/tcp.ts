@@ -4,7 +4,7 @@ import { MiB, virtualFile } from "../../support/bytes.ts";
 import { folderHolds, slowReader } from "../check.ts";
 import { dataFile, SMALL_FILE_SIZE, smallFiles, smallFilesFolder } from "../data.ts";
 import type { Entry, Scenario } from "../scenario.ts";
-import { wasteWithin, withinBestPeer } from "../targets.ts";
+import { START_UP_SECONDS, wasteWithin, withinPeer } from "../targets.ts";
 import { startTcpOrigin, type TcpOrigin } from "../tcp/origin.ts";
 import { changedPath, describePath, limitOf, type Path } from "../tcp/path.ts";
 import { TCP_TOOLS, TOOLS } from "../tools.ts";
@@ -46,17 +46,20 @@ function fileEntries(origin: TcpOrigin, path: Path, size: number, timeLimit: num
 
 function batchEntries(origin: TcpOrigin, path: Path, count: number, timeLimit: number): Entry[] {
   const base = origin.url(`${basename(smallFilesFolder(count))}/`);
-  const job = { base, count, authority: origin.authority, curlTransfers: 100, isHttp2: path.h2 };
+  // Each transfer moves one file in a round trip, so a far path takes more of them to fill.
+  const curlAtOnce = path.rtt > 80 ? 256 : 100;
+  const job = { base, count, authority: origin.authority, isHttp2: path.h2 };
   return TCP_TOOLS.filter((tool) => TOOLS[tool].batch).map((tool) => ({
     tool,
-    command: TOOLS[tool].batch!(job),
+    command: TOOLS[tool].batch!({ ...job, atOnce: tool === "curl" ? curlAtOnce : 40 }),
     size: count * SMALL_FILE_SIZE,
+    files: count,
     timeLimit,
     check: (folder) => folderHolds(folder, smallFiles(count)),
   }));
 }
 
-function overTcp(name: string, path: Path): Scenario {
+export function overTcp(name: string, path: Path): Scenario {
   return {
     name: `tcp/${name}`,
     async prepare(scale) {
@@ -73,7 +76,7 @@ function overTcp(name: string, path: Path): Scenario {
         isTcp: true,
         server,
         entries: entries.map((entry) => ({ ...entry, enter: server.onClient })),
-        targets: [withinBestPeer(path.target ?? TARGET), wasteWithin(0.03, size)],
+        targets: [withinPeer(path.target ?? TARGET, "best peer", START_UP_SECONDS), wasteWithin(3, size)],
       };
     },
   };

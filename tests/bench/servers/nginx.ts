@@ -53,7 +53,7 @@ export async function runNginx(setup: Setup): Promise<Server> {
     daemon off;
     master_process off;
     pid "${pidFile}";
-    events {}
+    events { worker_connections 2048; }
     http {
       ${scratch.join(" ")}
       log_format exchange '$connection $msec $request_time $body_bytes_sent';

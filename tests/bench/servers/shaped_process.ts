@@ -2,7 +2,8 @@
 // and ends when stdin does, so it cannot outlive the benchmark.
 import { stdin } from "node:process";
 import { createInterface } from "node:readline";
-import { type Content, contentOf, sliceOf } from "../../support/bytes.ts";
+import { type Content, contentOf } from "../../support/bytes.ts";
+import { cutUp, type Group } from "../data.ts";
 import { largeFile } from "../large_file.ts";
 import { type Shape, ShapedListener } from "./shaped_listener.ts";
 
@@ -11,19 +12,17 @@ export interface OriginPlan {
   shapes: Shape[];
   /** A file to serve from memory. Without one, `/SIZE.bin` is generated as it is sent. */
   file?: string;
-  /** Serves the file in pieces of this size, as `/0`, `/1` and so on. */
-  pieceSize?: number;
+  /** Serves the file in pieces of these sizes, as `/0`, `/1` and so on. */
+  groups?: Group[];
 }
 
-function finderFor({ file, pieceSize }: OriginPlan): (path: string) => Content | undefined {
+function finderFor({ file, groups }: OriginPlan): (path: string) => Content | undefined {
   const numberIn = (path: string) => parseInt(path.slice(1));
   if (!file) return (path) => numberIn(path) > 0 ? largeFile(numberIn(path)) : undefined;
   const content = contentOf(Deno.readFileSync(file));
-  if (!pieceSize) return () => content;
-  return (path) => {
-    const start = numberIn(path) * pieceSize;
-    return start < content.size ? sliceOf(content, start, start + pieceSize) : undefined;
-  };
+  if (!groups) return () => content;
+  const pieces = cutUp(content, groups);
+  return (path) => pieces.get(path.slice(1));
 }
 
 const plan: OriginPlan = JSON.parse(Deno.args[0]);
