@@ -67,7 +67,8 @@ function makeFolder(path: string): Deno.FileInfo {
 
 function notAFolder(path: string, { isSymlink }: Deno.FileInfo): LocalError {
   const reason = isSymlink
-    ? "is a link, and a path from a server, list or archive may not pass through one"
-    : "is a file where a folder is needed";
-  return new LocalError("exists", `${printable(path)} ${reason}; move it away or choose another folder`);
+    ? "is a link, which a path from a server, list or archive may not pass through; " +
+      "remove it, or name it yourself with -d or an absolute path"
+    : "is a file where a folder is needed; move it away or choose another folder";
+  return new LocalError("exists", `${printable(path)} ${reason}`);
 }

@@ -152,6 +152,17 @@ Deno.test("--hf-cache writes blobs and links, and the ref only once all are ther
   );
 });
 
+Deno.test("--hf-cache writes nothing through a link in a snapshot", POSIX, async () => {
+  await using desk = await Desk.open();
+  await using hub = await Hub.start({});
+  const snapshot = desk.path(`home/hf/hub/models--acme--tiny/snapshots/${hub.commit({ "sub/a": "a" })}`);
+  for (const folder of [snapshot, desk.path("away")]) Deno.mkdirSync(folder, { recursive: true });
+  Deno.symlinkSync(desk.path("away"), `${snapshot}/sub`);
+  const { code, stderr } = await desk.run(["hf://acme/tiny", "--hf-cache"], at(desk, hub));
+  assert.match(stderr, /sub is a link/);
+  assert.deepEqual([code, desk.files("away")], [4, []]);
+});
+
 Deno.test("shards cover a repository once, though its branch moves between them", async () => {
   await using desk = await Desk.open();
   const tree = Object.fromEntries(Array.from({ length: 30 }, (_, index) => [`${index}`, "x"]));

@@ -1,9 +1,10 @@
 import type { BatchOptions, FailedJob, Job, JobResult } from "../../batch/job.ts";
 import type { Network } from "../../net/network.ts";
+import { pathBelow } from "../../sink/root.ts";
 import { ProtocolError, UsageError } from "../../util/errors.ts";
-import { inFolderOf, inspectPath, removeIfThere } from "../../util/files.ts";
+import { inspectPath, removeIfThere } from "../../util/files.ts";
 import { localError, missingPermission } from "../../util/local_error.ts";
-import { folderOf, joinPath } from "../../util/paths.ts";
+import { joinPath } from "../../util/paths.ts";
 import { IS_WINDOWS } from "../../util/system.ts";
 import { jobsOfListing } from "../listed_jobs.ts";
 import type { Listing, Snapshot } from "../listing.ts";
@@ -17,6 +18,7 @@ interface Addition {
   /** The hash of each file, by its path in the repository. */
   hashes: Map<string, string>;
   isFullyListed: boolean;
+  realFolders: Set<string>;
 }
 
 /** Fills the cache of `huggingface_hub`: files go to `blobs/HASH`, and `snapshots/COMMIT/PATH` links to them. */
@@ -40,7 +42,13 @@ export class HubCache {
     }
     const name = `${snapshot.type}--${snapshot.repository.replace("/", "--")}`;
     const root = joinPath(joinPath(Deno.cwd(), cacheFolder()), name);
-    const addition = { snapshot, root, hashes: new Map<string, string>(), isFullyListed: false };
+    const addition: Addition = {
+      snapshot,
+      root,
+      hashes: new Map(),
+      isFullyListed: false,
+      realFolders: new Set(),
+    };
     this.#additions.push(addition);
     let isEachSaveable = true;
     const bare = { url: source.url, headers: source.headers };
@@ -56,10 +64,11 @@ export class HubCache {
       const path = snapshot.folder + item.output!.replace(/^\.\//, "");
       const blob = joinPath(root, `blobs/${item.digest.hex}`);
       addition.hashes.set(path, item.digest.hex);
-      if (dryRun) yield { ...item, output: joinPath(snapshotFolder(addition), path) };
+      if (dryRun) yield { ...item, dir: snapshotFolder(addition), output: path };
       else if (!this.#queuedBlobs.has(blob)) {
         this.#queuedBlobs.add(blob);
-        yield { ...item, output: blob };
+        // The name is a checked hash, so no part of this path is the server's to choose.
+        yield { ...item, output: blob, untrustedOutput: undefined };
       }
     }
     addition.isFullyListed = isEachSaveable;
@@ -82,7 +91,7 @@ export class HubCache {
       if (!isWhole) continue;
       // Offline, the library takes any snapshot that a ref names for complete, so the ref comes last.
       if (revision !== commit) {
-        replace(joinPath(root, `refs/${revision}`), (draft) => Deno.writeTextFileSync(draft, commit));
+        replace(addition, "refs", revision, (draft) => Deno.writeTextFileSync(draft, commit));
       }
       this.#network.notice("info", `cached as ${snapshotFolder(addition)}`);
     }
@@ -96,7 +105,7 @@ function snapshotFolder({ root, snapshot }: Addition): string {
 /** Where links cannot be made, as on Windows without the right, the snapshot holds a copy. */
 function linkBlob(addition: Addition, path: string, hash: string): void {
   const target = `${"../".repeat(path.split("/").length + 1)}blobs/${hash}`;
-  replace(joinPath(snapshotFolder(addition), path), (draft) => {
+  replace(addition, "snapshots", `${addition.snapshot.commit}/${path}`, (draft) => {
     try {
       Deno.symlinkSync(IS_WINDOWS ? target.replaceAll("/", "\\") : target, draft, { type: "file" });
     } catch (error) {
@@ -106,11 +115,20 @@ function linkBlob(addition: Addition, path: string, hash: string): void {
   });
 }
 
-/** Makes a file under another name and renames it, so that a reader or another shard never meets half of it. */
-function replace(path: string, make: (draft: string) => void): void {
-  const draft = joinPath(folderOf(path), `.haul-${crypto.randomUUID()}`);
+/**
+ * Makes the file `name` below `folder` by way of a draft, so that a reader or another shard never meets half of it. The
+ * draft lies outside the snapshot, where one that a kill leaves behind is not taken for a file of the repository.
+ */
+function replace(
+  { root, realFolders }: Addition,
+  folder: "refs" | "snapshots",
+  name: string,
+  make: (draft: string) => void,
+): void {
+  const path = pathBelow(joinPath(root, folder), name, { create: true, realFolders });
+  const draft = joinPath(root, `.haul-${crypto.randomUUID()}`);
   try {
-    inFolderOf(draft, () => make(draft));
+    make(draft);
     Deno.renameSync(draft, path);
   } catch (error) {
     removeIfThere(draft);
