@@ -10,7 +10,7 @@ const SEPARATORS = IS_WINDOWS ? /[/\\]/ : "/";
 
 export interface PathOptions {
   /**
-   * Makes the missing folders. Set it just before writing: haul never puts a link where a folder is, so no other job
+   * Makes the missing folders, the root too. Set it just before writing: haul never puts a link where a folder is, so no other job
    * or run can then redirect the path.
    */
   create?: boolean;
@@ -29,6 +29,7 @@ export function pathBelow(root: string, path: string, { create, realFolders }: P
       `${printable(path)} leads outside the target folder; do not trust where it came from`,
     );
   }
+  if (create) makeRoot(root, realFolders);
   let folder = root;
   for (const name of names.slice(0, -1)) {
     if (name === "" || name === ".") continue;
@@ -52,11 +53,23 @@ export function lookAt(path: string): Deno.FileInfo | undefined {
   }
 }
 
+function makeRoot(root: string, realFolders: Set<string> | undefined): void {
+  // A root may be a link, so it is noted under a name that no folder below a root has.
+  const key = `${root}\0`;
+  if (realFolders?.has(key)) return;
+  try {
+    // The system cannot make "new/." under that spelling.
+    if (!lookAt(root || ".")) Deno.mkdirSync(root.replace(/(?<=.)(\/\.?)+$/, ""), { recursive: true });
+  } catch (error) {
+    throw localError(error, "create", printable(root));
+  }
+  realFolders?.add(key);
+}
+
 /** Returns what is at `path` afterwards, which another process may have put there first. */
 function makeFolder(path: string): Deno.FileInfo {
   try {
-    // Of the folders above it, only the root and its own parents can be missing.
-    Deno.mkdirSync(path, { recursive: true });
+    Deno.mkdirSync(path);
     return Deno.lstatSync(path);
   } catch (error) {
     const info = lookAt(path);

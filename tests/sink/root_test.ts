@@ -9,6 +9,8 @@ Deno.test("a path below the root is looked at, and its folders are made only on 
   const root = `${folder.path}/new`;
   assert.equal(pathBelow(root, "a/b/c"), `${root}/a/b/c`);
   assert.deepEqual(namesIn(folder.path), []);
+  pathBelow(`${root}/.`, "a", { create: true });
+  assert.deepEqual(namesIn(root), []);
   pathBelow(root, "a/b/c", { create: true });
   assert.deepEqual(namesIn(`${root}/a/b`), []);
   pathBelow(root, "a/b/c/", { create: true });

@@ -53,8 +53,6 @@ export class Staging {
           if (lookAt(folder)) break;
           madeFolders.add(folder);
         }
-        // "new/." cannot be made under that spelling.
-        if (!lookAt(root)) Deno.mkdirSync(root.replace(/(?<=.)(\/\.?)+$/, ""), { recursive: true });
         pathBelow(root, `${subfolder || "."}/`, { create: true });
         Deno.mkdirSync(path, { mode: 0o700 });
         return new Staging(path, dir, createLock(path), descriptors);
