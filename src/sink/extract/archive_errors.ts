@@ -16,13 +16,20 @@ export function cutShort(): ArchiveError {
   return damaged("it ends too soon");
 }
 
-/** The archive is well formed, but haul will not or cannot unpack it. */
+/** The archive uses a feature that haul lacks. */
+export function unsupported(reason: string): ArchiveError {
+  return new ArchiveError(`${reason}; download it without -x and unpack it with another program`);
+}
+
+/** The archive is well formed, but unsafe or past a fixed limit. */
 export function refused(reason: string): ArchiveError {
   return new ArchiveError(`${reason}; download it without -x to inspect it`);
 }
 
 export function notAnArchive(): ArchiveError {
-  return refused("it is not a tar or zip archive");
+  return new ArchiveError(
+    "it is not a tar or zip archive, nor a compressed file; leave out -x to save it as it is",
+  );
 }
 
 export function missingProgram(program: string): ArchiveError {

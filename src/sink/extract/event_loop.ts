@@ -11,6 +11,7 @@ let pause: Promise<void> | undefined;
 export function yieldToEventLoop(signal?: AbortSignal): Promise<void> | undefined {
   signal?.throwIfAborted();
   if (performance.now() < sliceEnd) return undefined;
+  // All decoding and writing passes through here.
   noteProgress();
   return pause ??= sleep(0).then(() => {
     sliceEnd = performance.now() + SLICE_MS;

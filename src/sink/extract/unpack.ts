@@ -1,5 +1,6 @@
+import { ArchiveError } from "../../util/errors.ts";
 import { baseName } from "../../util/paths.ts";
-import { damaged, notAnArchive, refused } from "./archive_errors.ts";
+import { damaged, notAnArchive } from "./archive_errors.ts";
 import { ByteReader, type Chunks } from "./byte_reader.ts";
 import { decompress } from "./codecs/decompress.ts";
 import { entryPath } from "./entry_path.ts";
@@ -14,7 +15,7 @@ const PREFIX_BYTES = 2 ** 20;
 /** Fills `tree` from an archive of any format. */
 export async function unpack(reader: ByteReader, tree: StagedTree): Promise<void> {
   const head = await reader.peek(BLOCK);
-  if (head.length === 0) throw refused("it is empty");
+  if (head.length === 0) throw new ArchiveError("it is empty; check the URL");
   const format = formatOf(head);
   if (format === "tar") return await unpackTar(reader, tree, () => tree.options.size !== undefined);
   if (format && format !== "zip" && format !== "program") return await unpackCompressed(format, reader, tree);

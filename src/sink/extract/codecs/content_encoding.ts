@@ -30,6 +30,7 @@ async function* undo(input: Chunks, name: string, isRepeat: boolean): Chunks {
     if ((await reader.available()).length > 0) throw damaged(`unreadable data after the ${name} stream`);
   } catch (error) {
     if (!(error instanceof ArchiveError)) throw error;
+    // Not a HaulError, so it counts as a broken connection and the request is tried again.
     throw new Error(`cannot decode the ${name} reply: ${error.message.split("; ")[0]}`);
   } finally {
     await input.return();

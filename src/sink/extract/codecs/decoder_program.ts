@@ -2,7 +2,7 @@ import { localError } from "../../../util/local_error.ts";
 import { printable } from "../../../text/printable.ts";
 import type { Chunks } from "../byte_reader.ts";
 import { attempt } from "../staging/disk.ts";
-import { damaged, missingProgram, refused } from "../archive_errors.ts";
+import { damaged, missingProgram, unsupported } from "../archive_errors.ts";
 
 const MiB = 2 ** 20;
 /** The dictionary of `xz -9`. A stream's later blocks may need more than its first, by which memory is reserved. */
@@ -26,7 +26,7 @@ export async function* decodeWithProgram(
     await writing;
     if ((await child.status).success) return;
     if (/memory usage limit/i.test(await errorLine)) {
-      throw refused("a later xz block needs more memory than the first");
+      throw unsupported("a later xz block needs more memory than the first");
     }
     throw damaged(await errorLine || `${program} failed`);
   } finally {

@@ -1,5 +1,5 @@
 import type { ByteReader } from "../byte_reader.ts";
-import { cutShort, damaged, notAnArchive, refused } from "../archive_errors.ts";
+import { cutShort, damaged, notAnArchive, refused, unsupported } from "../archive_errors.ts";
 import type { StagedTree } from "../staging/staged_tree.ts";
 import {
   BLOCK,
@@ -85,7 +85,7 @@ async function unpackEntry(
   reader: ByteReader,
   tree: StagedTree,
 ): Promise<void> {
-  if (type === "M") throw refused("it is one part of a multi-volume archive");
+  if (type === "M") throw unsupported("it is one part of a multi-volume archive");
   const stored = WITHOUT_DATA.includes(type) ? 0 : countOf(size - (sparse?.mapBytes ?? 0));
   tree.limits.countEntry();
   const isFolder = type === "5" || type === "D" || name.endsWith("/");

@@ -1,6 +1,6 @@
 import { crc32 } from "node:zlib";
 import { decodeUtf8OrLegacy } from "../../../text/decode.ts";
-import { damaged, notAnArchive, quoted, refused } from "../archive_errors.ts";
+import { damaged, notAnArchive, quoted, unsupported } from "../archive_errors.ts";
 import { ByteReader, type Chunks } from "../byte_reader.ts";
 import { MAX_PATH_LENGTH } from "../entry_path.ts";
 import { yieldToEventLoop } from "../event_loop.ts";
@@ -43,7 +43,7 @@ export async function prepareEntries(
     if (kind === "device") tree.leaveOutDevice(name);
     else if (kind === "folder") tree.addFolder(path, { mode, mtime });
     else {
-      if (entry.isEncrypted) throw refused(`${quoted(name)} is encrypted`);
+      if (entry.isEncrypted) throw unsupported(`${quoted(name)} is encrypted`);
       decoderOf(entry);
       tree.prepare(path);
     }

@@ -10,7 +10,7 @@ import {
 import { crc32 } from "node:zlib";
 import { messageOf } from "../../../util/local_error.ts";
 import { yieldToEventLoop } from "../event_loop.ts";
-import { damaged, refused } from "../archive_errors.ts";
+import { damaged, unsupported } from "../archive_errors.ts";
 import type { Limits } from "../limits.ts";
 import type { Attributes } from "../staging/staged_tree.ts";
 import { guessEncoding } from "./zip_names.ts";
@@ -118,7 +118,7 @@ export async function readDirectory(
   } catch (error) {
     if (!inParser) throw error;
     if ([ERR_EOCDR_NOT_FOUND, ERR_BAD_FORMAT].includes(messageOf(error))) return undefined;
-    if (messageOf(error) === ERR_SPLIT_ZIP_FILE) throw refused("it is one part of a split zip");
+    if (messageOf(error) === ERR_SPLIT_ZIP_FILE) throw unsupported("it is one part of a split zip");
     throw damaged(messageOf(error).toLowerCase());
   }
   if (zip.warnings?.some(({ reason }) => reason === WARNING_TRAILING_CENTRAL_DIRECTORY_DATA)) {

@@ -1,4 +1,4 @@
-import { quoted, refused } from "../archive_errors.ts";
+import { quoted, unsupported } from "../archive_errors.ts";
 import type { DecoderOptions } from "../budget.ts";
 import { ByteReader, type Chunks } from "../byte_reader.ts";
 import { decompress } from "../codecs/decompress.ts";
@@ -28,5 +28,5 @@ export function decoderOf({ name, method, storedSize }: ZipEntry): Decoder {
   const decoder = DECODERS[storedSize === 0 ? 0 : method];
   if (decoder) return decoder;
   const label = OTHER_METHODS[method] ?? `method ${method}`;
-  throw refused(`${quoted(name)} is compressed with ${label}, which haul cannot unpack`);
+  throw unsupported(`${quoted(name)} is compressed with ${label}, which haul cannot unpack`);
 }
