@@ -21,6 +21,7 @@ const MAX_PROSE_LINES = 1000;
 
 /** Also empty rows, and Markdown's fences, rules and table borders. */
 const BLANK_OR_COMMENT = /^(?:"?#|\/\/ |```|(?:[\s,;|\cZ]|"")*$|(?=.*(?:--|===|\*\*\*|___))[\s|:=*_-]+$)/;
+const BARE_URL = /^https?:\/\/[\w.:/?&=%+~@#-]+$/;
 const URL_ATTEMPT = /:\/|^["'<]?(?:https?:|www\.|magnet:|[\w-]+\.[\w.:-]+\/)/i;
 // deno-lint-ignore no-control-regex
 const BINARY = /[\0-\x08\x0e-\x19\x1c-\x1f]/;
@@ -67,6 +68,7 @@ export class LineList {
   /** The items that `lines` complete. `isGuessed` says that their encoding is an assumption. */
   async push(lines: string[], isGuessed: boolean): Promise<ListItem[]> {
     for (const given of lines) {
+      if (this.#takeBareUrl(given)) continue;
       const text = given.length > MAX_LINE_LENGTH ? given : given.replace(COLOUR_CODES, "");
       if (!this.#last && BINARY.test(text.replace(PADDING, ""))) {
         throw new UsageError("the list is not text; unpack it, or save it as plain text or CSV");
@@ -90,6 +92,18 @@ export class LineList {
     for (const row of this.#rows.flush()) await this.#takeLine(row, false);
     this.#flushTitles(0);
     return this.release();
+  }
+
+  /** The commonest line, a URL alone in a list of such lines, skips the tests for all the other forms. */
+  #takeBareUrl(line: string): boolean {
+    const isPlainList = this.#last?.state === "held" && !this.#mayBeTable && !this.#table && !this.#header &&
+      !this.#isMarkdown;
+    const url = isPlainList && line.length <= MAX_LINE_LENGTH && BARE_URL.test(line) && URL.parse(line)?.href;
+    if (!url) return false;
+    this.#send();
+    this.#context.line = ++this.#linesRead;
+    this.#last = { state: "held", line: this.#linesRead, optionsLength: 0, job: { url } };
+    return true;
   }
 
   async #takeLine({ line, text: untrimmed }: NumberedLine, isGuessed: boolean): Promise<void> {
