@@ -64,7 +64,8 @@ function ofConsolePage(url: string): string | undefined {
 }
 
 function endpointIn(variable: string): string | undefined {
-  return environment(variable)?.trim().replace(/\/+$/, "") || undefined;
+  const endpoint = environment(variable)?.trim().replace(/\/+$/, "");
+  return !endpoint || endpoint.includes("://") ? endpoint : `http://${endpoint}`;
 }
 
 /** The rest of `url`, from its slash, if it lies below `endpoint`. */

@@ -39,3 +39,8 @@ Deno.test("a given user picks among a host's entries", () => {
   assert.equal(find("a", true, "cy")?.password, "three");
   assert.equal(find("a", true, "di"), undefined);
 });
+
+Deno.test("a line of megabytes is refused by its number", () => {
+  const text = `# mine\nmachine a login "${"a".repeat(15_000_000)}`;
+  assert.throws(() => parseNetrc(text), { code: "usage", message: /line 2 of the netrc file/ });
+});

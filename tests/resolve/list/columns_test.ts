@@ -43,3 +43,24 @@ Deno.test("a quoted cell may span lines, but a stray quote swallows no row", asy
   assert.equal(await outlineOf(`note,url\n"one\n\n# two",${A}\nx,${B}`), "warning 1, job 2, job 5");
   assert.equal(await outlineOf(`url,note\n${A},"stray\n${B},x\n${C},y"`), "warning 1, bad 2, job 3, job 4");
 });
+
+Deno.test("a cell with several URLs gives a job for each, with its own hash and size", async () => {
+  const cells = [`${A};${B}`, `${A}; ${B};`, `${A},${B}`, `${A} ${B}`, `${A}|${B}`, `"${A}\n${B}"`];
+  await assertEachGives(cells.map((cell) => `run\turl\nR1\t${cell}`), [{ url: A }, { url: B }]);
+  assert.deepEqual(
+    await jobsOf(`url\tsha256\tsize\tdir\n${A};${B}\t${DIGEST.hex};${"0".repeat(64)}\t1;2\tR1`),
+    [
+      { url: A, dir: "R1", digest: DIGEST, size: 1 },
+      { url: B, dir: "R1", digest: { algorithm: "sha256", hex: "0".repeat(64) }, size: 2 },
+    ],
+  );
+  const base = "https://files.example";
+  assert.deepEqual(await jobsOf("run\turl\nR1\ta.bin;b.tar.gz", { base }), [{ url: A }, { url: B }]);
+  assert.equal(await outlineOf(`url\toutput\n${A};${B}\tone.bin`), "bad 2");
+});
+
+Deno.test("a URL that holds another stays whole", async () => {
+  for (const url of [`${C}&from=x,${A}`, `https://img.example/fetch/w_1,${A}`]) {
+    assert.deepEqual(await jobsOf(`run\turl\nR1\t${url}`), [{ url }]);
+  }
+});

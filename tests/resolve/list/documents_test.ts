@@ -49,3 +49,13 @@ Deno.test("an index of sitemaps gives the sitemaps, and a cut sitemap gives noth
   await assertRefused(`<urlset><url><loc>${A}</loc></url>`, /sitemap is cut short/);
   await assertRefused("<urlset></urlset>", /names no URL/);
 });
+
+Deno.test("an answer on one line may be longer than a line of a list", async () => {
+  const files = Array.from({ length: 3000 }, (_, index) => ({ url: `${A}?n=${index}` }));
+  const answer = JSON.stringify({ count: files.length, files });
+  assert.deepEqual(await jobsOf(answer), files);
+  assert.deepEqual(await jobsOf(`# two pages\n${answer}\n${answer}\n`, { chunkSize: 1000 }), [
+    ...files,
+    ...files,
+  ]);
+});
