@@ -1,5 +1,6 @@
 import type { Job, JobResult } from "../../batch/job.ts";
 import { parseUrl, shownUrl } from "../../http/url.ts";
+import { asSource } from "../../resolve/expansion.ts";
 import { badItem, hasScheme, type ListItem, withListedPath } from "../../resolve/list/job.ts";
 import { withUrlPath } from "../../resolve/list/keep_paths.ts";
 import { readList } from "../../resolve/list/mod.ts";
@@ -83,6 +84,7 @@ class ListedJobs {
   /** Where each job stands whose URL was ended at a space. */
   readonly #places = new WeakMap<Job, string>();
   #hasExplained = false;
+  #mayMentionGlobs: boolean;
 
   constructor(flags: Flags, reporter: Reporter) {
     const { base, dir } = flags;
@@ -90,6 +92,7 @@ class ListedJobs {
     this.#reporter = reporter;
     this.#base = base === undefined || isSourceUrl(base) ? base : parseUrl(base).href;
     this.#isInHome = dir === undefined && isHomeFolder();
+    this.#mayMentionGlobs = Boolean(flags.include || flags.exclude) && !flags.extract;
   }
 
   async *read(urls: string[], list: List | undefined): AsyncGenerator<BatchItem> {
@@ -101,6 +104,7 @@ class ListedJobs {
         if (!(error instanceof UsageError)) throw error;
         item = { failed: { url }, error };
       }
+      if (!("error" in item)) this.#mentionUnusedGlobs(item);
       yield item;
     }
     if (list) yield* this.#readList(list, urls.length > 0);
@@ -129,6 +133,7 @@ class ListedJobs {
         counts[item.kind]++;
         if (item.kind === "job") {
           if (item.mayBeCut) this.#places.set(item.job, place);
+          this.#mentionUnusedGlobs(item.job);
           yield item.job;
         } else if (item.kind === "bad") {
           yield { error: new UsageError(`${place}: ${item.message}`), line: item.line };
@@ -170,6 +175,14 @@ class ListedJobs {
   #placed<T extends Job>(job: T): T {
     const { keepPaths, extract = false } = this.#flags;
     return keepPaths ? withUrlPath(job, this.#isInHome, extract) : job;
+  }
+
+  #mentionUnusedGlobs(job: Job): void {
+    if (!this.#mayMentionGlobs || job.listedAs !== undefined || asSource(job, this.#flags)) return;
+    this.#mayMentionGlobs = false;
+    this.#warn(
+      "--include and --exclude choose only among the files of a folder or an archive; every URL of a single file is downloaded",
+    );
   }
 
   #warn(message: string): void {
