@@ -5,7 +5,7 @@ import { type Link, unescapePath } from "./entries.ts";
 /** How much is kept of a title, of a link's text, and of the row after a link. */
 const MAX_TEXT_LENGTH = 2000;
 const INDEX_TITLE = /^(?:index of|directory listing|directory:|listing directory|files within)/i;
-const PARENT_TEXT = /^\W*(?:\.\.\/?|(?:to )?parent(?: directory| folder)?|up)\W*$/i;
+const PARENT_TEXT = /^\W*(?:\.\.\/?|(?:to )?parent(?: directory| folder)?|(?:go )?up)\W*$/i;
 const ROW_TAGS = new Set(["tr", "li", "br"]);
 
 /** A link and the rest of its row, as far as they have been read. */
@@ -81,8 +81,7 @@ export class HtmlIndex implements HtmlListener {
     const { href, after = "", exactSize } = this.#row;
     const text = this.#row.text.trim();
     this.#row = undefined;
-    this.#hasParentLink ||= /^(?:\.\/)?\.\.\/?(?:\?|$)/.test(href) ||
-      (text.length < 40 && PARENT_TEXT.test(text));
+    this.#hasParentLink ||= text.length < 40 && PARENT_TEXT.test(text);
     this.#onLink({
       url: URL.parse(href, this.#base ?? this.#page),
       text,

@@ -67,7 +67,8 @@ function htmlReader(page: URL, folder: URL): FormatReader {
       const index = collector.finish();
       // Some indexes have a login box above their rows, and some login pages have a relative link.
       const isIndex = html.presentsAsIndexOf(folder);
-      if (html.hasPasswordField && !isIndex && index.entries.every(({ size }) => size === undefined)) {
+      const hasRows = index.entries.some(({ size }) => isIndex || size !== undefined);
+      if (html.hasPasswordField && !hasRows) {
         throw new ProtocolError(
           `${
             shownUrl(page)

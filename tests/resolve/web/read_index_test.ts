@@ -61,6 +61,8 @@ const NO_INDEXES: [text: string, mediaType: string, message: RegExp][] = [
   ['<form><input type=PASSWORD></form><a href="forgot">Forgot?</a>', "text/html", /login form.*--cookies/],
   ['<title>Index of /~pub/</title><script src="draw.js"></script>', "text/html", /script/],
   ['<h1>Back soon</h1><a href="/">Home</a>', "text/html", /no links to files/],
+  ['<h1>Back soon</h1><a href="../">Go back</a>', "text/html", /no links to files/],
+  ['<title>Index of /~pub/</title><a href="../">../</a><input type=password>', "text/html", /login form/],
   ["", "text/html", /no links to files/],
   ['<a href="../">..</a><a href="?dir=sub">sub</a>', "text/html", /query.*\?dir=sub/],
   ['<a href="../">..</a><a href="/r/a.jar">a</a><a href="/r/b">b</a>', "text/html", /outside.*\/r\/a.jar/],
