@@ -34,7 +34,7 @@ export function parseArguments(args: string[]): Invocation {
         const spelled = `-${argument[index]}`;
         if (!optionSpelled(spelled) && argument.length > 2 && commandNamed(words[0]) === "khinsider") {
           throw new UsageError(
-            `unknown option ${spelled} in ${argument}; if that is an album, give its URL, or put it last, after --`,
+            `unknown option ${argument}; if that is an album, give its URL, or put it last, after --`,
           );
         }
         const attached = lookUp(spelled).value && argument.slice(index + 1).replace(/^=/, "");

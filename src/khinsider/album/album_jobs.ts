@@ -68,7 +68,9 @@ export class AlbumJobs {
     this.tagger?.close();
     if (!this.#isPlaylistStale) return;
     if (!updatePlaylist(this.#plan, this.#saved, this.#context.force)) {
-      this.#context.warn(`kept ${this.#plan.playlist}, which haul did not write; --force replaces it`);
+      this.#context.warn(
+        `kept ${this.#plan.playlist}, which haul did not write; delete it and run again for a new one`,
+      );
     }
     this.#isPlaylistStale = false;
   }
