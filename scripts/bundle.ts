@@ -4,8 +4,8 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { ENTRY_POINTS, ROOT, runDeno } from "./deno.ts";
 import type { TarEntry } from "./tar.ts";
 
-/** The bundler puts each module's path in a comment. A package's is FOLDER/NAME/VERSION/FILE, in Deno's cache. */
-const PACKAGE_MODULE = /^( *\/\/ )(\S*\/npm\/[^/\s]+\/)((?:@[^/\s]+\/)?[^/\s]+\/\d[^/\s]*)(?=\/)/gm;
+/** The bundler labels each module with its path. A package's is FOLDER/NAME/VERSION/FILE, in Deno's cache. */
+const PACKAGE_MODULE = /^( *\/\/ | *")(\S*\/npm\/[^/\s]+\/)((?:@[^/\s]+\/)?[^/\s]+\/\d[^/\s]*)(?=\/)/gm;
 
 /**
  * The command, the library and the worker as JavaScript that needs no package, and the packages' licences.

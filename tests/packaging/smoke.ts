@@ -7,21 +7,27 @@ import { tempFolder } from "../support/folder.ts";
 import { bareEnvironment } from "./bare.ts";
 import { COMMANDS, FEATURES, type Place, type Save, succeed, WORKER_FAILURE } from "./jobs.ts";
 
-const USAGE = `usage: deno task smoke [--installed] [--sealed] [--library] EXECUTABLE
+const USAGE = `usage: deno task smoke [--installed] [--sealed] [--homeless] [--library] EXECUTABLE
 
 A copy of EXECUTABLE runs with an empty home, no package registry and no Deno on its PATH.
 
   --installed  run it where it is, with the caller's home and PATH
-  --sealed     run it as the user nobody, whose home cannot be written (needs root and setpriv)
+  --sealed     run it as a user who has no account, and whose home cannot be written (needs root and setpriv)
+  --homeless   also run a job without HOME
   --library    EXECUTABLE is not haul, but starts library_program.js`;
 
-const NOBODY = 65534;
+const STRANGER = 54321;
 /** Port 0 takes no connection. */
 const NO_REGISTRY = { NPM_CONFIG_REGISTRY: "http://127.0.0.1:0" };
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { installed: { type: "boolean" }, sealed: { type: "boolean" }, library: { type: "boolean" } },
+  options: {
+    installed: { type: "boolean" },
+    sealed: { type: "boolean" },
+    homeless: { type: "boolean" },
+    library: { type: "boolean" },
+  },
 });
 if (positionals.length !== 1) {
   console.error(USAGE);
@@ -30,17 +36,21 @@ if (positionals.length !== 1) {
 
 function writableFolder() {
   const folder = tempFolder();
-  if (values.sealed) Deno.chownSync(folder.path, NOBODY, NOBODY);
+  if (values.sealed) Deno.chownSync(folder.path, STRANGER, STRANGER);
   return folder;
 }
 
-/** A command prefix for a container's user: not the one who installed haul, and with a home that belongs to root. */
-function asNobody(home: string): string[] {
-  Deno.chmodSync(home, 0o755);
+/** A command prefix for a container's user, who is not the one that installed haul. */
+function asStranger(): string[] {
   return [
-    ...[findProgram("setpriv")!, `--reuid=${NOBODY}`, `--regid=${NOBODY}`, "--clear-groups"],
-    ...[findProgram("env")!, "-u", "DENO_DIR", "-u", "XDG_CACHE_HOME", `HOME=${home}`],
+    ...[findProgram("setpriv")!, `--reuid=${STRANGER}`, `--regid=${STRANGER}`, "--clear-groups"],
+    ...[findProgram("env")!, "-u", "DENO_DIR", "-u", "XDG_CACHE_HOME"],
   ];
+}
+
+function withoutHome(place: Place): Promise<void> {
+  const wrapper = [...place.wrapper ?? [], findProgram("env")!, "-u", "HOME"];
+  return FEATURES["a bucket's folder, with signed requests"](save, { ...place, wrapper });
 }
 
 const save: Save = async (url, options, place) => {
@@ -59,12 +69,19 @@ using scratch = writableFolder();
 const executable = values.installed ? resolve(positionals[0]) : join(home.path, basename(positionals[0]));
 if (!values.installed) Deno.copyFileSync(positionals[0], executable);
 Deno.env.set("HAUL", executable);
-const env = { ...!values.installed && bareEnvironment(home.path), ...NO_REGISTRY, TMPDIR: scratch.path };
-const wrapper = values.sealed ? asNobody(home.path) : undefined;
+const env = {
+  ...!values.installed && bareEnvironment(home.path),
+  ...values.sealed && { HOME: home.path },
+  ...NO_REGISTRY,
+  TMPDIR: scratch.path,
+};
+if (values.sealed) Deno.chmodSync(home.path, 0o755);
+const wrapper = values.sealed ? asStranger() : undefined;
 
 const jobs = [
   ...Object.entries(FEATURES).map(([name, job]) => [name, (place: Place) => job(save, place)] as const),
   ...values.library ? [] : Object.entries(COMMANDS),
+  ...values.homeless ? [["a bucket, with no HOME at all", withoutHome] as const] : [],
 ];
 for (const [name, job] of jobs) {
   using folder = writableFolder();
