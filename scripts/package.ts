@@ -1,5 +1,5 @@
-// Builds dist/package, the npm package's command and library. They are bundled, so that an installed haul needs no
-// registry, and because Deno runs no TypeScript from node_modules.
+// Builds dist/package, the command and library that npm and `deno task install` install. They are bundled, so that an
+// installed haul needs no registry, and because Deno runs no TypeScript from node_modules.
 import { cpSync, rmSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
