@@ -4,11 +4,12 @@ import { localError } from "../../util/local_error.ts";
 import { baseName } from "../../util/paths.ts";
 import { AlbumTagger } from "../tags/album_tagger.ts";
 import { findEarlier, refusalOf } from "./earlier_track.ts";
-import { extensionOnDisk, namesIn, removeTaggingLeftovers, sizeOnDisk, updatePlaylist } from "./folder.ts";
+import { extensionOnDisk, namesIn, removeTaggingLeftovers, sizeOnDisk } from "./folder.ts";
 import { AUDIO_EXTENSIONS, checkMedia, extensionOf, type MediaKind } from "./media.ts";
 import { frontCoverIndex, nameKey } from "./names.ts";
 import type { SkippedJob, Task } from "./pipeline.ts";
 import { missingFormat, pathOf, type Plan, type PlannedFile, type PlannedTrack } from "./plan.ts";
+import { type Entry, formatPlaylist, ownerOf, readPlaylist, writePlaylist } from "./playlist.ts";
 import { bestFormat } from "./selection.ts";
 import type { Site } from "../site/site.ts";
 
@@ -167,4 +168,28 @@ export class AlbumJobs {
     }
     return settled;
   }
+}
+
+/**
+ * Lists every track of the album that is in its folder, from this run or an earlier one; `saved` has this run's
+ * paths by position. Returns false if someone else's playlist is in the way.
+ */
+function updatePlaylist(plan: Plan, saved: Map<number, string>, force: boolean): boolean {
+  const present = namesIn(plan.folder);
+  if (present.size === 0) return true;
+  const extensions = [...plan.formats, ...plan.album.formats, ...AUDIO_EXTENSIONS];
+  const entries = plan.album.tracks.flatMap((track, index): Entry[] => {
+    const path = saved.get(track.position);
+    const name = path
+      ? baseName(path)
+      : extensions.map((extension) => present.get(nameKey(`${plan.stems[index]}.${extension}`))).find(
+        Boolean,
+      );
+    return name ? [{ track, name }] : [];
+  });
+  const text = formatPlaylist(plan.album, entries);
+  const old = readPlaylist(plan.playlist);
+  if (old !== undefined && ownerOf(old) === undefined && !force) return false;
+  if (old !== text) writePlaylist(plan.playlist, text);
+  return true;
 }

@@ -1,10 +1,8 @@
 import { removeIfThere } from "../../util/files.ts";
 import { localError } from "../../util/local_error.ts";
-import { baseName, joinPath } from "../../util/paths.ts";
-import { AUDIO_EXTENSIONS, extensionOf, tagLength } from "./media.ts";
+import { joinPath } from "../../util/paths.ts";
+import { extensionOf, tagLength } from "./media.ts";
 import { nameKey, pictureStem } from "./names.ts";
-import type { Plan } from "./plan.ts";
-import { type Entry, formatPlaylist, ownerOf, readPlaylist, writePlaylist } from "./playlist.ts";
 
 const SCANS_FOLDER = "Scans";
 
@@ -54,30 +52,6 @@ export function extensionOnDisk(path: string, promised: string): string {
   } catch (error) {
     throw localError(error, "read", path);
   }
-}
-
-/**
- * Lists every track of the album that is in its folder, from this run or an earlier one; `saved` has this run's
- * paths by position. Returns false if someone else's playlist is in the way.
- */
-export function updatePlaylist(plan: Plan, saved: Map<number, string>, force: boolean): boolean {
-  const present = namesIn(plan.folder);
-  if (present.size === 0) return true;
-  const extensions = [...plan.formats, ...plan.album.formats, ...AUDIO_EXTENSIONS];
-  const entries = plan.album.tracks.flatMap((track, index): Entry[] => {
-    const path = saved.get(track.position);
-    const name = path
-      ? baseName(path)
-      : extensions.map((extension) => present.get(nameKey(`${plan.stems[index]}.${extension}`))).find(
-        Boolean,
-      );
-    return name ? [{ track, name }] : [];
-  });
-  const text = formatPlaylist(plan.album, entries);
-  const old = readPlaylist(plan.playlist);
-  if (old !== undefined && ownerOf(old) === undefined && !force) return false;
-  if (old !== text) writePlaylist(plan.playlist, text);
-  return true;
 }
 
 /** The names in a folder, by their `nameKey`. */

@@ -39,7 +39,9 @@ export function pathOf(file: PlannedFile, extension: string = file.extension): s
 
 /** The refusal for an album or track that is offered in none of the wanted formats. */
 export function missingFormat(what: string, wanted: string[], offered: string[]): MissingError {
-  const advice = offered.length > 0 ? `allow another, as in --format ${[...wanted, offered[0]]}` : "skip it";
+  const advice = offered.length > 0
+    ? `allow another, as in --format ${[...wanted, offered[0]]}`
+    : "leave it out with --tracks";
   return new MissingError(`${what} does not come as ${listFormats(wanted)}; ${advice}`);
 }
 
