@@ -25,6 +25,7 @@ const MISTAKES: [line: string, code: number, message: RegExp][] = [
   ["URL -f --continue", 2, /choose one/],
   ["URL --strip-components 1", 2, /only with --extract/],
   ["URL URL -o a", 2, /-d/],
+  ["URL - --failed failed.txt", 2, /stdout is for a single file, and --failed is for a batch/],
   ["URL URL --md5 00", 2, /single URL/],
   ["URL me:secret@host/a b", 2, /^(?!.*secret).*not a URL/],
   ["URL --cacert none.pem", 2, /none\.pem/],

@@ -4,6 +4,7 @@ import { UsageError } from "../../util/errors.ts";
 import { readAddress } from "./address.ts";
 import { COMMANDS, type Flags } from "./options.ts";
 import { closest } from "./parse.ts";
+import { spelled } from "./settings.ts";
 import { createReporter } from "../display/reporter.ts";
 
 const LIST_NAME = /^[^?@]+\.(txt|list|lst|csv|tsv|jsonl?|md|xml|html?|meta4|metalink)(\.gz)?$/i;
@@ -35,6 +36,18 @@ export function readOperands(words: string[], given: Flags): { urls: string[]; f
   }
   if (flags.output === "/dev/stdout" || flags.output === "/dev/fd/1") flags.output = "-";
   return { urls, flags };
+}
+
+/** Refuses what only one file can do. `cause` is the option that makes the run a batch, if it is not a folder. */
+export function refuseInBatch(flags: Flags, cause: keyof Flags | undefined): void {
+  const option = (["mirror", "upload"] as const).find((key) => key in flags);
+  const misfit = flags.output === "-" ? "stdout" : option && spelled(option);
+  if (!misfit) return;
+  throw new UsageError(
+    cause
+      ? `${misfit} is for a single file, and ${spelled(cause)} is for a batch; choose one`
+      : `${misfit} is for a single file, and this is a folder; name one of its files`,
+  );
 }
 
 /** Some tools take several globs after one `--include`. Here the second would be DEST, a folder named like `*.json`. */

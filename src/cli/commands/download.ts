@@ -3,7 +3,7 @@ import { isSourceUrl } from "../../resolve/source_url.ts";
 import { placeOf } from "../../transfer/open/destination.ts";
 import { HttpError, UsageError } from "../../util/errors.ts";
 import { EXIT_CODES } from "../exit_codes.ts";
-import { readOperands } from "../args/operands.ts";
+import { readOperands, refuseInBatch } from "../args/operands.ts";
 import type { Flags } from "../args/options.ts";
 import type { Invocation } from "../args/parse.ts";
 import { createReporter } from "../display/reporter.ts";
@@ -33,7 +33,18 @@ export async function runDownload(
     return await (await import("./source.ts")).runSource(urls[0], flags, signal);
   }
   checkPlainUrl(flags);
-  if (flags.shard || flags.failed !== undefined || flags.keepPaths) return await runMany(urls, flags, signal);
+  const batchOption = (["shard", "failed", "keepPaths"] as const).find((key) => flags[key]);
+  if (batchOption) {
+    refuseInBatch(flags, batchOption);
+    if (
+      flags.output !== undefined && !flags.extract && !flags.keepPaths && placeOf(flags, flags.output).path
+    ) {
+      throw new UsageError(
+        `${spelled(batchOption)} is for a batch, which takes no name for one file; name the folder with -d`,
+      );
+    }
+    return await runMany(urls, flags, signal);
+  }
   return await (flags.dryRun ? previewOne : runOne)(urls[0], flags, signal);
 }
 
@@ -84,7 +95,12 @@ async function runMany(urls: string[], flags: Flags, signal: AbortSignal): Promi
   const ofOneFile: (keyof Flags)[] = urls.length > 1 ? ["sha512", "sha256", "md5"] : [];
   const misfit = [...ofOneFile, "mirror", "upload"].find((key) => key in flags) as keyof Flags | undefined;
   if (misfit) {
-    throw new UsageError(`${spelled(misfit)} is for a single URL; in a batch, use a list or --checksum`);
+    const advice = misfit === "upload"
+      ? "run haul once for each file"
+      : misfit === "mirror"
+      ? "in a list, put each file's mirrors on its line, with tabs between them"
+      : "give --checksum a checksum file, or put each hash in the list";
+    throw new UsageError(`${spelled(misfit)} is for a single URL; ${advice}`);
   }
   const fillsFolder = flags.extract || flags.keepPaths || flags.recursive;
   const { path, folder = fillsFolder ? path : undefined } = placeOf(flags, flags.output);

@@ -9,9 +9,10 @@ import { HaulError, UsageError } from "../../util/errors.ts";
 import { inspectPath } from "../../util/files.ts";
 import { runBatch } from "./batch.ts";
 import { FailedList } from "./failed_list.ts";
+import { refuseInBatch } from "../args/operands.ts";
 import type { Flags } from "../args/options.ts";
 import { createReporter } from "../display/reporter.ts";
-import { batchOptions, spelled } from "../args/settings.ts";
+import { batchOptions } from "../args/settings.ts";
 import { runSingle } from "./single.ts";
 
 /** A relative path that ends like `a.json`, `LICENSE` or `Dockerfile`. Looking up every DEST would slow each start. */
@@ -24,7 +25,8 @@ export async function runSource(url: string, flags: Flags, signal: AbortSignal):
   }
   const engine = new Engine(batchOptions(flags));
   try {
-    const needsBatch = flags.shard || flags.failed !== undefined || flags.dryRun || flags.hfCache;
+    const batchOption = (["shard", "failed", "dryRun", "hfCache"] as const).find((key) => flags[key]);
+    const needsBatch = batchOption !== undefined;
     if (isSourceUrl(url) && !needsBatch) {
       try {
         return await runSingle(url, flags, signal, engine);
@@ -32,10 +34,11 @@ export async function runSource(url: string, flags: Flags, signal: AbortSignal):
         if (!(error instanceof ManyFilesError)) throw error;
       }
     }
+    refuseInBatch(flags, batchOption);
     const { digests } = resolveSharedOptions({ ...batchOptions(flags), onProgress: undefined });
     if (!needsBatch && digests.length > 0) {
       throw new UsageError(
-        "a hash is for a single file, and this is a batch; give --checksum a checksum file",
+        "a hash is for a single file, and this is a folder; give --checksum a checksum file",
       );
     }
     await refuseFileAsDestination(url, flags, signal, engine);
@@ -80,10 +83,6 @@ async function refuseFileAsDestination(
 }
 
 async function runFolder(url: string, flags: Flags, signal: AbortSignal, engine: Engine): Promise<number> {
-  const misfit = flags.output === "-"
-    ? "stdout"
-    : (["mirror", "upload"] as const).filter((key) => key in flags).map(spelled)[0];
-  if (misfit) throw new UsageError(`${misfit} is for a single file, and this is a batch; name one file`);
   const reporter = createReporter(flags);
   const failed = FailedList.open(flags, undefined, reporter);
   let isWhole = false;

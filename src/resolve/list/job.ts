@@ -62,7 +62,9 @@ function checkedUrl(text: string): string {
   if (!hasScheme(text)) throw new UsageError(NOT_A_URL);
   if (!isHttp(text)) {
     const scheme = text.slice(0, text.indexOf(":")).toLowerCase();
-    throw new UsageError(`${scheme} is not supported; start it with http:// or https://`);
+    throw new UsageError(
+      `${scheme} is not supported; use an https:// URL if the server has one, or another tool`,
+    );
   }
   const url = URL.parse(text);
   if (!url) throw new UsageError("the URL is malformed; check its host and port");
@@ -71,7 +73,11 @@ function checkedUrl(text: string): string {
 
 /** Sets the job's `output`, `defaultName` or `dir`, unless `path` is empty. */
 export function setPath(job: ListJob, key: "output" | "defaultName" | "dir", path: string): void {
-  if (/\p{Cc}/u.test(path)) throw new UsageError("the destination holds a control character; remove it");
+  if (/\p{Cc}/u.test(path)) {
+    throw new UsageError(
+      "the destination holds a control character; remove it, or in JSON double each backslash",
+    );
+  }
   if (hasScheme(path)) {
     throw new UsageError(
       "a URL stands where the destination should; put one on each line, or tabs between mirrors",

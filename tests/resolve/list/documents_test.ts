@@ -40,7 +40,7 @@ Deno.test("a page's relative links need its address, from wherever that is known
   await assertEachGives([page], jobs, { base: "https://h/pub/page" });
   await assertEachGives([page], jobs, { address: "https://h/pub/" });
   await assertEachGives([`<!-- saved from url=(0014)https://h/pub/ -->${page}`], jobs);
-  await assertRefused("<div>".repeat(600), /more than 512 deep/);
+  assert.deepEqual(await jobsOf(`${"<div>".repeat(600)}<a href="${A}">`), [{ url: A }]);
 });
 
 Deno.test("an index of sitemaps gives the sitemaps, and a cut sitemap gives nothing", async () => {
