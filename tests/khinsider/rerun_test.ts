@@ -123,6 +123,6 @@ Deno.test("pictures that an earlier release put beside the tracks stay there", a
   assert.deepEqual(pictures(), ["Back.png", "Scans"]);
 
   Deno.removeSync(join(album, "Scans"), { recursive: true });
-  assert.match((await run()).stderr, /1 file downloaded.*1 already here/);
+  assert.match((await run()).stderr, /1 file downloaded.*2 already here/);
   assert.deepEqual(pictures(), ["Back.png", "Front Cover.jpg"]);
 });

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { connect } from "node:net";
 import { connect as connectTls } from "node:tls";
-import { forwardPauses } from "../../src/http/transport/node/node_tls_pause.ts";
+import { forwardPauses } from "../../src/http/transport/node/tls_internals.ts";
 import type { Exchange } from "../../src/serve/connection.ts";
 import { assertSameBytes, MiB, sampleBytes } from "../support/bytes.ts";
 import { isInstalled } from "../support/cli.ts";
