@@ -28,6 +28,8 @@ export interface JobData {
   credentialOrigin?: string;
   /** When the remote file was last changed, in milliseconds since 1970. */
   modified?: number;
+  /** The ETag that a bucket states for the object, without its quotes. */
+  etag?: string;
   /** The file's exact size. */
   size?: number;
   /** The size that a listing shows, which may be rounded, so the file need not have it. */
@@ -63,6 +65,8 @@ export interface JobHooks {
   signer?: Signer;
   /** Called as the job starts, for a checksum that costs a request of its own. */
   lookUpChecksum?(signal?: AbortSignal): Promise<StoredChecksum>;
+  /** Once the job has ended well: the version of the object that it got, if its bucket keeps versions. */
+  lookUpVersion?(signal?: AbortSignal): Promise<string | undefined>;
   /** Sees the reply before anything is written. It may refuse it by throwing, or return another `output`. */
   accept?(preview: Preview): string | void;
 }
@@ -116,6 +120,8 @@ export interface BatchOptions
   onProgress?: (progress: Progress, job: Job) => void;
   /** Called for each job that is taken into the queue: not for a repeated one, nor for another shard's. */
   onQueued?: (job: Job) => void;
+  /** With `hfCache`: called at the end for each snapshot that holds all the files that were asked for. */
+  onSnapshot?: (snapshot: { path: string; commit: string }) => void;
   /** Called once the last job has been read, and the last source listed. */
   onAllQueued?: () => void;
 }

@@ -9,10 +9,11 @@ import type { ClientIdentity } from "./transport/transport.ts";
 
 const MAX_SETTINGS_FILE = 16 << 20;
 
-export async function loadAuthorities(path: string): Promise<string[]> {
-  const certificates = certificatesOf(await readText(path, "certificate file"), path, "--cacert");
+/** `origin` is the option or setting that names the file. */
+export async function loadAuthorities(path: string, origin = "--cacert"): Promise<string[]> {
+  const certificates = certificatesOf(await readText(path, "certificate file"), path, origin);
   if (areReadable(certificates)) return certificates;
-  throw new UsageError(`${path} holds a damaged certificate; export it again for --cacert`);
+  throw new UsageError(`${path} holds a damaged certificate; export it again for ${origin}`);
 }
 
 /** The client's certificate chain and its key, which may be in the same file. */

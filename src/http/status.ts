@@ -40,13 +40,20 @@ export function isBusy(status: number): boolean {
   return status === 429 || status === 503;
 }
 
-/** The milliseconds that a reply asks us to wait: `Retry-After`, or on a 429 the `t=` of `RateLimit`. */
+/** The milliseconds that a reply asks us to wait: `Retry-After`, or on a 429 the time until a used-up quota is renewed. */
 export function askedWait(status: number, headers: Headers): number | undefined {
   const value = headers.get("retry-after") ??
-    (status === 429 ? /\bt=(\d+)/.exec(headers.get("ratelimit") ?? "")?.[1] : undefined);
+    (status === 429 ? quotaReset(headers.get("ratelimit") ?? "") : undefined);
   if (!value) return undefined;
   if (/^\d+(\.\d+)?$/.test(value)) return Number(value) * 1000;
   // Measured on the server's clock, which may differ from ours.
   const wait = (parseHttpDate(value) ?? 0) - (parseHttpDate(headers.get("date")) ?? Date.now());
   return wait > 0 ? wait : undefined;
+}
+
+/** `RateLimit` states for each quota the requests that remain, as `r`, and the seconds until it is renewed, as `t`. */
+function quotaReset(quotas: string): string | undefined {
+  const waits = quotas.split(",").filter((quota) => !/\br=0*[1-9]/.test(quota))
+    .map((quota) => Number(/\bt=(\d+)/.exec(quota)?.[1] ?? 0));
+  return String(Math.max(0, ...waits) || "");
 }

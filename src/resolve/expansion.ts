@@ -124,7 +124,7 @@ export class Expansion {
     const listing = chosenFiles(source, whole, filter, (message) => network.notice("warn", message));
     if (!source.hfCache || !listing.snapshot) return jobsOfListing(source, listing, options);
     const { HubCache } = await import("./hub/cache.ts");
-    this.#cache ??= new HubCache(network, options);
+    this.#cache ??= new HubCache(options);
     return retriedTogether(this.#cache.jobsOf(source, listing, listing.snapshot), retryJobOf(source));
   }
 }

@@ -2,6 +2,7 @@ import type { BatchOptions, Job } from "../batch/job.ts";
 import type { Network } from "../net/network.ts";
 import type { PathFilter } from "../text/glob.ts";
 import { stableHash } from "../text/stable_hash.ts";
+import type { ServiceOptions } from "../transfer/service_options.ts";
 import { type HaulError, ProtocolError } from "../util/errors.ts";
 
 /** One file of a source. */
@@ -28,6 +29,27 @@ export interface Snapshot {
   commit: string;
   /** Empty, or ending in `/`. */
   folder: string;
+  /** Every file of the commit, where the cache needs them or they cost no request. Call it after the listing. */
+  allFiles(): Promise<RepositoryFile[] | undefined>;
+}
+
+/** A row of the Hub's listing. */
+export interface RepositoryFile {
+  type: string;
+  path: string;
+  size?: number;
+  oid?: string;
+  lfs?: { oid?: string; size?: number };
+  xetHash?: string;
+}
+
+/** The address that gives a listed file's bytes again. */
+export interface Pin {
+  /** The job's `listedAs`. That of a Hub file names the commit. */
+  url: string;
+  /** What the job's `lookUpVersion` gave. */
+  version?: string;
+  size?: number;
 }
 
 /** What a source can know about the globs before it lists. */
@@ -42,7 +64,7 @@ export interface ListingContext {
   /** What the globs may choose, by `ListedFile.path`. A source need not list the rest, and may. */
   wanted: Wanted;
   signal?: AbortSignal;
-  options: Pick<BatchOptions, "exclude" | "extract">;
+  options: Pick<BatchOptions, "exclude" | "extract"> & ServiceOptions;
 }
 
 /** The most that one page of a listing may hold. */
@@ -92,6 +114,11 @@ export function escapePath(path: string): string {
     /%2F|[!'()*]/g,
     (mark) => mark === "%2F" ? "/" : `%${mark.charCodeAt(0).toString(16).toUpperCase()}`,
   );
+}
+
+/** `text` as a value in a query. */
+export function escapeValue(text: string): string {
+  return escapePath(text).replaceAll("/", "%2F");
 }
 
 /** `URL` drops `.` and `..` even when they are escaped, so a request for such a path would fetch another file. */

@@ -14,9 +14,14 @@ export function variable(name: string): string | undefined {
   return environment(name)?.trim() || undefined;
 }
 
-/** The path in a variable. A leading `~` is expanded, as the services' tools do. */
+/** The path in a variable. */
 export function pathVariable(name: string): string | undefined {
-  return variable(name)?.replace(/^~(?=$|[/\\])/, (tilde) => homeFolder() ?? tilde);
+  return withHomeFolder(variable(name));
+}
+
+/** Expands a leading `~`, as the services' tools do. */
+export function withHomeFolder(path: string | undefined): string | undefined {
+  return path?.replace(/^~(?=$|[/\\])/, (tilde) => homeFolder() ?? tilde);
 }
 
 export function inHomeFolder(path: string): string | undefined {
@@ -34,6 +39,12 @@ export async function readSettings(path: string | undefined, what: string): Prom
     if (hasCode((error as Error).cause, "ENOENT", "ENOTDIR", "EACCES")) return undefined;
     throw error;
   }
+}
+
+/** The trimmed text of the file that the variable `name` gives, if it is set. That file must exist. */
+export async function readSecretFile(name: string): Promise<string | undefined> {
+  const path = pathVariable(name);
+  return path && decodeText(await readInputFile(path, `${name} file`, MAX_SETTINGS_BYTES)).trim();
 }
 
 /** A service's base URL, with no slash at its end. `origin` says where it was set. */

@@ -12,7 +12,7 @@ export async function optionsOfSourceFile(
   shared: SharedOptions,
   { mirrors, signal }: Pick<DownloadOptions, "mirrors" | "signal">,
 ): Promise<ResolvedOptions> {
-  const listing = await openSource(url, { network, signal, options: {} });
+  const listing = await openSource(url, { network, signal, options: shared });
   if (!listing || !("file" in listing)) throw new ManyFilesError(url);
   const { output } = shared;
   const isStream = typeof output === "object" || shared.upload !== undefined;

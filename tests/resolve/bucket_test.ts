@@ -1,9 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { parseSections } from "../../src/resolve/bucket/aws_profile.ts";
-import { splitWords } from "../../src/resolve/bucket/credential_process.ts";
+import { parseSections } from "../../src/resolve/bucket/aws/profiles.ts";
 import { parsePage } from "../../src/resolve/bucket/objects.ts";
-import { bucketUrl } from "../../src/resolve/bucket/s3.ts";
+import { bucketUrl } from "../../src/resolve/bucket/aws/s3.ts";
 import { Desk, eventsIn, POSIX } from "../cli/desk.ts";
 import { type Fault, type OriginRequest, reply } from "../support/origin.ts";
 import { fault, listingPage, store } from "./store.ts";
@@ -37,12 +36,12 @@ Deno.test("any key comes out of a listing as it went in", () => {
   fc.assert(
     fc.property(fc.array(fc.string({ unit: "binary" })), (keys) => {
       const { body } = listingPage(keys.map((key) => [key, 1]));
-      assert.deepEqual(parsePage(body.read(0, body.size))!.objects.map(({ key }) => key), keys);
+      assert.deepEqual(parsePage(body.read(0, body.size))!.entries.map(({ key }) => key), keys);
     }),
     { seed: 1 },
   );
   const plain = "<ListBucketResult><Contents><Key>a+b%20&amp;</Key></Contents></ListBucketResult>";
-  assert.equal(parsePage(bytesOf(plain))!.objects[0].key, "a+b%20&");
+  assert.equal(parsePage(bytesOf(plain))!.entries[0].key, "a+b%20&");
   assert.equal(parsePage(bytesOf(plain.slice(0, -5))), undefined);
 });
 
@@ -53,10 +52,6 @@ Deno.test("the AWS files are read with nested settings, comments and CRLF", () =
     parseSections(text),
     new Map([["profile my work", new Map([["region", "a"], ["s3.region", "b"], ["key", "c=d"]])]]),
   );
-});
-
-Deno.test("a credential_process is split into words, with nothing expanded", POSIX, () => {
-  assert.deepEqual(splitWords(`"/a b/c" --x='$HOME "y"' d\\ e ""`), ["/a b/c", '--x=$HOME "y"', "d e", ""]);
 });
 
 Deno.test("a prefix lands with or without its slash, and its neighbours do not", async () => {
@@ -142,29 +137,6 @@ Deno.test("keys that expire during a run are fetched again, once", POSIX, async 
   await desk.succeed(["s3://things/set/", "out"], at(desk, { AWS_PROFILE: "work" }));
   assertTree(desk, "out", TREE);
   assert.equal(desk.read("aws/runs"), "\n\n");
-});
-
-Deno.test("a profile that haul cannot use says so, and no request goes unsigned", async () => {
-  await using desk = await Desk.open({ faults: [SET] });
-  desk.write(
-    "aws/config",
-    "[profile sso]\nsso_session = a\n[profile role]\nrole_arn = a\n[profile broken]\ncredential_process = ./absent\n",
-  );
-  desk.write(
-    "aws/credentials",
-    "[role]\naws_access_key_id = a\naws_secret_access_key = b\n[half]\naws_access_key_id = a\n",
-  );
-  const advice = {
-    sso: /needs SSO.*aws configure export-credentials --profile sso/,
-    role: /needs a role/,
-    broken: /credential_process of the profile broken cannot be started/,
-    half: /has only one of/,
-    absent: /check AWS_PROFILE/,
-  };
-  for (const [AWS_PROFILE, pattern] of Object.entries(advice)) {
-    assert.match((await desk.run(["s3://things/set/"], at(desk, { AWS_PROFILE }))).stderr, pattern);
-  }
-  assert.deepEqual(desk.origin.requests, []);
 });
 
 Deno.test("an object needs no right to list, and a refusal of every object is explained once", async () => {

@@ -74,7 +74,7 @@ Deno.test("a wrong bit fails an LFS file and a git file, and --failed brings the
   }
   assert.equal((await desk.run(["hf://acme/tiny", "out", "--failed", "failed"], options)).code, 1);
   assertTree(desk, "out", only(TREE, (path) => !hub.spoiled.has(path)));
-  assert.equal(countOf(desk.read("failed"), "hf://acme/tiny@"), 2);
+  assert.equal(linesOf(desk.read("failed")).filter((line) => line.includes("hf://acme/tiny@")).length, 2);
   assert.ok(!desk.read("failed").includes(TOKEN));
   hub.spoiled.clear();
   hub.commit({});

@@ -75,6 +75,14 @@ const GROUPS = {
     exclude: { value: ["GLOB", TEXT], repeats: true, help: "leave these files out" },
     hfCache: { help: "save hf:// files in the Hugging Face cache" },
   } },
+  "Buckets and the Hub": { commands: LISTS, options: {
+    profile: { value: ["NAME", TEXT], help: "the AWS profile to sign in with" },
+    endpointUrl: { value: ["URL", TEXT], help: "the S3 server, if it is not AWS" },
+    region: { value: ["NAME", TEXT], help: "the AWS region to ask first" },
+    noSignRequest: { help: "send no credentials to a bucket" },
+    instanceCredentials: { help: "use the role of this EC2 or Google Cloud instance" },
+    revision: { value: ["REV", TEXT], help: "the branch, tag or commit of an hf:// URL" },
+  } },
   "Archives": { commands: LISTS, options: {
     extract: { common: true, short: "x", help: "unpack a tar, zip or compressed file on the way" },
     stripComponents: { value: ["N", wholeNumber(0)], help: "drop N leading folders from each entry" },

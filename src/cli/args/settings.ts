@@ -21,6 +21,11 @@ const CONFLICTS: [keyof Flags, keyof Flags, reason: string][] = [
   ["force", "update", "--force replaces every file and --update only those that have changed"],
   ["update", "continue", "--update replaces a file that differs and --continue adds to it"],
   ["recursive", "mirror", "--recursive takes a folder and --mirror names a copy of one file"],
+  [
+    "noSignRequest",
+    "instanceCredentials",
+    "--no-sign-request sends no credentials and --instance-credentials asks for some",
+  ],
   ["hfCache", "dir", "--hf-cache and --dir both say where the files go"],
   ["hfCache", "extract", "--hf-cache keeps the files as they are and --extract unpacks them"],
 ];
@@ -61,6 +66,11 @@ export function batchOptions(flags: Flags): BatchOptions {
     maxConnPerHost: flags.maxConnPerHost ?? Math.max(40, flags.concurrency ?? 0),
     onNotice: reporter.notice,
     onTrace: flags.trace ? (line) => write(Deno.stderr, `${line}\n`) : undefined,
+    onSnapshot: (snapshot) =>
+      write(
+        Deno.stdout,
+        `${flags.json ? JSON.stringify({ event: "snapshot", ...snapshot }) : snapshot.path}\n`,
+      ),
     onTraffic: flags.dump ? reporter.traffic : undefined,
   };
 }

@@ -23,6 +23,7 @@ export class Routes {
   readonly #certificates: Certificates;
   readonly #addresses: Map<string, string>;
   readonly #proxy: string | undefined;
+  readonly #ownAuthorities = new Map<string, string[]>();
   readonly #known = new Map<string, Route>();
 
   constructor(options: RouteOptions, certificates: Certificates = {}) {
@@ -36,13 +37,19 @@ export class Routes {
   to(url: URL, home: URL = url): Route {
     let route = this.#known.get(url.origin);
     if (!route) {
-      const { caCerts } = this.#certificates;
+      const caCerts = this.#ownAuthorities.get(url.origin) ?? this.#certificates.caCerts;
       route = { caCerts, insecure: this.#options.insecure, quirks: noQuirks(), ...this.#pathTo(url) };
       if (this.#known.size > 1000) this.#known.clear();
       this.#known.set(url.origin, route);
     }
     const { identity } = this.#certificates;
     return identity && isHome(url, home) ? { ...route, identity } : route;
+  }
+
+  /** Trusts `authorities` too, for the origin of `url` alone. A run has one such list, for the services of AWS. */
+  trust(url: URL, authorities: string[]): void {
+    this.#ownAuthorities.set(url.origin, [...this.#certificates.caCerts ?? [], ...authorities]);
+    this.#known.delete(url.origin);
   }
 
   #pathTo(url: URL): Pick<Route, "proxy" | "address"> {

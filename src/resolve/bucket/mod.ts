@@ -1,44 +1,56 @@
 import { statusError } from "../../http/status.ts";
 import { HttpError, UsageError } from "../../util/errors.ts";
-import { escapePath, hasDotSegment, type ListedFile, type Listing, type ListingContext } from "../listing.ts";
+import { escapePath, type ListedFile, type Listing, type ListingContext, type Pin } from "../listing.ts";
 import { PerRun } from "../per_run.ts";
+import { type BucketAddress, parseBucketUrl } from "./address.ts";
 import type { Bucket } from "./bucket.ts";
-import { listObjects, sizeIn, type StoredObject, timeIn } from "./objects.ts";
+import { NO_CHECKSUM_MODE } from "./fault.ts";
+import { jobOfObject, jobOfVersion } from "./object_job.ts";
+import { describeObject, hasKeysBelow, listObjects, type StoredObject } from "./objects.ts";
 import { askBucket } from "./request.ts";
-import { lookUpChecksum } from "./stored_checksum.ts";
 
-/** The engine asks for a file up to this size with no Range, so its checksum comes with it. */
-const WHOLE_REQUEST_SIZE = 1 << 20;
+/** The content of the folder markers that Google's console once made. */
+const PLACEHOLDER_SIZE = "placeholder".length;
 
 const buckets = new PerRun<Promise<Bucket>>();
 
-/** Lists what an `s3://` or `gs://` URL names. What follows the bucket is the key as it is, with no escapes. */
+/** Lists what an `s3://` or `gs://` URL names. */
 export async function openBucket(url: string, context: ListingContext): Promise<Listing> {
-  const [, spelled, name, key = ""] = /^(s3|gs):\/\/([a-z\d][\w.-]*)(?:\/(.*))?$/is.exec(url) ?? [];
-  const scheme = url.slice(0, 2).toLowerCase();
-  if (!spelled) throw new UsageError(`this URL names no bucket; write ${scheme}://BUCKET/PREFIX/`);
-  if (hasDotSegment(key)) {
-    throw new UsageError("a key with . or .. in its path cannot be asked for over HTTP; check it");
+  const address = parseBucketUrl(url);
+  const { key } = address;
+  const bucket = await bucketOf(address, context);
+  if (key === "" || key.endsWith("/")) return { files: filesBelow(bucket, key, context) };
+  const head = await headOf(bucket, key, context);
+  const object = head instanceof Headers ? describeObject(bucket, key, head) : undefined;
+  // Spark and Hadoop mark the folder `table/` with an empty object `table`.
+  if (!object || object.size === 0) {
+    const isFolder = await hasKeysBelow(bucket, `${key}/`, context).catch((error) => {
+      // A missing bucket shows only here. That the user may not list is beside the point.
+      const isTelling = head instanceof HttpError && head.status === 404 && error.status !== 403;
+      if (!(error instanceof HttpError) || isTelling) throw error;
+    });
+    if (isFolder) return { files: filesBelow(bucket, `${key}/`, context) };
   }
-  const bucket = await buckets.get(
+  if (!(head instanceof Headers)) throw head;
+  const job = jobOfObject(bucket, object!, context, head);
+  return { file: { path: key.slice(key.lastIndexOf("/") + 1), job } };
+}
+
+/** The job of an object that is known already. It sends no request. */
+export async function openPinnedObject(pin: Pin, context: ListingContext): Promise<ListedFile["job"]> {
+  const address = parseBucketUrl(pin.url);
+  return jobOfVersion(await bucketOf(address, context), address.key, pin);
+}
+
+function bucketOf({ scheme, name }: BucketAddress, context: ListingContext): Promise<Bucket> {
+  return buckets.get(
     context.network,
     `${scheme}:${name}`,
     async () =>
       scheme === "gs"
-        ? (await import("./gcs.ts")).gcsBucket(name)
-        : await (await import("./s3.ts")).s3Bucket(name, context),
+        ? (await import("./google/gcs.ts")).gcsBucket(name, context)
+        : await (await import("./aws/s3.ts")).s3Bucket(name, context),
   );
-  if (key === "" || key.endsWith("/")) return { files: filesBelow(bucket, key, context) };
-  const head = await headOf(bucket, key, context);
-  if (head instanceof Headers) {
-    const size = sizeIn(head.get("x-goog-stored-content-length") ?? head.get("content-length"));
-    const object = { key, size, modified: timeIn(head.get("last-modified")) };
-    return { file: fileOf(bucket, object, key.slice(key.lastIndexOf("/") + 1), context, head) };
-  }
-  if (await hasKeysBelow(bucket, `${key}/`, context, head)) {
-    return { files: filesBelow(bucket, `${key}/`, context) };
-  }
-  throw head;
 }
 
 /** The object's headers, or why there are none. It needs no right to list the bucket. */
@@ -54,6 +66,10 @@ async function headOf(bucket: Bucket, key: string, context: ListingContext): Pro
       throw error;
     }
     reply = await askBucket(bucket, target, context, { method: "HEAD" });
+    // The GET went through, and it differs from the HEAD in that it does not ask for the checksum.
+    if (bucket.hidesChecksumOnRanges && [400, 501].includes(reply.status)) {
+      return new HttpError(reply.status, `${bucket.name} refuses the request; ${NO_CHECKSUM_MODE}`);
+    }
   }
   const { url, status, headers } = reply;
   const isFolderMarker = headers.get("content-type")?.startsWith("application/x-directory") &&
@@ -64,54 +80,35 @@ async function headOf(bucket: Bucket, key: string, context: ListingContext): Pro
   return new HttpError(404, `${bucket.name}/${key} does not exist; ${advice}`);
 }
 
-async function hasKeysBelow(
-  bucket: Bucket,
-  prefix: string,
-  context: ListingContext,
-  refusalOfKey: HttpError,
-): Promise<boolean> {
-  try {
-    for await (const page of listObjects(bucket, prefix, context)) if (page.length > 0) return true;
-  } catch (error) {
-    // A missing bucket shows only here. That the user may not list is beside the point.
-    if (!(error instanceof HttpError) || (error.status !== 403 && refusalOfKey.status === 404)) throw error;
-  }
-  return false;
-}
-
 async function* filesBelow(
   bucket: Bucket,
-  prefix: string,
+  folder: string,
   context: ListingContext,
 ): AsyncGenerator<ListedFile> {
-  for await (const page of listObjects(bucket, prefix, context)) {
-    for (const object of page) {
-      // The web console makes a folder as an empty object whose key ends in a slash.
-      if (object.key.endsWith("/") && !object.size) continue;
-      const file = fileOf(bucket, object, object.key.slice(prefix.length), context);
-      if (/(?:^|\/)\.{0,2}(?:\/|$)/.test(file.path)) {
-        file.error = new UsageError(
-          "the key has an empty part or a dot for one, so no file can have its path",
-        );
+  for (const start of context.wanted.prefixes) {
+    for await (const page of listObjects(bucket, folder + start, context)) {
+      for (const object of page) {
+        if (marksFolder(bucket, object, context)) continue;
+        const file: ListedFile = {
+          path: object.key.slice(folder.length),
+          job: jobOfObject(bucket, object, context),
+        };
+        if (/(?:^|\/)\.{0,2}(?:\/|$)/.test(file.path)) {
+          file.error = new UsageError(
+            "the key has an empty part or a dot for one, so no file can have its path",
+          );
+        }
+        yield file;
       }
-      yield file;
     }
   }
 }
 
-function fileOf(
-  bucket: Bucket,
-  { key, size, modified, etag }: StoredObject,
-  path: string,
-  context: ListingContext,
-  head?: Headers,
-): ListedFile {
-  const id = `${bucket.name}/${key}`;
-  const url = `${bucket.url}/${escapePath(key)}`;
-  const job: ListedFile["job"] = { url, listedAs: id, id, size, modified, signer: bucket.signer };
-  const isMultipart = etag?.includes("-");
-  if (bucket.hidesChecksumOnRanges && (head || isMultipart || (size ?? Infinity) > WHOLE_REQUEST_SIZE)) {
-    job.lookUpChecksum = (signal) => lookUpChecksum(bucket, key, { ...context, signal }, head);
+/** Web consoles make a folder as an object whose key ends in a slash, and Hadoop as an empty `NAME_$folder$`. */
+function marksFolder(bucket: Bucket, { key, size = 0 }: StoredObject, { network }: ListingContext): boolean {
+  if (!key.endsWith("/")) return size === 0 && key.endsWith("_$folder$");
+  if (size !== 0 && size !== PLACEHOLDER_SIZE) {
+    network.notice("warn", `${bucket.name}/${key} marks a folder, so its own ${size} bytes are not saved`);
   }
-  return { path, job };
+  return true;
 }

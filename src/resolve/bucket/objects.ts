@@ -1,7 +1,8 @@
 import { statusError } from "../../http/status.ts";
 import { ProtocolError } from "../../util/errors.ts";
 import { sleep } from "../../util/system.ts";
-import { escapePath, type ListingContext } from "../listing.ts";
+import { escapeValue, type ListingContext, type Page, pagesOf } from "../listing.ts";
+import { readAhead } from "../read_ahead.ts";
 import { readXml } from "../xml.ts";
 import type { Bucket } from "./bucket.ts";
 import { askBucket } from "./request.ts";
@@ -11,38 +12,72 @@ export interface StoredObject {
   key: string;
   size?: number;
   modified?: number;
+  /** Without its quotes. */
   etag?: string;
-}
-
-interface Page {
-  objects: StoredObject[];
-  /** The query that asks for the next page, if there is one. */
-  next: string | undefined;
+  /** A listing of S3 does not have it. */
+  version?: string;
 }
 
 /** S3 can break off a listing after it has sent its 200. */
 const TRIES = 3;
 
-/** The objects whose keys start with `prefix`, a page at a time. */
-export async function* listObjects(
+/** The objects whose keys start with `prefix`, a page at a time. The next page is fetched while one is in use. */
+export function listObjects(
   bucket: Bucket,
   prefix: string,
   context: ListingContext,
 ): AsyncGenerator<StoredObject[]> {
-  const first = `?list-type=2&encoding-type=url&prefix=${escapeValue(prefix)}`;
-  const seen = new Set<string>();
-  for (let position: string | undefined = ""; position !== undefined;) {
-    if (seen.has(position)) {
-      throw new ProtocolError(`${bucket.name} repeats a page of its listing; try again`);
-    }
-    seen.add(position);
-    const page: Page = await fetchPage(bucket, first + position, context);
-    yield page.objects.filter(({ key }) => key.startsWith(prefix));
-    position = page.next;
-  }
+  return readAhead(pagesWith(bucket, prefix, "", context), () => 2);
 }
 
-async function fetchPage(bucket: Bucket, query: string, context: ListingContext): Promise<Page> {
+export async function hasKeysBelow(
+  bucket: Bucket,
+  prefix: string,
+  context: ListingContext,
+): Promise<boolean> {
+  for await (const page of pagesWith(bucket, prefix, "&max-keys=1", context)) {
+    if (page.length > 0) return true;
+  }
+  return false;
+}
+
+export function describeObject(bucket: Bucket, key: string, head: Headers): StoredObject {
+  // A store that unpacks an object on the way weakens its ETag, and states the length of other bytes than it holds.
+  const length = head.get("etag")?.startsWith("W/") ? null : head.get("content-length");
+  return {
+    key,
+    size: sizeIn(head.get("x-goog-stored-content-length") ?? length),
+    modified: timeIn(head.get("last-modified")),
+    etag: bareTag(head.get("etag") ?? ""),
+    version: versionIn(bucket, head),
+  };
+}
+
+/** S3 gives the version `null` to an object that the next upload will replace. */
+export function versionIn({ versioning }: Bucket, headers: Headers): string | undefined {
+  const version = headers.get(versioning.header);
+  return version && version !== "null" ? version : undefined;
+}
+
+function pagesWith(
+  bucket: Bucket,
+  prefix: string,
+  limit: string,
+  context: ListingContext,
+): AsyncGenerator<StoredObject[]> {
+  const query = `?list-type=2&encoding-type=url&prefix=${escapeValue(prefix)}${limit}`;
+  const pageAt = async (position: string): Promise<Page<StoredObject>> => {
+    const { entries, next } = await fetchPage(bucket, query + position, context);
+    return { entries: entries.filter(({ key }) => key.startsWith(prefix)), next };
+  };
+  return pagesOf(bucket.name, "", pageAt, ({ key }) => key);
+}
+
+async function fetchPage(
+  bucket: Bucket,
+  query: string,
+  context: ListingContext,
+): Promise<Page<StoredObject>> {
   for (let tries = 1;; tries++) {
     const { url, status, headers, body } = await askBucket(bucket, query, context);
     if (status !== 200) throw statusError(new URL(url), status, headers);
@@ -56,7 +91,7 @@ async function fetchPage(bucket: Bucket, query: string, context: ListingContext)
 }
 
 /** Nothing if `xml` is not a whole listing. */
-export function parsePage(xml: Uint8Array): Page | undefined {
+export function parsePage(xml: Uint8Array): Page<StoredObject> | undefined {
   const objects: StoredObject[] = [];
   const fields = new Map<string, string>();
   let object: StoredObject = { key: "" };
@@ -65,7 +100,8 @@ export function parsePage(xml: Uint8Array): Page | undefined {
       if (name === "Key") object.key = text;
       else if (name === "Size") object.size = sizeIn(text);
       else if (name === "LastModified") object.modified = timeIn(text);
-      else if (name === "ETag") object.etag = text;
+      else if (name === "ETag") object.etag = bareTag(text);
+      else if (name === "Generation") object.version = text;
     } else if (name === "Contents") {
       objects.push(object);
       object = { key: "" };
@@ -75,20 +111,20 @@ export function parsePage(xml: Uint8Array): Page | undefined {
   if (fields.get("EncodingType") === "url") {
     for (const object of objects) object.key = decodeKey(object.key);
   }
-  if (fields.get("IsTruncated")?.toLowerCase() !== "true") return { objects, next: undefined };
+  if (fields.get("IsTruncated")?.toLowerCase() !== "true") return { entries: objects, next: undefined };
   const token = fields.get("NextContinuationToken");
-  if (token) return { objects, next: `&continuation-token=${escapeValue(token)}` };
+  if (token) return { entries: objects, next: `&continuation-token=${escapeValue(token)}` };
   // A server that knows only the first version of the listing has no token, and goes on after a key.
   const last = escapeValue(objects.at(-1)?.key ?? "");
-  return { objects, next: `&marker=${last}&start-after=${last}` };
+  return { entries: objects, next: `&marker=${last}&start-after=${last}` };
 }
 
 function decodeKey(key: string): string {
   return /[%+]/.test(key) ? new URLSearchParams(`k=${key.replaceAll("&", "%26")}`).get("k")! : key;
 }
 
-function escapeValue(text: string): string {
-  return escapePath(text).replaceAll("/", "%2F");
+function bareTag(etag: string): string | undefined {
+  return etag.replace(/^W\/|"/g, "") || undefined;
 }
 
 export function sizeIn(text: string | null): number | undefined {
@@ -96,6 +132,6 @@ export function sizeIn(text: string | null): number | undefined {
 }
 
 /** In whole seconds, as `Last-Modified` has it. */
-export function timeIn(text: string | null): number | undefined {
+function timeIn(text: string | null): number | undefined {
   return Math.floor(Date.parse(text ?? "") / 1000) * 1000 || undefined;
 }

@@ -1,6 +1,6 @@
 import { fromHex } from "../../checksum/digest.ts";
 import { statusError } from "../../http/status.ts";
-import type { Signer, UnsignedRequest } from "../../net/signer.ts";
+import type { Signer } from "../../net/signer.ts";
 import type { SmallReply } from "../../net/small.ts";
 import { HttpError, ProtocolError } from "../../util/errors.ts";
 import {
@@ -9,136 +9,164 @@ import {
   type ListedFile,
   type ListingContext,
   MAX_PAGE_BYTES,
+  type Page,
+  pagesOf,
+  type RepositoryFile as Row,
 } from "../listing.ts";
-import { type HubAddress, pagePath, repositoryUrl } from "./address.ts";
-import { explainRefusal } from "./refusal.ts";
-import { findToken, hubEndpoint } from "./settings.ts";
-
-/** A row of the Hub's listing. */
-export interface Row {
-  type: string;
-  path: string;
-  size?: number;
-  oid?: string;
-  lfs?: { oid?: string; size?: number };
-}
+import { folderOf, type HubAddress, isCommit, pagePath, repositoryUrl } from "./address.ts";
+import { findToken, hubEndpoint, type Token } from "./settings.ts";
+import { HubSigner } from "./signer.ts";
 
 /** A smaller file is one request, so its link need not serve several ranges. */
 const SPLIT_SIZE = 1 << 20;
 
 /** One commit of a repository. */
 export class Repository {
-  commit = "";
+  /** Every file of the commit, once they have all been listed. */
+  allFiles: Row[] | undefined;
   readonly #address: HubAddress;
   readonly #context: ListingContext;
   readonly #endpoint = hubEndpoint();
-  readonly #signer: Signer;
+  readonly #signer: HubSigner;
   readonly #folders = new Map<string, Promise<Map<string, Row>>>();
+  #commit: string;
+  #pinning: Promise<string> | undefined;
   #needsAccessCheck = false;
-  #hasCdn: Promise<boolean> | undefined;
+  #cdnCheck: Promise<void> | undefined;
+  #hasCdn = false;
 
-  /** Asks which commit the revision is now. Every later request names that commit. */
   static async open(address: HubAddress, context: ListingContext): Promise<Repository> {
-    const repository = new Repository(address, context, await findToken());
-    await repository.#pin();
-    return repository;
+    return new Repository(address, context, await findToken());
   }
 
-  private constructor(
-    address: HubAddress,
-    context: ListingContext,
-    token?: { value: string; origin: string },
-  ) {
+  private constructor(address: HubAddress, context: ListingContext, token: Token | undefined) {
     this.#address = address;
     this.#context = context;
-    let tokenOrigin: string | undefined;
-    const bearer = token && `Bearer ${token.value}`;
-    this.#signer = {
-      sign: (request) => {
-        const { authorization = bearer } = request.headers;
-        tokenOrigin = authorization &&
-          (authorization === bearer ? token!.origin : "the Authorization header");
-        return authorization ? { ...request, headers: { ...request.headers, authorization } } : request;
-      },
-      recover: (refusal) => {
-        const error = explainRefusal(refusal, address, this.#endpoint, tokenOrigin);
-        if (error) throw error;
-        return false;
-      },
-    };
+    this.#commit = address.revision;
+    this.#signer = new HubSigner(address, this.#endpoint, token, context.network);
   }
 
-  /** The rows in `folder`, which is empty or ends in `/`. */
-  async *rows(folder: string, isRecursive: boolean): AsyncGenerator<Row> {
-    const first = `${this.#api}/tree/${this.commit}/${escapePath(folder)}`.slice(0, -1);
-    const seen = new Set<string>();
-    for (let url: string | undefined = `${first}?recursive=${isRecursive}`; url;) {
-      const reply = await this.#fetch(url);
-      if (reply.status === 404 && seen.size === 0) throw this.#missing(folder);
-      const rows = this.#json(reply);
-      if (!Array.isArray(rows) || seen.has(url)) throw this.#unreadable();
-      seen.add(url);
-      yield* rows.filter((row) => typeof row?.path === "string" && row.path.startsWith(folder));
-      const link = /<([^>]*)>\s*;\s*rel="?next\b/.exec(reply.headers.get("link") ?? "")?.[1];
-      // A mirror's links name the real Hub, where the token must not go. The query holds the position.
-      url = link && first + (URL.parse(link, url)?.search ?? "");
+  /** Asks, once, which commit the revision is now. Every later request names that commit. */
+  pin(): Promise<string> {
+    return this.#pinning ??= this.#askForCommit();
+  }
+
+  /** The files at any depth below `folder`, which is empty or ends in `/`. */
+  async *files(folder: string, { mayBeAbsent = false } = {}): AsyncGenerator<Row> {
+    const kept: Row[] | undefined = folder === "" ? [] : undefined;
+    for await (const row of this.#rows(folder, true, mayBeAbsent)) {
+      if (row.type !== "file") continue;
+      kept?.push(row);
+      yield row;
     }
+    this.allFiles ??= kept;
   }
 
-  /** The row of a file or folder. Its folder is listed once, since the API allows few requests. */
-  async find(path: string): Promise<Row> {
-    const folder = path.slice(0, path.lastIndexOf("/") + 1);
+  /** The rows directly in `folder`, by their paths. It is listed once, since the API allows few requests. */
+  rowsIn(folder: string): Promise<Map<string, Row>> {
     if (!this.#folders.has(folder)) {
-      const rows = Array.fromAsync(this.rows(folder, false), (row): [string, Row] => [row.path, row]);
+      const rows = Array.fromAsync(this.#rows(folder, false, true), (row): [string, Row] => [row.path, row]);
       this.#folders.set(folder, rows.then((entries) => new Map(entries)));
     }
-    const row = (await this.#folders.get(folder)!).get(path);
+    return this.#folders.get(folder)!;
+  }
+
+  /** The row of a file or folder. */
+  async find(path: string): Promise<Row> {
+    const row = (await this.rowsIn(folderOf(path))).get(path);
     if (!row) throw this.#missing(path);
     return row;
   }
 
   /** `row` as a file below `folder`. */
   async fileOf(row: Row, folder: string): Promise<ListedFile> {
-    const name = repositoryUrl(this.#address);
-    const url = `${this.#endpoint}/${pagePath(this.#address)}/resolve/${this.commit}/${escapePath(row.path)}`;
     const size = row.lfs?.size ?? row.size;
-    const job: ListedFile["job"] = {
-      url,
-      listedAs: `${name}@${this.commit}/${row.path}`,
-      // Without the commit, so that shards agree and a download resumes though the branch has moved.
-      id: `${name}/${row.path}`,
-      size: Number.isSafeInteger(size) ? size : undefined,
-      signer: this.#signer,
-    };
+    const job = this.jobOf(row.path, Number.isSafeInteger(size) ? size : undefined, row.lfs !== undefined);
     if (row.lfs) job.digest = fromHex("sha256", String(row.lfs.oid));
     else if (job.size !== undefined) job.digest = fromHex("git-sha1", String(row.oid));
     const path = row.path.slice(folder.length);
     if (hasDotSegment(row.path)) return { path, job, error: this.#unreadable() };
-    if (row.lfs && size! > SPLIT_SIZE) {
-      if (await (this.#hasCdn ??= this.#leadsToCdn(url))) job.signer = withoutRange(this.#signer);
-    } else if (this.#needsAccessCheck) await this.#leadsToCdn(url);
+    if (this.#needsAccessCheck) {
+      await this.#fetch(job.url, "HEAD");
+      this.#needsAccessCheck = false;
+    }
     return { path, job };
+  }
+
+  /** The job of the file at `path`, with no hash. Only an LFS file can be on the CDN. */
+  jobOf(path: string, size: number | undefined, mayBeLfs = true): ListedFile["job"] {
+    const name = repositoryUrl(this.#address);
+    const url = `${this.#endpoint}/${pagePath(this.#address)}/resolve/${this.#commit}/${escapePath(path)}`;
+    const job: ListedFile["job"] = {
+      url,
+      listedAs: `${name}@${this.#commit}/${path}`,
+      // Without the commit, so that shards agree and a download resumes though the branch has moved.
+      id: `${name}/${path}`,
+      size,
+      signer: this.#signer,
+    };
+    if (mayBeLfs && size! > SPLIT_SIZE) {
+      job.signer = this.#signerForCdn();
+      job.lookUpChecksum = () => (this.#cdnCheck ??= this.#lookForCdn(url)).then(() => ({}));
+    }
+    return job;
   }
 
   get #api(): string {
     return `${this.#endpoint}/api/${this.#address.type}/${this.#address.repository}`;
   }
 
-  async #pin(): Promise<void> {
-    const reply = await this.#fetch(`${this.#api}/revision/${encodeURIComponent(this.#address.revision)}`);
+  async #askForCommit(): Promise<string> {
+    const { revision } = this.#address;
+    const reply = await this.#fetch(`${this.#api}/revision/${encodeURIComponent(revision)}`);
     const { sha, gated } = Object(this.#json(reply));
-    if (!/^[0-9a-f]{40,64}$/.test(sha)) throw this.#unreadable();
-    this.commit = sha;
+    if (typeof sha !== "string" || !isCommit(sha)) throw this.#unreadable();
+    if (sha !== revision) {
+      this.#context.network.notice("info", `${repositoryUrl(this.#address)}@${revision} is commit ${sha}`);
+    }
     // Anyone may list a gated repository. One refused file says enough, and spares a request for each of the others.
     this.#needsAccessCheck = Boolean(gated);
+    return this.#commit = sha;
   }
 
-  /** Whether a file is redirected to a CDN. A mirror may serve it itself. Throws if the Hub refuses it. */
-  async #leadsToCdn(url: string): Promise<boolean> {
-    const reply = await this.#fetch(url, "HEAD");
-    this.#needsAccessCheck = false;
-    const target = new URL(reply.url);
-    return target.origin !== new URL(url).origin || !isLookUp(target);
+  async *#rows(folder: string, isRecursive: boolean, mayBeAbsent: boolean): AsyncGenerator<Row> {
+    const tree = `${this.#api}/tree/${this.#commit}/${escapePath(folder)}`.slice(0, -1);
+    const first = `?recursive=${isRecursive}`;
+    const fetchPage = async (query: string): Promise<Page<Row>> => {
+      const reply = await this.#fetch(tree + query);
+      if (reply.status === 404 && query === first) {
+        if (mayBeAbsent) return { entries: [], next: undefined };
+        throw this.#missing(folder);
+      }
+      const rows = this.#json(reply);
+      if (!Array.isArray(rows)) throw this.#unreadable();
+      const link = /<([^>]*)>\s*;\s*rel="?next\b/.exec(reply.headers.get("link") ?? "")?.[1];
+      return {
+        entries: rows.filter((row) => typeof row?.path === "string" && row.path.startsWith(folder)),
+        // A mirror's links name the real Hub, where the token must not go. The query holds the position.
+        next: link && (URL.parse(link, tree)?.search ?? ""),
+      };
+    };
+    for await (const page of pagesOf(repositoryUrl(this.#address), first, fetchPage, ({ path }) => path)) {
+      yield* page;
+    }
+  }
+
+  /** The Hub signs a CDN link for the Range that it was asked with. Asked with none, the link serves every range. */
+  #signerForCdn(): Signer {
+    return {
+      sign: (request) => {
+        const { range: _range, ...headers } = request.headers;
+        return this.#signer.sign(this.#hasCdn && isLookUp(request.url) ? { ...request, headers } : request);
+      },
+      recover: (refusal) => this.#signer.recover(refusal),
+    };
+  }
+
+  /** Finds out whether large files are redirected to a CDN. A mirror may serve them itself, and then needs the Range. */
+  async #lookForCdn(url: string): Promise<void> {
+    const target = new URL((await this.#fetch(url, "HEAD")).url);
+    this.#hasCdn = target.origin !== new URL(url).origin || !isLookUp(target);
   }
 
   #fetch(url: string, method?: "HEAD"): Promise<SmallReply> {
@@ -177,15 +205,4 @@ export class Repository {
 
 function isLookUp(url: URL): boolean {
   return url.pathname.includes("/resolve/");
-}
-
-/** The Hub signs a CDN link for the Range that it was asked with. Asked with none, the link serves every range. */
-function withoutRange(signer: Signer): Signer {
-  return {
-    ...signer,
-    sign(request: UnsignedRequest): ReturnType<Signer["sign"]> {
-      const { range: _range, ...headers } = request.headers;
-      return signer.sign(isLookUp(request.url) ? { ...request, headers } : request);
-    },
-  };
 }

@@ -103,7 +103,8 @@ export class FetchTransport implements Transport {
   }
 
   #clientFor({ proxy, caCerts = [], identity }: Route): Deno.HttpClient {
-    const key = `${!!identity} ${!!this.#systemRoots} ${proxy}`;
+    // A run has two lists of certificates at most, and one extends the other.
+    const key = `${caCerts.length} ${!!identity} ${!!this.#systemRoots} ${proxy}`;
     let client = this.#clients.get(key);
     if (!client) {
       client = Deno.createHttpClient({

@@ -1,11 +1,25 @@
-import type { UnsignedRequest } from "../../net/signer.ts";
-import type { AwsKeys } from "./aws_keys.ts";
+import type { UnsignedRequest } from "../../../net/signer.ts";
+import { checkedSecret } from "../../settings.ts";
+import type { Credential } from "../renewable.ts";
+
+export interface AwsKeys extends Credential {
+  accessKeyId: string;
+  secretAccessKey: string;
+  sessionToken?: string;
+}
 
 /** The SHA-256 of no bytes: haul's requests have no body. */
 const EMPTY_BODY = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
 
 /** Loaded only once there are keys. It signs with `node:crypto`, in a tenth of the time that `crypto.subtle` takes. */
 let aws4: { sign(request: object, keys: AwsKeys): { headers: Record<string, string> } } | undefined;
+
+/** Throws if a part of `keys` cannot go into a header. */
+export function checkedKeys(keys: AwsKeys): AwsKeys {
+  checkedSecret(keys.accessKeyId, `the access key id from ${keys.origin}`);
+  if (keys.sessionToken) checkedSecret(keys.sessionToken, `the session token from ${keys.origin}`);
+  return keys;
+}
 
 /** The request with an AWS Signature Version 4 for the time `now`. */
 export async function signForS3(
