@@ -36,13 +36,18 @@ export function assertTree(desk: Desk, folder: string, tree: Tree): void {
 
 /** An environment with none of the machine's credentials and none of the real endpoints. Settings go in `folder`. */
 export function isolated(folder: string, own: Record<string, string> = {}): Record<string, string> {
-  const inherited = Object.keys(Deno.env.toObject()).filter((name) => /^(AWS|HF|HUGGING|GOOGLE)/.test(name));
+  const inherited = Object.keys(Deno.env.toObject()).filter((name) =>
+    /^(AWS|HF|HUGGING|GOOGLE|GCE|METADATA)/.test(name)
+  );
   return {
     ...Object.fromEntries(inherited.map((name) => [name, ""])),
     https_proxy: NOWHERE,
     HF_ENDPOINT: NOWHERE,
     AWS_ENDPOINT_URL: NOWHERE,
     STORAGE_EMULATOR_HOST: NOWHERE,
+    AWS_EC2_METADATA_SERVICE_ENDPOINT: NOWHERE,
+    GCE_METADATA_HOST: NOWHERE,
+    CLOUDSDK_CONFIG: `${folder}/gcloud`,
     HF_HOME: `${folder}/hf`,
     AWS_CONFIG_FILE: `${folder}/config`,
     AWS_SHARED_CREDENTIALS_FILE: `${folder}/credentials`,

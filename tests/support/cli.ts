@@ -11,6 +11,8 @@ export interface HaulOptions {
   timeout?: number;
   /** A command that runs haul, given as its last arguments: a shell that sets a limit, for instance. */
   wrapper?: string[];
+  /** Deno's flags in place of `-A`. The executable in $HAUL keeps all permissions. */
+  permissions?: string[];
 }
 
 export interface HaulResult {
@@ -25,11 +27,19 @@ const DEFAULT_TIMEOUT = 120_000;
 const hungProcesses = new WeakSet<Deno.ChildProcess>();
 
 /** The command that starts haul: the executable in $HAUL, or this checkout's sources. */
-export function haulCommand(): string[] {
+export function haulCommand(permissions = ["-A"]): string[] {
   const executable = Deno.env.get("HAUL");
   if (executable) return [executable];
   const inCheckout = (name: string) => fileURLToPath(new URL(`../../${name}`, import.meta.url));
-  return [Deno.execPath(), "run", "-A", "-q", "--config", inCheckout("deno.json"), inCheckout("main.ts")];
+  return [
+    Deno.execPath(),
+    "run",
+    ...permissions,
+    "-q",
+    "--config",
+    inCheckout("deno.json"),
+    inCheckout("main.ts"),
+  ];
 }
 
 /** The machine's own proxies and credentials must not decide a test. */
@@ -46,7 +56,7 @@ async function feed(child: Deno.ChildProcess, input: string | Uint8Array): Promi
 
 /** Starts haul with stdout and stderr piped; the caller reads both, for instance through `resultOf`. */
 export function spawnHaul(args: string[], options: HaulOptions = {}): Deno.ChildProcess {
-  const [program, ...rest] = [...options.wrapper ?? [], ...haulCommand(), ...args];
+  const [program, ...rest] = [...options.wrapper ?? [], ...haulCommand(options.permissions), ...args];
   const child = new Deno.Command(program, {
     args: rest,
     cwd: options.cwd,

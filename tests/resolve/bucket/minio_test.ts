@@ -2,13 +2,13 @@ import assert from "node:assert/strict";
 import { request } from "node:http";
 import { once } from "node:events";
 import { Buffer } from "node:buffer";
-import type { Algorithm } from "../../src/checksum/digest.ts";
-import { createHash } from "../../src/checksum/streaming_hash.ts";
-import { Desk, linesOf } from "../cli/desk.ts";
-import { assertSameBytes, hashOf, KiB, MiB, sampleBytes } from "../support/bytes.ts";
-import { isInstalled } from "../support/cli.ts";
-import { Minio } from "./minio.ts";
-import { assertTree, isolated, TREE, type Tree, under } from "./support.ts";
+import type { Algorithm } from "../../../src/checksum/digest.ts";
+import { createHash } from "../../../src/checksum/streaming_hash.ts";
+import { Desk, linesOf } from "../../cli/desk.ts";
+import { assertSameBytes, hashOf, KiB, MiB, sampleBytes } from "../../support/bytes.ts";
+import { isInstalled } from "../../support/cli.ts";
+import { Minio } from "../minio.ts";
+import { assertTree, isolated, TREE, type Tree, under } from "../support.ts";
 
 const MINIO = { ignore: !isInstalled("minio") };
 

@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { parseSections } from "../../src/resolve/bucket/aws/profiles.ts";
-import { parsePage } from "../../src/resolve/bucket/objects.ts";
-import { bucketUrl } from "../../src/resolve/bucket/aws/s3.ts";
-import { Desk, eventsIn, POSIX } from "../cli/desk.ts";
-import { type Fault, type OriginRequest, reply } from "../support/origin.ts";
-import { fault, listingPage, store } from "./store.ts";
-import { assertTree, bytesOf, countOf, isolated, TREE, under } from "./support.ts";
+import { parseSections } from "../../../src/resolve/bucket/aws/profiles.ts";
+import { parsePage } from "../../../src/resolve/bucket/objects.ts";
+import { bucketUrl } from "../../../src/resolve/bucket/aws/s3.ts";
+import { Desk, eventsIn, POSIX } from "../../cli/desk.ts";
+import { type Fault, type OriginRequest, reply } from "../../support/origin.ts";
+import { fault, listingPage, store } from "../store.ts";
+import { assertTree, bytesOf, countOf, isolated, TREE, under } from "../support.ts";
 
 const KEYS = { AWS_ACCESS_KEY_ID: "first", AWS_SECRET_ACCESS_KEY: "very/secret" };
 const SET = store({ ...under("set/", TREE), "set-old/x": "x", "set/": "", "set/sub/": "" });

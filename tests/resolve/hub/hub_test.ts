@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
-import { parseHubUrl } from "../../src/resolve/hub/address.ts";
-import { Desk, eventsIn, linesOf, POSIX } from "../cli/desk.ts";
-import { assertSameBytes, hashOf, MiB } from "../support/bytes.ts";
-import { BIG, RATE } from "../support/scene.ts";
-import { Hub, OTHER_TOKEN, TOKEN } from "./hub.ts";
-import { assertTree, bytesOf, countOf, isolated, only, TREE } from "./support.ts";
+import { parseHubUrl } from "../../../src/resolve/hub/address.ts";
+import { Desk, eventsIn, linesOf, POSIX } from "../../cli/desk.ts";
+import { assertSameBytes, hashOf, MiB } from "../../support/bytes.ts";
+import { BIG, RATE } from "../../support/scene.ts";
+import { Hub, OTHER_TOKEN, TOKEN } from "../hub.ts";
+import { assertTree, bytesOf, countOf, isolated, only, TREE } from "../support.ts";
 
 const at = (desk: Desk, hub: Hub, own = {}) => ({
   env: isolated(desk.path("home"), { HF_ENDPOINT: `${hub.url}/`, ...own }),
