@@ -4,7 +4,7 @@ import { splitLines } from "../text/lines.ts";
 import { printable } from "../text/printable.ts";
 import { formatSize } from "../text/units.ts";
 import type { Digest } from "./digest.ts";
-import { parseSumsLine } from "./sums_line.ts";
+import { parseSumsLine, type SumsEntry } from "./sums_line.ts";
 
 /** The largest checksum file that is read. */
 export const MAX_SUMS_BYTES = 64 * 1024 * 1024;
@@ -27,23 +27,38 @@ interface Slot {
   isAmbiguous: boolean;
 }
 
-/** Reads a checksum file in any layout and encoding. `label` names it in errors. */
-export function parseSums(bytes: Uint8Array, label: string): Sums {
+/**
+ * Reads a checksum file in any layout and encoding. `label` names it in errors. `malformed` is the first line that
+ * begins like an entry and is none.
+ */
+export function sumsEntries(bytes: Uint8Array, label: string): { entries: SumsEntry[]; malformed?: string } {
   const shown = printable(label);
   if (bytes.length > MAX_SUMS_BYTES) {
     throw new UsageError(
       `${shown} is over ${formatSize(MAX_SUMS_BYTES)}; check that it is the checksum file`,
     );
   }
-  const byPath = new Map<string, Slot>();
+  const entries: SumsEntry[] = [];
+  let malformed: string | undefined;
   for (const line of contentLines(decodeText(bytes))) {
     const entry = parseSumsLine(line);
-    if (entry) keepStrongest(byPath, cleanPath(entry.name ?? ""), entry.digest);
+    if (entry) entries.push(entry);
+    else if (/^\\?[0-9a-f]{16}/i.test(line)) malformed ??= line;
   }
-  if (byPath.size === 0) {
+  if (entries.length === 0) {
     throw new UsageError(
       `${shown} holds no md5, sha1 or sha2 checksum; check that it is the checksum file, not a web page or signature`,
     );
+  }
+  return { entries, malformed };
+}
+
+/** Reads a checksum file, for looking files up in it. */
+export function parseSums(bytes: Uint8Array, label: string): Sums {
+  const shown = printable(label);
+  const byPath = new Map<string, Slot>();
+  for (const { name = "", digest } of sumsEntries(bytes, label).entries) {
+    keepStrongest(byPath, cleanPath(name), digest);
   }
   const bare = byPath.size === 1 ? byPath.get("") : undefined;
   byPath.delete("");
