@@ -9,12 +9,15 @@ export interface Credential {
 const RENEW_AHEAD = 15 * 60_000;
 /** The least time between two renewals. Requests that were signed before one are still refused for a moment after it. */
 const RENEWAL_PAUSE = 2000;
+/** A failure is the answer for this long, so that a thousand waiting files do not each try again. */
+const FAILURE_PAUSE = 30_000;
 
 /** One credential for all connections of a run. It is fetched at its first use, and again before it expires. */
 export class Renewable<T extends Credential> {
   readonly #fetch: () => Promise<T>;
   #value: T | undefined;
   #renewAt = 0;
+  #forgetFailureAt = Infinity;
   #fetching: Promise<T> | undefined;
   #replacement: { endedAt: number; hasChanged: Promise<boolean> } | undefined;
 
@@ -22,16 +25,13 @@ export class Renewable<T extends Credential> {
     this.#fetch = fetch;
   }
 
-  /** If the first fetch fails, every call fails with its error, so that a thousand files do not each try again. */
   current(): T | Promise<T> {
+    if (Date.now() >= this.#forgetFailureAt) [this.#fetching, this.#forgetFailureAt] = [undefined, Infinity];
+    if (this.#fetching) return this.#fetching;
     const old = this.#value;
-    if (this.#fetching || !old) return this.#fetching ??= this.#load();
-    if (Date.now() < this.#renewAt) return old;
-    return this.#fetching = this.#load().catch((error) => {
-      if (Date.now() >= old.expiresAt!) throw error;
-      // The old one may last to the end of the run.
-      return this.#keep(old);
-    });
+    if (old && Date.now() < this.#renewAt) return old;
+    // If the renewal fails, the old one may still last to the end of the run.
+    return this.#load(() => old && Date.now() < old.expiresAt! ? old : undefined);
   }
 
   /** Fetches it again after the server has called it expired. Resolves to whether there is another one now. */
@@ -40,15 +40,20 @@ export class Renewable<T extends Credential> {
       return this.#replacement.hasChanged;
     }
     const old = JSON.stringify(this.#value);
-    const hasChanged = (this.#fetching ??= this.#load())
+    const hasChanged = (this.#fetching ?? this.#load())
       .then((fresh) => JSON.stringify(fresh) !== old)
       .finally(() => this.#replacement!.endedAt = performance.now());
     this.#replacement = { endedAt: Infinity, hasChanged };
     return hasChanged;
   }
 
-  async #load(): Promise<T> {
-    return this.#keep(await this.#fetch());
+  #load(fallback?: () => T | undefined): Promise<T> {
+    return this.#fetching = this.#fetch().catch((error) => {
+      const old = fallback?.();
+      if (old) return old;
+      [this.#renewAt, this.#forgetFailureAt] = [0, Date.now() + FAILURE_PAUSE];
+      throw error;
+    }).then((value) => this.#keep(value));
   }
 
   #keep(value: T): T {

@@ -1,28 +1,14 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { parseSections } from "../../../src/resolve/bucket/aws/profiles.ts";
 import { parsePage } from "../../../src/resolve/bucket/objects.ts";
 import { bucketUrl } from "../../../src/resolve/bucket/aws/s3.ts";
 import { Desk, eventsIn, POSIX } from "../../cli/desk.ts";
-import { type Fault, type OriginRequest, reply } from "../../support/origin.ts";
+import { type Fault, reply, startOrigin } from "../../support/origin.ts";
 import { fault, listingPage, store } from "../store.ts";
-import { assertTree, bytesOf, countOf, isolated, TREE, under } from "../support.ts";
+import { assertTree, bytesOf, countOf, TREE, under } from "../support.ts";
+import { at, KEYS, scopeOf } from "./support.ts";
 
-const KEYS = { AWS_ACCESS_KEY_ID: "first", AWS_SECRET_ACCESS_KEY: "very/secret" };
 const SET = store({ ...under("set/", TREE), "set-old/x": "x", "set/": "", "set/sub/": "" });
-
-function at(desk: Desk, own: Record<string, string> = {}) {
-  const endpoints = {
-    AWS_ENDPOINT_URL: desk.url(""),
-    STORAGE_EMULATOR_HOST: `127.0.0.1:${desk.origin.port}`,
-  };
-  return { env: isolated(desk.path("aws"), { ...endpoints, ...own }) };
-}
-
-/** The key id, the day and the region that a request is signed with. */
-function scopeOf({ headers }: OriginRequest): string[] {
-  return /Credential=([^,]*)/.exec(headers.get("authorization") ?? "")?.[1].split("/") ?? [];
-}
 
 Deno.test("a bucket is in the host name where AWS's certificate allows that", () => {
   assert.equal(bucketUrl("data", "eu-west-1"), "https://data.s3.eu-west-1.amazonaws.com");
@@ -43,15 +29,6 @@ Deno.test("any key comes out of a listing as it went in", () => {
   const plain = "<ListBucketResult><Contents><Key>a+b%20&amp;</Key></Contents></ListBucketResult>";
   assert.equal(parsePage(bytesOf(plain))!.entries[0].key, "a+b%20&");
   assert.equal(parsePage(bytesOf(plain.slice(0, -5))), undefined);
-});
-
-Deno.test("the AWS files are read with nested settings, comments and CRLF", () => {
-  const text =
-    '; mine\r\n[profile  "my work"] # note\r\n  Region="a" # near\r\n  s3 =\r\n    region = b\r\n\r\n  key = c=d\r\n';
-  assert.deepEqual(
-    parseSections(text),
-    new Map([["profile my work", new Map([["region", "a"], ["s3.region", "b"], ["key", "c=d"]])]]),
-  );
 });
 
 Deno.test("a prefix lands with or without its slash, and its neighbours do not", async () => {
@@ -77,11 +54,7 @@ Deno.test("keys that no file can have are reported and never asked for, and the 
 
 Deno.test("a hidden name is kept out of the home folder unless that was asked for", POSIX, async () => {
   await using desk = await Desk.open({ faults: [store({ ".profile": "x", "a/.b": "y" })] });
-  const info = new Deno.Command(Deno.execPath(), { args: ["info", "--json"] }).outputSync();
-  const options = at(desk, {
-    HOME: desk.path(),
-    DENO_DIR: JSON.parse(new TextDecoder().decode(info.stdout)).denoDir,
-  });
+  const options = at(desk, { HOME: desk.path() });
   assert.match((await desk.run(["s3://things"], options)).stderr, /\.profile: a hidden name/);
   assert.equal((await desk.run(["s3://things/.profile"], options)).code, 2);
   assert.deepEqual(desk.files(), ["a/.b"]);
@@ -179,4 +152,100 @@ Deno.test("a rerun asks only for the listing and for what has changed", async ()
   assertTree(desk, "out", tree);
   const asked = desk.origin.requests.filter(({ query }) => !query.has("list-type")).map(({ path }) => path);
   assert.deepEqual(new Set(asked), new Set(["/things/a.txt"]));
+});
+
+Deno.test("every kind of folder marker is passed over, and does not hide its folder", async () => {
+  const markers = { table: "", "table/": "placeholder", "table/old_$folder$": "", "table/odd/": "data" };
+  await using desk = await Desk.open({
+    faults: [store({ ...markers, "table/a": "a", done: "", "done-not/x": "x" })],
+  });
+  const { stderr } = await desk.succeed(["s3://things/table"], at(desk));
+  assert.deepEqual(stderr.match(/warning: \S+/g), ["warning: s3://things/table/odd/"]);
+  await desk.succeed(["s3://things/done"], at(desk));
+  assert.deepEqual(desk.texts(), { a: "a", done: "" });
+});
+
+Deno.test("only the fixed starts of the includes are listed", async () => {
+  await using desk = await Desk.open({ faults: [SET] });
+  await desk.succeed(["s3://things/set/", "--include", "sub/d*", "--include", "a.tx?"], at(desk));
+  assert.deepEqual(desk.files(), ["a.txt", "sub/deep/b.bin"]);
+  const prefixes = desk.origin.requests.flatMap(({ query }) => query.get("prefix") ?? []);
+  assert.deepEqual(prefixes, ["set/a.tx", "set/sub/d"]);
+});
+
+Deno.test("a listing that never advances ends", async () => {
+  const stuck: Fault = (request, next) =>
+    request.query.has("list-type") ? listingPage([["a", 1]], `${request.index}`) : next(request);
+  await using desk = await Desk.open({ faults: [stuck, store({ a: "a" })] });
+  const { code, stderr } = await desk.run(["s3://things/"], at(desk));
+  assert.deepEqual([code, desk.files(), countOf(stderr, "repeats a page")], [1, ["a"], 1]);
+});
+
+Deno.test("keys that are refused together for their region all learn it", async () => {
+  const tree = Object.fromEntries(Array.from({ length: 12 }, (_, index) => [`${index}`, "x"]));
+  const regional: Fault = (request, next) =>
+    request.path.startsWith("/near") || scopeOf(request)[2] === "eu-west-2"
+      ? next(request)
+      : reply(400, {}, "<Error><Code>AuthorizationHeaderMalformed</Code><Region>eu-west-2</Region></Error>");
+  await using desk = await Desk.open({ delay: 20, faults: [regional, store(tree)] });
+  const stdin = Object.keys(tree).map((key) => `s3://${key === "0" ? "near" : "far"}/${key}\n`).join("");
+  await desk.succeed([], { ...at(desk, KEYS), stdin });
+  assert.deepEqual(desk.texts(), tree);
+});
+
+Deno.test("a redirect to another host gets no signature, and the refusal there names that host", async () => {
+  await using there = await startOrigin({ faults: [() => fault(403, "AccessDenied")] });
+  const moved: Fault = ({ target }) =>
+    fault(301, "PermanentRedirect", { location: there.url(target), "x-amz-bucket-region": "eu-central-1" });
+  await using desk = await Desk.open({ faults: [moved] });
+  for (const url of ["s3://things/", "s3://things/a"]) {
+    const { stderr } = await desk.run([url], at(desk, KEYS));
+    assert.match(stderr, new RegExp(`redirects to ${there.url("")}, .*--endpoint-url`));
+  }
+  assert.deepEqual(there.requests.flatMap(scopeOf), []);
+});
+
+Deno.test("a store that refuses the checksum header is read once that is turned off", async () => {
+  const old: Fault = (request, next) =>
+    request.headers.has("x-amz-checksum-mode")
+      ? reply(
+        400,
+        {},
+        "<Error><Code>InvalidArgument</Code><Message>No x-amz-checksum-mode.</Message></Error>",
+      )
+      : next(request);
+  await using desk = await Desk.open({ faults: [old, store({ a: "a" })] });
+  assert.match(
+    (await desk.run(["s3://things/a"], at(desk))).stderr,
+    /AWS_RESPONSE_CHECKSUM_VALIDATION=when_required/,
+  );
+  await desk.succeed(["s3://things/a"], at(desk, { AWS_RESPONSE_CHECKSUM_VALIDATION: "WHEN_REQUIRED" }));
+  assert.equal(desk.read("a"), "a");
+});
+
+Deno.test("a refusal that haul does not know keeps its code and its words", async () => {
+  let status = 0;
+  const refusing: Fault = (request, next) =>
+    request.query.has("list-type")
+      ? next(request)
+      : reply(status, {}, "<Error><Code>Odd</Code><Message>Send the key.</Message></Error>");
+  await using desk = await Desk.open({ faults: [refusing, store({ a: "a" })] });
+  for (status of [400, 403, 409, 501]) {
+    for (const url of ["s3://things/", "gs://things/a"]) {
+      assert.match((await desk.run([url], at(desk))).stderr, /\(Odd\); it says "Send the key"/);
+    }
+  }
+});
+
+Deno.test("an ARN and a directory bucket are refused with the way out", async () => {
+  await using desk = await Desk.open();
+  const urls = {
+    "s3://arn:aws:s3:us-west-2:1:accesspoint/team/a": /alias/,
+    "s3://a--usw2-az1--x-s3/": /directory bucket/,
+  };
+  for (const [url, pattern] of Object.entries(urls)) {
+    const { code, stderr } = await desk.run([url], at(desk));
+    assert.match(stderr, pattern);
+    assert.deepEqual([code, desk.origin.requests], [2, []]);
+  }
 });

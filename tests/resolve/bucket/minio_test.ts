@@ -9,6 +9,7 @@ import { assertSameBytes, hashOf, KiB, MiB, sampleBytes } from "../../support/by
 import { isInstalled } from "../../support/cli.ts";
 import { Minio } from "../minio.ts";
 import { assertTree, isolated, TREE, type Tree, under } from "../support.ts";
+import { at as fenced } from "./support.ts";
 
 const MINIO = { ignore: !isInstalled("minio") };
 
@@ -101,7 +102,7 @@ Deno.test(
       assertTree(desk, "out", { a: "a" });
     }
     const refusals = [
-      ["things/set/a", { AWS_SECRET_ACCESS_KEY: "wrong" }, /check the secret key in the environment/],
+      ["things/set/a", { AWS_SECRET_ACCESS_KEY: "wrong" }, /check the secret key from the environment/],
       ["things/set/", { AWS_ACCESS_KEY_ID: "", AWS_SECRET_ACCESS_KEY: "" }, /no credentials were found/],
       ["absent/a", {}, /the bucket s3:\/\/absent does not exist/],
       ["things/set/b", {}, /set\/b does not exist/],
@@ -115,3 +116,20 @@ Deno.test(
     }
   },
 );
+
+Deno.test("MinIO: a profile assumes a role, and a wrong secret is STS's own refusal", MINIO, async () => {
+  await using desk = await Desk.open();
+  await using minio = await Minio.start();
+  await minio.put(TREE);
+  const { AWS_ENDPOINT_URL, AWS_ACCESS_KEY_ID: id, AWS_SECRET_ACCESS_KEY: secret } = minio.env;
+  const profile = (name: string, secret: string) =>
+    `[profile ${name}]\nrole_arn = arn:aws:iam::123456789012:role/reader\nsource_profile = ${name}\n` +
+    `aws_access_key_id = ${id}\naws_secret_access_key = ${secret}\n`;
+  desk.write("aws/config", profile("reader", secret) + profile("wrong", "wrong"));
+  const options = fenced(desk, { AWS_ENDPOINT_URL });
+  const { stderr } = await desk.succeed(["s3://things/", "out", "--profile", "reader", "--dump"], options);
+  assertTree(desk, "out", TREE);
+  assert.match(stderr, /x-amz-security-token/);
+  const refused = await desk.run(["s3://things/", "--profile", "wrong"], options);
+  assert.match(refused.stderr, /cannot sign in with the profile wrong: (AccessDenied|SignatureDoesNotMatch)/);
+});

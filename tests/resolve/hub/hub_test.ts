@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
+import { askedWait } from "../../../src/http/status.ts";
 import { parseHubUrl } from "../../../src/resolve/hub/address.ts";
 import { Desk, eventsIn, linesOf, POSIX } from "../../cli/desk.ts";
 import { assertSameBytes, hashOf, MiB } from "../../support/bytes.ts";
@@ -185,3 +186,76 @@ Deno.test("a folder cannot be piped, nor checked against one hash", async () => 
     assert.deepEqual([code, text, desk.files()], [2, "", []], stderr);
   }
 });
+
+Deno.test("--revision names the revision, and the run shows its commit", async () => {
+  await using desk = await Desk.open();
+  await using hub = await Hub.start({ a: "main" });
+  const commit = hub.commit({ a: "other" }, "fix/one");
+  const { stderr } = await desk.succeed(["hf://acme/tiny/a", "--revision", "fix/one"], at(desk, hub));
+  assert.deepEqual([desk.read("a"), countOf(stderr, `hf://acme/tiny@fix/one is commit ${commit}`)], [
+    "other",
+    1,
+  ]);
+  assert.equal((await desk.run(["hf://acme/tiny@main", "--revision", "v1"], at(desk, hub))).code, 2);
+  assert.equal(parseHubUrl(`hf://a/b@${commit}/x`, "main").revision, commit);
+  assert.throws(() => parseHubUrl("hf://a/b", "../x"), { code: "usage" });
+});
+
+Deno.test("only the folders that an include can match are listed", async () => {
+  await using desk = await Desk.open();
+  await using hub = await Hub.start({ ...TREE, "other/x": "x" });
+  const globs = ["a.t*", "sub/de*", "absent/*"].flatMap((glob) => ["--include", glob]);
+  await desk.succeed(["hf://acme/tiny", "out", ...globs], at(desk, hub));
+  assert.deepEqual(desk.files("out"), ["a.txt", "sub/deep/b.bin"]);
+  const deep = hub.origin.requests.filter(({ query }) => query.get("recursive") === "true");
+  assert.deepEqual(deep.map(({ path }) => path.split(/\w{40}/)[1]), ["/absent", "/sub/deep"]);
+});
+
+Deno.test("a saved login that has lapsed does not stop a public repository", async () => {
+  await using desk = await Desk.open();
+  await using hub = await Hub.start(TREE);
+  desk.write("home/hf/token", "hf_oauth_old");
+  assert.equal(countOf((await desk.succeed(["hf://acme/tiny", "out"], at(desk, hub))).stderr, "warning:"), 1);
+  assertTree(desk, "out", TREE);
+  for (const access of ["private", "gated"] as const) {
+    hub.options.access = access;
+    assert.match(
+      (await desk.run(["hf://acme/tiny", access], at(desk, hub))).stderr,
+      /error: .*; run hf auth login/,
+    );
+  }
+});
+
+Deno.test("HF_HUB_DISABLE_IMPLICIT_TOKEN keeps every token back, and a refusal names it", async () => {
+  await using desk = await Desk.open();
+  await using hub = await Hub.start(TREE, { access: "private" });
+  const options = at(desk, hub, { HF_TOKEN: TOKEN, HF_HUB_DISABLE_IMPLICIT_TOKEN: "True" });
+  assert.match((await desk.run(["hf://acme/tiny"], options)).stderr, /unset HF_HUB_DISABLE_IMPLICIT_TOKEN/);
+  assert.deepEqual(hub.origin.requests.filter(({ headers }) => headers.has("authorization")), []);
+});
+
+Deno.test("a 429 waits for RateLimit's time only where no request is left", () => {
+  const wait = (ratelimit: string) => askedWait(429, new Headers({ ratelimit }));
+  assert.equal(wait('"resolvers";r=2900;t=240'), undefined);
+  assert.equal(wait('"api";r=10;t=240, "resolvers";t=7;r=0'), 7000);
+});
+
+Deno.test(
+  "--hf-cache prints the snapshot's path, and stores the whole listing of a pinned commit",
+  POSIX,
+  async () => {
+    await using desk = await Desk.open();
+    await using hub = await Hub.start({});
+    const commit = hub.commit(TREE);
+    const options = at(desk, hub, { SCRATCH: desk.path("scratch"), HF_HOME: "${SCRATCH}/$UNSET" });
+    const root = "scratch/$UNSET/hub/models--acme--tiny";
+    const path = desk.path(`${root}/snapshots/${commit}`);
+    const args = [`hf://acme/tiny@${commit}`, "--hf-cache", "--include", "sub/*"];
+    assert.equal((await desk.succeed(args, options)).text, `${path}\n`);
+    const { format_version, files } = JSON.parse(desk.read(`${root}/trees/${commit}.json`));
+    assert.deepEqual([format_version, Object.keys(files).sort()], [1, Object.keys(TREE).sort()]);
+    assert.equal(files["large.bin"].lfs_sha256, hashOf(bytesOf(TREE["large.bin"]), "sha256"));
+    const { text } = await desk.succeed([...args, "--json"], options);
+    assert.deepEqual(eventsIn(text).at(-1), { event: "snapshot", path, commit });
+  },
+);

@@ -67,6 +67,7 @@ function reasonFor(error: unknown, { reason }: Attempt): unknown {
   const { Code, Message, $fault, name, message } = Object(error);
   const code = Code ?? ($fault && name);
   if (code) return `${code} (${String(Message ?? message).replace(/\.$/, "")})`;
+  if (/aws sso login/.test(message)) return "its SSO login is missing or has expired";
   const isHauls = error instanceof HaulError || /Requires \w+ access/.test(messageOf(error));
   return isHauls ? error : reason ?? error;
 }

@@ -74,7 +74,7 @@ export async function tokenOfInstance(context: ListingContext): Promise<GoogleTo
   }
 }
 
-/** Gives the client, and the one whose account it impersonates with, the run's proxy, certificates and timeout. */
+/** Gives the client, and those inside it that impersonate or exchange tokens, the run's proxy, certificates and timeout. */
 function sendThroughHaul(client: AuthClient, context: ListingContext): void {
   const fetchImplementation = async (url: RequestInfo | URL, init?: RequestInit): Promise<Response> => {
     const request = new Request(url, { method: init?.method, headers: init?.headers, body: init?.body });
@@ -87,7 +87,8 @@ function sendThroughHaul(client: AuthClient, context: ListingContext): void {
     return new Response(body.length > 0 ? body : null, { status, headers });
   };
   Object.assign(client.transporter.defaults, { fetchImplementation, noProxy: [/^/] });
-  if ("sourceClient" in client) sendThroughHaul(client.sourceClient as AuthClient, context);
+  const { sourceClient, stsCredential } = Object(client);
+  for (const inner of [sourceClient, stsCredential]) if (inner) sendThroughHaul(inner, context);
 }
 
 function parseObject(text: string): Record<string, unknown> {

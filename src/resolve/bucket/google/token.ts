@@ -22,7 +22,8 @@ export async function findToken(context: ListingContext): Promise<Renewable<Goog
   if (noSignRequest) return undefined;
   const given = variable(TOKEN);
   if (given) {
-    return new Renewable(() => Promise.resolve({ value: checkedSecret(given, TOKEN), origin: TOKEN }));
+    const token = { value: checkedSecret(given, TOKEN), origin: TOKEN };
+    return new Renewable(() => Promise.resolve(token));
   }
   const path = pathVariable(FILE) ?? gcloudFile();
   const text = await readSecretFile(FILE) ?? await readSettings(path, "Google credentials file");
