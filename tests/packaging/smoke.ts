@@ -6,6 +6,7 @@ import { findProgram } from "../support/cli.ts";
 import { tempFolder } from "../support/folder.ts";
 import { bareEnvironment } from "./bare.ts";
 import { COMMANDS, FEATURES, type Place, type Save, succeed, WORKER_FAILURE } from "./jobs.ts";
+import { SIGN_INS } from "./sign_ins.ts";
 
 const USAGE = `usage: deno task smoke [--installed] [--sealed] [--homeless] [--library] EXECUTABLE
 
@@ -79,7 +80,9 @@ if (values.sealed) Deno.chmodSync(home.path, 0o755);
 const wrapper = values.sealed ? asStranger() : undefined;
 
 const jobs = [
-  ...Object.entries(FEATURES).map(([name, job]) => [name, (place: Place) => job(save, place)] as const),
+  ...Object.entries({ ...FEATURES, ...SIGN_INS }).map(([name, job]) =>
+    [name, (place: Place) => job(save, place)] as const
+  ),
   ...values.library ? [] : Object.entries(COMMANDS),
   ...values.homeless ? [["a bucket, with no HOME at all", withoutHome] as const] : [],
 ];
