@@ -14,5 +14,4 @@ export { inspect, type Inspection } from "./api/inspect.ts";
 export type { Notice, RateLimiter, SessionOptions, Traffic } from "./net/options.ts";
 export type { Refusal, Signer, UnsignedRequest } from "./net/signer.ts";
 export type { CustomHash, DownloadOptions, Preview } from "./transfer/options.ts";
-export type { ConnectionProgress, Phase, Progress } from "./transfer/progress.ts";
-export type { Download } from "./transfer/transfer.ts";
+export type { ConnectionProgress, Download, Phase, Progress } from "./transfer/progress.ts";

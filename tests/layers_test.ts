@@ -64,6 +64,15 @@ Deno.test("imports point down the layers, never up", () => {
   assert.deepEqual(upward.map((edge) => edge.join(" -> ")), []);
 });
 
+Deno.test("no two files import each other", () => {
+  const targets = new Map(files.map((file) => [file, importsOf(file).map(({ target }) => target)]));
+  const pairs = files.flatMap((file) =>
+    targets.get(file).filter((other) => file < other && targets.get(other)?.includes(file))
+      .map((other) => `${file} <-> ${other}`)
+  );
+  assert.deepEqual([...new Set(pairs)], []);
+});
+
 for (const layer of PURE_LAYERS) {
   Deno.test(`src/${layer}, with all that it runs, has no I/O, clock or chance`, () => {
     const reached = new Set(files.filter((file) => layerOf(file) === layer));

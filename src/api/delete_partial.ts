@@ -1,4 +1,5 @@
-import { PartFile, partPath } from "../sink/file/part_file.ts";
+import { partPath } from "../naming/part_names.ts";
+import { PartFile } from "../sink/file/part_file.ts";
 import { inspectPath } from "../util/files.ts";
 
 /** Deletes the partial files of the download that would end as `path`. Resolves to whether there were any. */

@@ -2,12 +2,13 @@ import { isSourceUrl } from "../resolve/source_url.ts";
 import { abandon } from "../sink/stream/outlet.ts";
 import { loadSums } from "../transfer/verify/checks.ts";
 import { goesToFile } from "../transfer/open/destination.ts";
-import { Engine } from "../transfer/engine.ts";
+import type { Engine } from "../transfer/engine.ts";
+import type { Download } from "../transfer/progress.ts";
 import type { DownloadOptions, ResolvedOptions } from "../transfer/options.ts";
-import { type Download, Transfer } from "../transfer/transfer.ts";
+import { downloadFile } from "../transfer/download_file.ts";
 import { freeSpace } from "../util/files.ts";
-import { onAbort } from "../util/system.ts";
-import { resolveOptions, resolveSharedOptions } from "./options.ts";
+import { noticeUnknownOptions } from "./known_options.ts";
+import { openEngine, resolveOptions, resolveSharedOptions } from "./options.ts";
 
 export type { Download };
 
@@ -21,22 +22,23 @@ export async function download(
   /** For haul's own commands, which go on with a batch if the URL names a folder. */
   sharedEngine?: Engine,
 ): Promise<Download> {
-  const engine = sharedEngine ?? new Engine(options);
-  const { network } = engine;
   const { output, signal } = options;
+  let engine = sharedEngine;
   try {
+    noticeUnknownOptions("download", options);
+    const { network } = engine ??= openEngine(options);
     const resolved = await resolveFile(engine, url, options);
     // The first look at the free space is slow, as Deno has to load code for it.
     if (goesToFile(resolved)) network.idleWork = () => freeSpace(".");
-    const sums = resolved.sums ? await loadSums(network, resolved.sums, resolved.urls[0], signal) : undefined;
-    const transfer = new Transfer(engine, resolved, sums);
-    const stopListening = onAbort(signal, () => transfer.interrupt(signal!.reason));
-    return await transfer.run().finally(stopListening);
+    const sums = resolved.sums
+      ? await loadSums(network, resolved.sums, { home: resolved.urls[0] }, signal)
+      : undefined;
+    return await downloadFile(engine, resolved, sums, signal);
   } catch (error) {
     if (typeof output === "object") abandon(output, error);
     throw error;
   } finally {
-    if (!sharedEngine) engine.close();
+    if (!sharedEngine) engine?.close();
   }
 }
 

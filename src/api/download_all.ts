@@ -1,7 +1,8 @@
 import { UsageError } from "../util/errors.ts";
 import { onAbort } from "../util/system.ts";
-import { Engine } from "../transfer/engine.ts";
-import { resolveSharedOptions } from "./options.ts";
+import type { Engine } from "../transfer/engine.ts";
+import { jobKeyCheck, noticeUnknownOptions, optionsFor } from "./known_options.ts";
+import { fileLimits, openEngine, resolveSharedOptions } from "./options.ts";
 import { Batch } from "../batch/batch.ts";
 import type { BatchOptions, Job, JobResult } from "../batch/job.ts";
 import { currentFolder } from "../util/paths.ts";
@@ -32,13 +33,14 @@ async function* run(jobs: Jobs, options: BatchOptions, sharedEngine?: Engine): A
   ) {
     throw new UsageError(`there is no shard ${shard.index} of ${shard.count}; they count from 0`);
   }
-  const shared = resolveSharedOptions({ ...options, onProgress: undefined });
-  const engine = sharedEngine ?? new Engine(options);
-  const expansion = new Expansion(engine.network, options);
+  noticeUnknownOptions("downloadAll", options);
+  const shared = resolveSharedOptions({ ...optionsFor("downloadAll", options), onProgress: undefined });
+  const engine = sharedEngine ?? openEngine(options);
+  const expansion = new Expansion(engine.network, options, jobKeyCheck(options));
   let stopListening = (): void => {};
   try {
     await engine.network.client;
-    const batch = new Batch(engine, options, shared);
+    const batch = new Batch(engine, options, shared, fileLimits(options));
     stopListening = onAbort(signal, () => batch.stop(signal!.reason));
     for await (const result of batch.run(expansion.expand(jobs))) {
       expansion.note(result);

@@ -3,8 +3,9 @@ import { maskedUrl } from "../http/url.ts";
 import type { SessionOptions } from "../net/options.ts";
 import { probe } from "../source/probe.ts";
 import { Source } from "../source/source.ts";
-import { Engine } from "../transfer/engine.ts";
 import { resolveFile } from "./download.ts";
+import { noticeUnknownOptions } from "./known_options.ts";
+import { openEngine } from "./options.ts";
 
 /** What a server says about a file. */
 export interface Inspection {
@@ -25,7 +26,8 @@ export interface Inspection {
 
 /** Asks for the file's first byte, and tells what the reply says. */
 export async function inspect(url: string | URL, options: SessionOptions = {}): Promise<Inspection> {
-  const engine = new Engine(options);
+  noticeUnknownOptions("inspect", options);
+  const engine = openEngine(options);
   const { network } = engine;
   try {
     const { urls: [home], signer, headers: own } = await resolveFile(engine, url, {
@@ -41,7 +43,7 @@ export async function inspect(url: string | URL, options: SessionOptions = {}): 
       url: maskedUrl(reply.url),
       name,
       size,
-      ranges: source.hasRanges && source.ranges === "yes",
+      ranges: source.hasConfirmedRanges,
       etag: headers.get("etag") ?? undefined,
       lastModified: facts.modified === undefined ? undefined : new Date(facts.modified),
       contentType: facts.mediaType,

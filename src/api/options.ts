@@ -1,9 +1,20 @@
-import { hexDigest, parseDigest } from "../checksum/digest.ts";
+import type { FileLimits } from "../batch/batch.ts";
+import type { BatchOptions } from "../batch/job.ts";
+import { Engine } from "../transfer/engine.ts";
+import { namedDigests, parseDigest } from "../checksum/digest.ts";
 import { settleHeaders } from "../http/headers/headers.ts";
 import { parseUrl } from "../http/url.ts";
 import type { DownloadOptions, ResolvedOptions } from "../transfer/options.ts";
 import { UsageError } from "../util/errors.ts";
 import { currentFolder, joinPath } from "../util/paths.ts";
+
+const DEFAULTS = { connectTimeout: 10_000, timeout: 30_000, maxMemory: 256_000_000, concurrency: 32 };
+/** Unless the caller sets a limit, a host gets this many requests at once, and a batch has this many files under way. */
+const USUAL_AT_ONCE = 40;
+/** Both grow up to this, where a host shows that more add speed. */
+const MOST_AT_ONCE = 256;
+/** A timer set for longer than this fires at once. */
+const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** The least value of each option that is a number. */
 const LEAST = {
@@ -22,13 +33,35 @@ const LEAST = {
   maxExtractedSize: 1,
 } as const;
 
-export function checkNumbers(options: Partial<Record<keyof typeof LEAST, number>>): void {
+function checkNumbers(options: Partial<Record<keyof typeof LEAST, number>>): void {
   for (const name of Object.keys(LEAST) as (keyof typeof LEAST)[]) {
     const value = options[name];
     if (value !== undefined && !(typeof value === "number" && value >= LEAST[name])) {
       throw new UsageError(`the option ${name} must be a number of at least ${LEAST[name]}, not ${value}`);
     }
   }
+}
+
+/** Starts what the downloads of one run share. */
+export function openEngine(options: Omit<DownloadOptions, "onProgress">): Engine {
+  checkNumbers(options);
+  const { maxConnPerHost, concurrency = 0 } = options;
+  const initial = Math.floor(maxConnPerHost ?? Math.max(USUAL_AT_ONCE, concurrency));
+  return new Engine({
+    ...options,
+    connectTimeout: Math.min(LONGEST_TIMER, options.connectTimeout ?? DEFAULTS.connectTimeout),
+    timeout: Math.min(LONGEST_TIMER, options.timeout ?? DEFAULTS.timeout),
+    isTimeoutGiven: options.timeout !== undefined,
+    maxMemory: options.maxMemory ?? DEFAULTS.maxMemory,
+    requestsPerHost: { initial, most: maxConnPerHost ? initial : Math.max(MOST_AT_ONCE, initial) },
+  });
+}
+
+export function fileLimits({ maxConcurrentFiles, maxConnPerHost = 0, extract }: BatchOptions): FileLimits {
+  if (maxConcurrentFiles) return { usual: maxConcurrentFiles, most: maxConcurrentFiles };
+  // Archives share one window of memory, so more of them at once would only wait for it.
+  const most = extract ? 2 * USUAL_AT_ONCE : Math.max(MOST_AT_ONCE, maxConnPerHost);
+  return { usual: USUAL_AT_ONCE, most };
 }
 
 /** Checks the options that do not depend on the URL. */
@@ -45,16 +78,14 @@ export function resolveSharedOptions(options: DownloadOptions): Omit<ResolvedOpt
   if (output === "" || /\0/.test(`${streams ? "" : output}${options.dir}`)) {
     throw new UsageError("the output path is empty or holds a NUL character; give a file name");
   }
-  const digests = (["sha512", "sha256", "md5"] as const).flatMap((algorithm) =>
-    options[algorithm] === undefined ? [] : [hexDigest(algorithm, options[algorithm])]
-  );
+  const digests = namedDigests(options);
   if (checksum?.trim() === "") throw new UsageError("the checksum is empty; give ALGO:HEX, a file or a URL");
   const given = checksum === undefined ? undefined : parseDigest(checksum);
   return {
     ...options,
     cwd,
     headers: undefined,
-    concurrency: Math.floor(options.concurrency ?? 32),
+    concurrency: Math.floor(options.concurrency ?? DEFAULTS.concurrency),
     chunkSize: Math.floor(options.chunkSize ?? Infinity),
     digests: given ? [...digests, given] : digests,
     sums: given || checksum === undefined

@@ -1,55 +1,60 @@
 import type { Sums } from "../checksum/sums.ts";
-import { isDeniedAccess } from "../util/local_error.ts";
+import type { Host } from "../net/host.ts";
+import { downloadFile } from "../transfer/download_file.ts";
+import type { Engine } from "../transfer/engine.ts";
+import type { Download } from "../transfer/progress.ts";
+import { loadSums } from "../transfer/verify/checks.ts";
+import { asHaulError, isDeniedAccess } from "../util/local_error.ts";
 import { sleep } from "../util/system.ts";
 import { every } from "../util/timers.ts";
-import { loadSums } from "../transfer/verify/checks.ts";
-import type { Engine } from "../transfer/engine.ts";
-import { Transfer } from "../transfer/transfer.ts";
-import { Deferred, type Entry, PathRegistry } from "./entry.ts";
-import { createYielder } from "./event_loop.ts";
-import { asHaulError } from "./failure.ts";
 import { HostQueue } from "./host_queue.ts";
 import type { BatchOptions, FailedJob, Job, JobResult } from "./job.ts";
 import { optionsOfJob, type SharedOptions } from "./job_options.ts";
+import { type Entry, PathRegistry } from "./paths.ts";
 
-/** How many jobs are read ahead, to find work for other hosts than a slow one. */
+/** How many jobs are read ahead, to find large files, and work for other hosts than a slow one. */
 const LOOKAHEAD = 5000;
-/** After this long without a finished file, a slow host is taken to hold all the slots. */
+/** After this many milliseconds without a finished file, a slow host is taken to hold all the slots. */
 const STALL_TIME = 500;
-/** Names from servers wait while the list is read ahead, but not once it has given nothing for this long. */
 const TICK = 50;
-/** Nor do they wait for longer than this in all, where the list keeps coming slowly. */
+/** A list that keeps coming holds back the names from servers for at most this many milliseconds. */
 const READ_AHEAD_TIME = 3000;
+
+/** How many files may be under way at once: on any hosts, and on a host that has shown that more add speed. */
+export interface FileLimits {
+  usual: number;
+  most: number;
+}
 
 /** Runs jobs as they are read, a number at a time. */
 export class Batch {
   readonly #engine: Engine;
   readonly #options: BatchOptions;
   readonly #shared: SharedOptions;
+  readonly #limits: FileLimits;
   readonly #registry: PathRegistry;
   readonly #queue: HostQueue<Entry>;
-  readonly #limit: number;
-  readonly #running = new Set<Transfer>();
   readonly #results: JobResult[] = [];
+  readonly #stopping = new AbortController();
   #sums: Promise<Sums> | undefined;
-  #deferred = 0;
   #isReading = true;
   #fatal: { error: unknown } | undefined;
-  /** Milliseconds since the first job was read and since the last, by the ticker: a stalled process adds none. */
+  /** Milliseconds since the first job was read and since the last. They are counted in ticks, so a stalled process adds none. */
   #sinceFirstRead: number | undefined;
   #sinceRead = 0;
+  #tickedAt = performance.now();
   #finishedAt = performance.now();
+  #finishedSinceTick = 0;
   #wakeConsumer: (() => void) | undefined;
   #wakeReader: (() => void) | undefined;
-  readonly #stopping = new AbortController();
 
-  constructor(engine: Engine, options: BatchOptions, shared: SharedOptions) {
+  constructor(engine: Engine, options: BatchOptions, shared: SharedOptions, limits: FileLimits) {
     const { network } = this.#engine = engine;
     this.#options = options;
-    this.#shared = { ...shared, pace: createYielder() };
+    this.#shared = { ...shared, isInBatch: true };
+    this.#limits = limits;
     this.#registry = new PathRegistry(options, (message) => network.notice("warn", message));
-    this.#queue = new HostQueue((origin) => network.host({ origin }));
-    this.#limit = options.maxConcurrentFiles ?? 40;
+    this.#queue = new HostQueue((origin) => network.host(origin));
   }
 
   async *run(jobs: AsyncIterable<Job | FailedJob>): AsyncGenerator<JobResult> {
@@ -62,7 +67,7 @@ export class Batch {
       for (;;) {
         while (this.#results.length > 0) yield this.#results.shift()!;
         this.#startJobs();
-        const isOver = this.#isStopped || (!this.#isReading && this.#queue.waiting + this.#deferred === 0);
+        const isOver = this.#isStopped || (!this.#isReading && this.#queue.waiting === 0);
         if (isOver && this.#queue.active === 0) break;
         await new Promise<void>((resolve) => this.#wakeConsumer = resolve);
       }
@@ -78,7 +83,6 @@ export class Batch {
   stop(error?: unknown): void {
     if (error !== undefined) this.#fatal ??= { error };
     this.#stopping.abort();
-    for (const transfer of this.#running) transfer.interrupt(this.#stopping.signal.reason);
     this.#wakeReader?.();
     this.#wakeConsumer?.();
   }
@@ -90,8 +94,7 @@ export class Batch {
       this.#admit(item);
       this.#sinceRead = 0;
       this.#sinceFirstRead ??= 0;
-      // A name in the list goes before one from a server, so those wait until the list has been read ahead.
-      this.#registry.claims.setPaused(this.#isReadingAhead(READ_AHEAD_TIME));
+      this.#registry.holdServerNames(this.#isReadingAhead(READ_AHEAD_TIME));
       this.#startJobs();
       // A list in memory would keep the first requests from going out until all of it is read.
       if (this.#queue.waiting % 256 === 1) await sleep(0);
@@ -117,15 +120,17 @@ export class Batch {
     }
     if (!entry) return;
     this.#options.onQueued?.(item);
-    if (!this.#options.dryRun) return this.#queue.add(entry.url.origin, entry);
-    if (entry.claim) this.#registry.claims.withdraw(entry.claim);
-    this.#report({
-      job: item,
-      ok: true,
-      path: this.#registry.pathOf(entry),
-      size: item.size ?? 0,
-      skipped: true,
-    });
+    if (this.#options.dryRun) {
+      this.#registry.leave(entry);
+      return this.#succeed(entry, {
+        path: this.#registry.pathOf(entry),
+        size: item.size ?? 0,
+        skipped: true,
+      });
+    }
+    // Names from servers are settled in the list's order, so those jobs keep their places.
+    const mayStartEarly = !entry.naming && this.#limits.most > 1;
+    this.#queue.add(entry.url.origin, entry, item.size ?? item.estimatedSize, mayStartEarly);
   }
 
   #reject(job: Job, error: unknown): void {
@@ -137,8 +142,8 @@ export class Batch {
     return this.#stopping.signal.aborted;
   }
 
-  #isFull(): boolean {
-    return this.#queue.waiting + this.#deferred + this.#results.length >= LOOKAHEAD;
+  #isFull(limit = LOOKAHEAD): boolean {
+    return this.#queue.waiting + this.#results.length >= limit;
   }
 
   /** Whether more jobs may be about to come, within the list's first `milliseconds`. */
@@ -147,86 +152,82 @@ export class Batch {
   }
 
   #tick(): void {
+    const now = performance.now();
     this.#sinceRead += TICK;
     if (this.#sinceFirstRead !== undefined) this.#sinceFirstRead += TICK;
-    if (!this.#isReading || this.#sinceRead > TICK) this.#registry.claims.setPaused(false);
+    if (!this.#isReading || this.#sinceRead > TICK) this.#registry.holdServerNames(false);
+    const rate = this.#finishedSinceTick / Math.max(TICK, now - this.#tickedAt);
+    this.#engine.network.pool.prepareForFiles(rate, this.#queue.waiting);
+    [this.#tickedAt, this.#finishedSinceTick] = [now, 0];
     this.#startJobs();
     this.#wakeConsumer?.();
   }
 
   #startJobs(): void {
     const queue = this.#queue;
-    const limit = Math.min(this.#limit, this.#engine.network.sockets.limit);
-    // Unless the caller set the limit, a host that slow ones have shut out may go past it, up to its fair share.
-    const mayExceed = this.#options.maxConcurrentFiles === undefined && limit === this.#limit &&
-      performance.now() - this.#finishedAt > STALL_TIME;
-    // The caller's limit is never passed, so the list's first host must not take every slot before others are seen.
-    const most = this.#options.maxConcurrentFiles !== undefined && this.#isReadingAhead(STALL_TIME)
-      ? 1
-      : Infinity;
-    while (
-      !this.#isStopped && this.#results.length < limit && queue.active < (mayExceed ? 2 * limit : limit)
-    ) {
-      const entry = queue.take(queue.active < limit ? most : Math.floor(limit / queue.hosts));
+    const most = Math.min(this.#limits.most, this.#engine.network.sockets.limit);
+    while (!this.#isStopped && this.#results.length < this.#limits.usual && queue.active < most) {
+      const entry = queue.take(this.#mostOnHost);
       if (!entry) break;
       this.#start(entry);
     }
-    if (!this.#isFull()) this.#wakeReader?.();
+    // Waking the reader for each job would cost more than reading a number of them at once.
+    if (!this.#isFull(LOOKAHEAD - 100)) this.#wakeReader?.();
   }
 
+  /** How many files `host` may have under way, given what the other hosts have. */
+  readonly #mostOnHost = (host: Host): number => {
+    const { usual, most } = this.#limits;
+    const { active, hosts } = this.#queue;
+    // The caller's limit is never passed, so the list's first host must not take every slot before others are seen.
+    if (usual === most) return this.#isReadingAhead(STALL_TIME) ? 1 : Infinity;
+    if (active < Math.max(usual, host.limit)) return Infinity;
+    // A host that slow ones have shut out may go past the limit, up to its fair share.
+    return active < 2 * usual && performance.now() - this.#finishedAt > STALL_TIME ? usual / hosts : 0;
+  };
+
   async #start(entry: Entry): Promise<void> {
-    const { job, url, claim } = entry;
+    const { job, url } = entry;
     const { onProgress } = this.#options;
-    let transfer: Transfer | undefined;
-    let result: JobResult | undefined;
+    const { signal } = this.#stopping;
+    let download: Download | undefined;
     try {
-      const sums = this.#shared.sums === undefined ? undefined : await this.#sumsFor(url);
-      const options = await optionsOfJob(job, url, this.#shared, this.#stopping.signal);
-      this.#stopping.signal.throwIfAborted();
+      const sums = this.#shared.sums === undefined ? undefined : await this.#sumsFor(entry);
+      const options = optionsOfJob(
+        job,
+        url,
+        this.#shared,
+        job.lookUpChecksum && await job.lookUpChecksum(signal),
+      );
       Object.assign(options, this.#registry.destinationOf(entry));
       options.onProgress = onProgress && ((progress) => onProgress(progress, job));
-      this.#running.add(transfer = new Transfer(this.#engine, options, sums));
-      const { path = "", size, skipped } = await transfer.run();
-      result = { job, ok: true, path, size, skipped };
+      this.#succeed(entry, download = await downloadFile(this.#engine, options, sums, signal));
     } catch (error) {
-      if (error instanceof Deferred) this.#defer(entry, error.until);
-      else if (isDeniedAccess(error)) this.stop(error);
+      const { renamed, defaultName } = entry;
+      if (isDeniedAccess(error)) this.stop(error);
       else if (!this.#isStopped) {
-        result = {
-          job,
-          ok: false,
-          error: asHaulError(error),
-          renamed: entry.renamed,
-          defaultName: entry.defaultName,
-        };
+        this.#report({ job, ok: false, error: asHaulError(error), renamed, defaultName });
       }
     }
-    this.#running.delete(transfer!);
-    this.#queue.finish(url.origin);
+    this.#registry.leave(entry);
+    this.#queue.finish(url.origin, download?.size);
     this.#finishedAt = performance.now();
-    if (result && claim) this.#registry.claims.withdraw(claim);
-    if (result) this.#report(result);
+    this.#finishedSinceTick++;
     this.#startJobs();
     this.#wakeConsumer?.();
   }
 
-  #sumsFor(home: URL): Promise<Sums> {
-    return this.#sums ??= loadSums(this.#engine.network, this.#shared.sums!, home, this.#stopping.signal)
-      .catch(
-        (error) => {
-          if (!this.#isStopped) this.stop(error);
-          throw error;
-        },
-      );
+  #sumsFor({ job, url }: Entry): Promise<Sums> {
+    const access = { home: url, credentialOrigin: job.credentialOrigin };
+    return this.#sums ??= loadSums(this.#engine.network, this.#shared.sums!, access, this.#stopping.signal)
+      .catch((error) => {
+        if (!this.#isStopped) this.stop(error);
+        throw error;
+      });
   }
 
-  #defer(entry: Entry, until: Promise<unknown>): void {
-    this.#deferred++;
-    until.then(() => {
-      this.#deferred--;
-      this.#queue.add(entry.url.origin, entry);
-      this.#startJobs();
-    });
+  #succeed({ job }: Entry, download: Download): void {
+    this.#report({ job, ok: true, ...download, path: download.path ?? "" });
   }
 
   #report(result: JobResult): void {

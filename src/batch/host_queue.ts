@@ -1,61 +1,112 @@
 import type { Host } from "../net/host.ts";
 
+/** Files of this size and more start before the others, the largest first, so that a set does not end on one of them. */
+const LARGE_FILE = 4 << 20;
+/** However small a file is, its request keeps a connection about as long as this many bytes would. */
+const LEAST_WORK = 128 << 10;
+
+interface Waiting<T> {
+  item: T;
+  /** Its place in the list. */
+  index: number;
+  size: number | undefined;
+}
+
 interface HostJobs<T> {
   /** A queue without the cost of `shift`. */
-  waiting: T[];
+  inOrder: Waiting<T>[];
   next: number;
+  /** Those that start early, the largest last. */
+  large: Waiting<T>[];
   active: number;
+  /** The bytes of the waiting jobs whose size is known, and the number of the others. */
+  knownBytes: number;
+  unknownSizes: number;
+  /** What the host's recent files have had. */
+  typicalSize: number;
 }
 
 /** Waiting jobs, kept apart by host, so that a slow host holds up only its own. */
 export class HostQueue<T> {
-  waiting = 0;
-  active = 0;
   readonly #byOrigin = new Map<string, HostJobs<T>>();
   readonly #hostAt: (origin: string) => Host;
+  #waiting = 0;
+  #active = 0;
+  #added = 0;
 
   constructor(hostAt: (origin: string) => Host) {
     this.#hostAt = hostAt;
   }
 
-  add(origin: string, item: T): void {
-    const jobs = this.#byOrigin.get(origin) ?? { waiting: [], next: 0, active: 0 };
-    this.#byOrigin.set(origin, jobs);
-    jobs.waiting.push(item);
-    this.waiting++;
+  get waiting(): number {
+    return this.#waiting;
   }
 
-  /** The next job of the host with the fewest under way, if that is fewer than `most` and its budget allows. */
-  take(most: number): T | undefined {
-    let best: HostJobs<T> | undefined;
-    for (const [origin, jobs] of this.#byOrigin) {
-      if (jobs.next === jobs.waiting.length || jobs.active >= (best?.active ?? most)) continue;
-      if (jobs.active > 0 && !hasRoom(this.#hostAt(origin), jobs.active)) continue;
-      best = jobs;
-      if (jobs.active === 0) break;
-    }
-    if (!best) return undefined;
-    const item = best.waiting[best.next++];
-    if (best.next > best.waiting.length / 2) best.waiting.splice(0, best.next), best.next = 0;
-    best.active++;
-    this.active++;
-    this.waiting--;
-    return item;
-  }
-
-  /** A job that was taken has ended. */
-  finish(origin: string): void {
-    const jobs = this.#byOrigin.get(origin)!;
-    this.active--;
-    if (--jobs.active === 0 && jobs.next === jobs.waiting.length) this.#byOrigin.delete(origin);
+  get active(): number {
+    return this.#active;
   }
 
   /** How many hosts have work. */
   get hosts(): number {
     return this.#byOrigin.size;
   }
+
+  /** `mayStartEarly`: the job may pass earlier ones if it is large. */
+  add(origin: string, item: T, size: number | undefined, mayStartEarly: boolean): void {
+    let jobs = this.#byOrigin.get(origin);
+    if (!jobs) {
+      jobs = { inOrder: [], next: 0, large: [], active: 0, knownBytes: 0, unknownSizes: 0, typicalSize: 0 };
+      this.#byOrigin.set(origin, jobs);
+    }
+    const waiting = { item, index: this.#added++, size };
+    if (mayStartEarly && size !== undefined && size >= LARGE_FILE) {
+      jobs.large.splice(jobs.large.findLastIndex((other) => other.size! < size) + 1, 0, waiting);
+    } else jobs.inOrder.push(waiting);
+    this.#count(origin, jobs, size, 1);
+  }
+
+  /**
+   * The next job of the host with the fewest under way, if that is fewer than `most(host)` and the host has room.
+   * Among equals the list's order decides, so a job that waits for an earlier one's name never keeps that from starting.
+   */
+  take(most: (host: Host) => number): T | undefined {
+    let best: { origin: string; jobs: HostJobs<T>; index: number } | undefined;
+    for (const [origin, jobs] of this.#byOrigin) {
+      const { active } = jobs;
+      const index = (jobs.inOrder[jobs.next] ?? jobs.large[0])?.index;
+      if (index === undefined || (best && (active - best.jobs.active || index - best.index) > 0)) continue;
+      const host = this.#hostAt(origin).server;
+      if (active < most(host) && (active === 0 || hasRoom(host, active))) best = { origin, jobs, index };
+    }
+    if (!best) return undefined;
+    const { origin, jobs } = best;
+    const { item, size } = jobs.large.pop() ?? jobs.inOrder[jobs.next++];
+    if (jobs.next > jobs.inOrder.length / 2) jobs.inOrder.splice(0, jobs.next), jobs.next = 0;
+    jobs.active++;
+    this.#active++;
+    this.#count(origin, jobs, size, -1);
+    return item;
+  }
+
+  /** A job that was taken has ended, with a file of `size` bytes if it went well. */
+  finish(origin: string, size: number | undefined): void {
+    const jobs = this.#byOrigin.get(origin)!;
+    if (size !== undefined) jobs.typicalSize += (size - jobs.typicalSize) / 4;
+    this.#active--;
+    if (--jobs.active === 0 && jobs.next === jobs.inOrder.length && jobs.large.length === 0) {
+      this.#byOrigin.delete(origin);
+    }
+  }
+
+  #count(origin: string, jobs: HostJobs<T>, size: number | undefined, change: 1 | -1): void {
+    this.#waiting += change;
+    if (size === undefined) jobs.unknownSizes += change;
+    else jobs.knownBytes += change * Math.max(LEAST_WORK, size);
+    const bytes = jobs.knownBytes + jobs.unknownSizes * Math.max(LEAST_WORK, jobs.typicalSize);
+    this.#hostAt(origin).server.leases.setQueuedBytes(bytes);
+  }
 }
 
 function hasRoom(host: Host, active: number): boolean {
-  return active < host.limit && host.pausedUntil < performance.now();
+  return active + host.leases.extra < host.limit && host.pausedUntil < performance.now();
 }

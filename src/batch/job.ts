@@ -105,7 +105,7 @@ export type JobResult =
 /** The options of a batch. Those of a single download apply to each job. */
 export interface BatchOptions
   extends Omit<DownloadOptions, "output" | "upload" | "mirrors" | "size" | "onProgress"> {
-  /** Default 40. */
+  /** The most files under way at once. By default 40, and up to 256 from a host where more add speed. */
   maxConcurrentFiles?: number;
   /** Stop at the first failure. */
   failFast?: boolean;

@@ -1,25 +1,24 @@
-import { parseDigest } from "../checksum/digest.ts";
+import { namedDigests, parseDigest } from "../checksum/digest.ts";
 import { settleHeaders } from "../http/headers/headers.ts";
 import { parseUrl } from "../http/url.ts";
 import type { ResolvedOptions } from "../transfer/options.ts";
 import { UsageError } from "../util/errors.ts";
-import type { Job } from "./job.ts";
+import type { Job, StoredChecksum } from "./job.ts";
 
 /** The options that do not depend on the URL. */
 export type SharedOptions = Omit<ResolvedOptions, "urls">;
 
-/** The options of the download of `job`, all but its destination. */
-export async function optionsOfJob(
+/** The options of the download of `job`, all but its destination. `stored` is what its `lookUpChecksum` gave. */
+export function optionsOfJob(
   job: Job,
   url: URL,
   shared: SharedOptions,
-  signal: AbortSignal | undefined,
-): Promise<ResolvedOptions> {
+  stored: StoredChecksum | undefined,
+): ResolvedOptions {
   const given = job.checksum === undefined ? undefined : parseDigest(job.checksum);
   if (job.checksum !== undefined && !given) {
     throw new UsageError("a job's checksum is not a hash; write ALGO:HEX");
   }
-  const stored = job.lookUpChecksum && await job.lookUpChecksum(signal);
   return {
     ...shared,
     urls: [url, ...job.mirrors?.map(parseUrl) ?? []],
@@ -31,7 +30,11 @@ export async function optionsOfJob(
     signer: job.signer,
     credentialOrigin: job.credentialOrigin,
     allowHtml: job.allowHtml ?? shared.allowHtml,
-    digests: [...shared.digests, ...[job.digest, given, stored?.digest].filter((each) => each !== undefined)],
+    digests: [
+      ...shared.digests,
+      ...namedDigests(job),
+      ...[job.digest, given, stored?.digest].filter((each) => each !== undefined),
+    ],
     hash: shared.hash ?? stored?.hash,
     accept: job.accept && ((preview) => job.accept!(preview)),
   };

@@ -122,6 +122,12 @@ export function strongest(digests: Digest[]): Digest | undefined {
 }
 
 /** Writes bytes as lower-case hex. */
+/** The digests that options or a job give under the names of their algorithms. */
+export function namedDigests(given: { sha512?: string; sha256?: string; md5?: string }): Digest[] {
+  return (["sha512", "sha256", "md5"] as const).filter((algorithm) => given[algorithm] !== undefined)
+    .map((algorithm) => hexDigest(algorithm, given[algorithm]!));
+}
+
 export function toHex(bytes: Uint8Array): string {
   let hex = "";
   for (const byte of bytes) hex += byte.toString(16).padStart(2, "0");

@@ -1,4 +1,4 @@
-import { seedTls } from "../net/tls_seed.ts";
+import { seedTls } from "../net/first_request.ts";
 import { HaulError, UsageError } from "../util/errors.ts";
 import { messageOf, missingPermission } from "../util/local_error.ts";
 import { VERSION } from "../util/version.ts";

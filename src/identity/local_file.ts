@@ -14,10 +14,10 @@ export interface LocalFile {
 }
 
 /**
- * "dated": it has the server's own date, as haul leaves it, so it is whole. "gaps": another tool wrote it and may have
- * preallocated it, so its ends and its runs of zeros are to be compared. "all": every byte is.
+ * "same": it has the server's own date, as haul leaves it. "some": another tool wrote it and may have preallocated it,
+ * so samples and its runs of zeros are to be compared. "all": every byte is.
  */
-export type LocalVerdict = "different" | "dated" | "gaps" | "all";
+export type LocalVerdict = "different" | "same" | "some" | "all";
 
 /** Judges a local file without a checksum. `mayBeStale`: the caller expects the remote file to change. */
 export function judgeLocal(local: LocalFile, remote: Version, mayBeStale: boolean): LocalVerdict {
@@ -25,12 +25,12 @@ export function judgeLocal(local: LocalFile, remote: Version, mayBeStale: boolea
   if (remote.size !== local.size) return "different";
   if (mayBeStale && remote.isDateFresh) return "all";
   const lead = local.modified - (remote.modified ?? NaN);
-  if (lead === 0) return "dated";
-  if (Math.abs(lead) < 2000 && local.modified % 2000 === 0) return local.hasCoarseTimes() ? "dated" : "all";
-  if (!hasSettledDate(remote)) return mayBeStale || lead < 0 ? "all" : "gaps";
+  if (lead === 0) return "same";
+  if (Math.abs(lead) < 2000 && local.modified % 2000 === 0) return local.hasCoarseTimes() ? "same" : "all";
+  if (!hasSettledDate(remote)) return mayBeStale || lead < 0 ? "all" : "some";
   if (lead < 0) return "different";
   // A time in whole seconds came from a server, which has since gone back to an older file or been replaced.
-  return local.modified % 1000 === 0 ? "all" : "gaps";
+  return local.modified % 1000 === 0 ? "all" : "some";
 }
 
 /** Finds the runs of zeros that hold a whole block or end the file, in a file that is given in order. */

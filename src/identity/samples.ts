@@ -1,4 +1,4 @@
-import type { Span } from "../util/spans.ts";
+import { type Span, Spans } from "../util/spans.ts";
 
 export const SAMPLE_SIZE: number = 16 << 10;
 
@@ -37,4 +37,13 @@ export function samplesAgree(one: Sample, other: Sample): boolean {
   const count = Math.min(ours.length, theirs.length);
   for (let index = 0; index < count; index++) if (ours[index] !== theirs[index]) return false;
   return true;
+}
+
+/** At most `most` spans that cover all of `spans`. The narrowest gaps between them are closed first. */
+export function joinNearest(spans: Span[], most: number): Span[] {
+  if (spans.length <= most) return spans;
+  const { list } = new Spans(spans.toSorted((a, b) => a.start - b.start));
+  const gaps = list.slice(1).map(({ start }, index) => ({ start: list[index].end, end: start }));
+  const widest = gaps.sort((a, b) => (b.end - b.start) - (a.end - a.start)).slice(0, most - 1);
+  return new Spans(widest).gaps(list[0].start, list.at(-1)!.end);
 }

@@ -3,7 +3,7 @@ import type { Digest } from "../checksum/digest.ts";
 import type { ReplyFacts } from "../http/headers/reply_facts.ts";
 
 /** What a server has said about one version of a file. */
-export interface Version extends Omit<ReplyFacts, "span" | "partial" | "encoding"> {
+export interface Version extends Omit<ReplyFacts, "span" | "partial" | "encoding" | "storedEncoding"> {
   /** A digest of the whole file. */
   digest?: Digest;
 }

@@ -28,12 +28,9 @@ export class Names {
     url: string,
     rules: { alwaysSuffix?: boolean; needsPartialNames?: boolean } = {},
   ): { output: string; isRepeat: boolean } {
-    const urlHash = stableHash(url);
-    const owner = asNumber(urlHash);
-    const name = baseName(output);
+    const owner = asNumber(stableHash(url));
     for (let round = rules.alwaysSuffix ? 1 : 0;; round++) {
-      const suffix = `-${urlHash.slice(0, 8)}${round > 1 ? `-${round}` : ""}`;
-      const candidate = round === 0 ? output : output.slice(0, -name.length) + suffixed(name, suffix);
+      const candidate = round === 0 ? output : uniqueName(output, url, round);
       const key = this.#keyOf(folder, candidate);
       const holder = this.#owners.get(key);
       if (holder === owner) return { output: candidate, isRepeat: true };
@@ -62,9 +59,11 @@ function partialSuffixAt(path: string): number {
   return path.search(/\.downloading(?![^]*\.downloading)/i);
 }
 
-/** The result is never the name of a partial file, which could be yet another job's. */
-function suffixed(name: string, suffix: string): string {
-  const result = withSuffix(name, suffix);
+/** `output` with a suffix that depends on `url`. It is never the name of a partial file, which could be another job's. */
+export function uniqueName(output: string, url: string, round = 1): string {
+  const name = baseName(output);
+  const suffix = `-${stableHash(url).slice(0, 8)}${round > 1 ? `-${round}` : ""}`;
+  const result = output.slice(0, -name.length) + withSuffix(name, suffix);
   return isPartName(result) ? `${result}_` : result;
 }
 

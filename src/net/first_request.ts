@@ -1,5 +1,4 @@
 import { later } from "../util/timers.ts";
-import { seedTls } from "./tls_seed.ts";
 
 /** A nearby server answers within this many milliseconds, and its small file is then not held up by other work. */
 const IDLE_AFTER = 16;
@@ -25,4 +24,13 @@ export async function sendFirst<T>(
   const reply = await sending.finally(cancel);
   const now = performance.now();
   return [reply, now - workedUntil < PROMPT ? IDLE_AFTER : now - sentAt];
+}
+let seeding: Promise<unknown> | undefined;
+
+/**
+ * Deno's TLS library spends 30 to 60 ms on seeding its random numbers, in the middle of the first handshake. Making a
+ * key of this kind has it do so on another thread, and ahead of time.
+ */
+export function seedTls(): Promise<unknown> {
+  return seeding ??= crypto.subtle.generateKey({ name: "ECDSA", namedCurve: "P-256" }, false, ["sign"]);
 }

@@ -5,17 +5,18 @@ import type { WireRequest } from "../http/transport/transport.ts";
 import { resolveLocation, shownUrl, wireUrl } from "../http/url.ts";
 import { Pool } from "../pool/pool.ts";
 import { HttpRequest } from "../pool/request.ts";
+import type { SmallFileOrder } from "../pool/small_file.ts";
 import { Watchdog } from "../pool/watchdog.ts";
 import { formatDuration } from "../text/units.ts";
-import { type HttpError, NetworkError, ProtocolError } from "../util/errors.ts";
+import { HaulError, type HttpError, NetworkError, ProtocolError } from "../util/errors.ts";
 import { onAbort, sleep } from "../util/system.ts";
-import { later } from "../util/timers.ts";
 import { SocketBudget } from "./budget.ts";
+import { classify } from "./failure.ts";
 import { sendFirst } from "./first_request.ts";
 import { Host } from "./host.ts";
-import type { Notice, SessionOptions } from "./options.ts";
-import { isCrowding, isShortOfDescriptors, noteCircumstances, PATIENCE, Retries } from "./retry.ts";
-import type { Signer } from "./signer.ts";
+import type { NetworkSettings, Notice } from "./options.ts";
+import { discard, type Reply, type Request, SHORT_BODY } from "./request.ts";
+import { LONGEST_WAIT, Retries } from "./retry.ts";
 import { fetchSmall, type SmallReply, type SmallRequest } from "./small.ts";
 import { RateThrottle } from "./throttle.ts";
 
@@ -24,79 +25,46 @@ const MAX_REDIRECTS = 20;
 const MAX_REPEATS = 3;
 const LONGEST_RETRY_AFTER = 15 * 60_000;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-/** A timer set for longer than this fires at once. */
-const LONGEST_TIMER = 2 ** 31 - 1;
-/** Of a body that is not the file, this much is read. */
-const SHORT_BODY = 8192;
 /** An outage is mentioned once it has lasted this many milliseconds. */
 const NOTICEABLE_OUTAGE = 2000;
 
-export interface Request {
-  url: URL;
-  method?: "GET" | "HEAD";
-  access: Access & { signer?: Signer };
-  headers: Record<string, string>;
-  /** A further request of a download that has had its first reply: a range for a worker, or a sample. */
-  kind?: "range" | "sample";
-  /** The `Range` header is left out until this many redirects have been followed. */
-  rangeFromHop?: number;
-  signal?: AbortSignal;
-}
-
-/** The reply at the end of any redirects, with its body unread. */
-export interface Reply {
-  url: URL;
-  status: number;
-  headers: Headers;
-  /** The headers of the redirects before it. */
-  hops: Headers[];
-  /** Milliseconds that the last hop took. */
-  latency: number;
-  hadCompany: boolean;
-  request: HttpRequest;
-}
-
-/** Sends a run's requests: it follows redirects, and keeps to each host's budget and pauses, and to the rate limit. */
+/** Sends a run's requests: it follows redirects, and keeps to each host's limit and pauses, and to the rate limit. */
 export class Network {
   readonly pool: Pool = new Pool((reason) => this.notice("debug", `a worker could not start: ${reason}`));
   readonly client: Promise<Client>;
   readonly throttle: RateThrottle | undefined;
   readonly sockets: SocketBudget = new SocketBudget();
   readonly watchdog: Watchdog;
-  /** As the caller gave it; see {@link Retries}. */
-  readonly retries: number | undefined;
-  readonly connectTimeout: number;
-  readonly timeout: number;
+  readonly settings: NetworkSettings;
   /** Done while the first reply is awaited, if that takes a while. */
   idleWork: (() => Promise<unknown>) | undefined;
-  readonly #options: SessionOptions;
   readonly #hosts = new Map<string, Host>();
-  readonly #mentionedOutages = new WeakMap<Host, number>();
   readonly #closing = new AbortController();
   #hasSent = false;
 
-  constructor(options: SessionOptions = {}) {
-    this.#options = options;
-    this.retries = options.retries;
-    this.connectTimeout = Math.min(LONGEST_TIMER, options.connectTimeout ?? 10_000);
-    this.timeout = Math.min(LONGEST_TIMER, options.timeout ?? 30_000);
-    this.watchdog = new Watchdog(Math.min(250, this.connectTimeout / 8, this.timeout / 8));
-    const limit = options.rateLimiter ?? options.limitRate;
+  constructor(settings: NetworkSettings) {
+    const { connectTimeout, timeout, rateLimiter, limitRate } = this.settings = settings;
+    this.watchdog = new Watchdog(Math.min(250, connectTimeout / 8, timeout / 8));
+    const limit = rateLimiter ?? limitRate;
     this.throttle = limit === undefined ? undefined : new RateThrottle(limit, this.#closing.signal);
-    this.client = Client.create(options);
+    this.client = Client.create(settings);
     // Whoever sends the first request hears of a failure.
     this.client.catch(() => {});
   }
 
   notice(level: Notice["level"], message: string): void {
-    this.#options.onNotice?.({ level, message });
+    this.settings.onNotice?.({ level, message });
   }
 
-  host(url: Pick<URL, "origin">): Host {
-    let host = this.#hosts.get(url.origin);
+  host(origin: string): Host {
+    let host = this.#hosts.get(origin);
     if (!host) {
       if (this.#hosts.size % 4096 === 4095) this.#forgetIdleHosts();
-      this.#hosts.set(url.origin, host = new Host(this.#options.maxConnPerHost ?? 40));
+      const { requestsPerHost, onTrace } = this.settings;
+      this.#hosts.set(
+        origin,
+        host = new Host(requestsPerHost, onTrace && ((line) => onTrace(`${origin} ${line}`))),
+      );
     }
     return host;
   }
@@ -124,16 +92,21 @@ export class Network {
 
   /** Closes a reply that is not the file, and says why it is not. */
   async refusal(reply: Reply): Promise<HttpError> {
-    const { url, status, headers, hadCompany } = reply;
+    const { url, status, headers, hadConcurrentRequests } = reply;
     await discard(reply);
     const error = statusError(url, status, headers, (await this.client).routes.to(url).proxy);
-    if (!isChallenge(headers)) noteCircumstances(error, this.host(url), hadCompany);
+    if (!isChallenge(headers)) error.request = { origin: url.origin, hadConcurrentRequests };
     return error;
   }
 
+  /** Starts counting the failures of one thing that is being tried. */
+  countRetries(limit: number | undefined = this.settings.retries): Retries {
+    return new Retries(limit, (origin) => this.host(origin));
+  }
+
   /** Runs `attempt` until it succeeds or the retry policy gives up. */
-  async retry<T>(attempt: () => Promise<T>, signal?: AbortSignal, limit = this.retries): Promise<T> {
-    for (const retries = new Retries(limit);;) {
+  async retry<T>(attempt: () => Promise<T>, signal?: AbortSignal, limit?: number): Promise<T> {
+    for (const retries = this.countRetries(limit);;) {
       try {
         const result = await attempt();
         retries.reset();
@@ -166,30 +139,42 @@ export class Network {
   }
 
   async #send(url: URL, given: Request, hops: Headers[]): Promise<Reply> {
-    const host = this.host(url);
+    const { access, kind, signal } = given;
+    const { onTraffic } = this.settings;
+    const host = this.host(url.origin);
     const client = await this.client;
-    const request = await this.#open(url, host, given);
-    let hadCompany = host.used > 1;
+    await this.#admit(host, signal);
+    const request = this.#open(url, host, given);
+    const [sentAt, inFlight] = [performance.now(), host.used];
     let reply: Reply | undefined;
     try {
-      const wire = await prepare(client, url, given, hops.length);
-      this.#options.onTraffic?.({ direction: "request", lines: dumpRequest(wire) });
-      const [{ status, headers }, latency] = await this.#timed(url, () => request.send(wire));
-      hadCompany ||= host.used > 1;
-      reply = { url, status, headers, hops, latency, hadCompany, request };
-      this.#options.onTraffic?.({ direction: "reply", lines: dumpReply(status, headers) });
-      host.noteReply(url);
-      this.sockets.served();
-      const isCrowded = isBusy(status) ||
-        (status === 403 && !given.kind && host.meaningOf403 !== "forbidden" && !isChallenge(headers));
-      if (!isCrowded) host.served();
+      const unsigned = client.request(url, access, given.headers, given.method);
+      if (hops.length < (given.rangeFromHop ?? 0)) delete unsigned.headers.range;
+      const isSigned = access.signer && url.origin === access.home.origin;
+      const wire = isSigned ? await sign(client, url, unsigned, access) : unsigned;
+      onTraffic?.({ direction: "request", lines: dumpRequest(wire) });
+      const order = given.save && orderAfter(hops, given.save, onTraffic !== undefined);
+      const [{ status, headers, saved, bodyTime }, time] = await this.#timed(
+        url,
+        () => request.send(wire, order),
+      );
+      const [latency, hadConcurrentRequests] = [
+        Math.max(0, time - bodyTime),
+        Math.max(inFlight, host.used) > 1,
+      ];
+      reply = { url, status, headers, hops, latency, hadConcurrentRequests, request, saved };
+      onTraffic?.({ direction: "reply", lines: dumpReply(status, headers) });
+      this.#noteReply(reply, host, given, time);
+      const isRefused = isBusy(status) ||
+        (status === 403 && !kind && host.meaningOf403 !== "forbidden" && !isChallenge(headers));
       // A request that was given up no longer counts as open, so its refusal would cut the limit by one too many.
-      else if (!given.signal?.aborted) host.refused();
+      if (isRefused && !signal?.aborted) host.noteRefusal(sentAt, inFlight);
       if (isPassing(status) || status === 403) this.#obeyRetryAfter(url, reply);
+      if (saved) request.finish();
       if (headers.has("set-cookie")) await client.remember(url, headers.getSetCookie());
       return reply;
     } catch (error) {
-      if (!reply && error instanceof NetworkError && !given.signal?.aborted) this.#noteSilence(url, error);
+      if (!reply && error instanceof NetworkError && !signal?.aborted) this.#noteSilence(url, error);
       request.close();
       throw error;
     }
@@ -205,8 +190,8 @@ export class Network {
     return [await sending, performance.now() - sentAt];
   }
 
-  /** Waits until the host may be asked, and counts the request in the budgets until it is closed. */
-  async #open(url: URL, host: Host, { kind, signal }: Request): Promise<HttpRequest> {
+  /** Waits until the host may be asked, and counts the request in the budgets. */
+  async #admit(host: Host, signal: AbortSignal | undefined): Promise<void> {
     await host.acquire(signal);
     try {
       for (let wait; (wait = host.pausedUntil - performance.now()) > 0;) await sleep(wait, signal);
@@ -216,19 +201,23 @@ export class Network {
       host.release();
       throw error;
     }
-    // An export may take minutes to begin. A host that has been quick so far has more likely lost the request.
-    const isPatient = this.#options.timeout === undefined && (!host.hasAnswered || host.isSlowToAnswer);
-    let stopListening = (): void => {};
+  }
+
+  /** A request that has been admitted. It leaves the budgets when it is closed. */
+  #open(url: URL, host: Host, { kind, save, signal }: Request): HttpRequest {
+    const { connectTimeout, timeout, isTimeoutGiven } = this.settings;
+    const sentAt = performance.now();
+    let stopListening: (() => void) | undefined = undefined;
     const request = new HttpRequest(this.pool, url, {
-      isRange: kind === "range",
+      purpose: kind === "range" ? "range" : save ? "small file" : "other",
       watchdog: this.watchdog,
-      connectTimeout: this.connectTimeout,
-      firstByteTimeout: isPatient ? PATIENCE : this.timeout,
-      timeout: this.timeout,
+      connectTimeout,
+      firstByteTimeout: !isTimeoutGiven && host.mayBeSlowToAnswer ? LONGEST_WAIT : timeout,
+      timeout,
       throttle: this.throttle,
       onRelease: (reason) => {
-        if (reason !== undefined && !signal?.aborted) this.#noteFailure(host, reason);
-        stopListening();
+        if (reason instanceof HaulError && !signal?.aborted) this.#noteFailure(url, reason, sentAt);
+        stopListening?.();
         host.release();
         this.sockets.release();
       },
@@ -237,24 +226,48 @@ export class Network {
     return request;
   }
 
-  #noteFailure(host: Host, error: unknown): void {
-    const isLocal = isShortOfDescriptors(error);
-    noteCircumstances(error, host, (isLocal ? this.sockets : host).used > 1);
-    if (isLocal) this.ranShortOfDescriptors();
-    else if (isCrowding(error) && host.hasAnswered) host.refused();
-    else if (error instanceof NetworkError && error.code === "timeout") host.isSlowToAnswer = true;
+  /** `time` is the milliseconds that the request has taken, the body of a saved file included. */
+  #noteReply(
+    { url, status, latency, request, saved }: Reply,
+    host: Host,
+    given: Request,
+    time: number,
+  ): void {
+    host.noteReply(url, () => this.#askAgain(url, given.access));
+    this.sockets.served();
+    if (status >= 400 && status !== 404) return;
+    const now = performance.now();
+    host.noteServed(latency, request.isWarm, now);
+    if (status < 300 && !given.kind) this.host(given.url.origin).noteServer(host);
+    // The bytes of other replies are reported as they arrive. A handshake says nothing about the host's load.
+    if (request.isWarm) host.noteDelivery(saved?.size ?? 0, time, 1, now);
+  }
+
+  async #askAgain(url: URL, access: Access): Promise<void> {
+    const request = { url, access, headers: { range: "bytes=0-0" }, signal: this.#closing.signal };
+    await discard(await this.#send(url, { ...request, kind: "sample" }, []));
+  }
+
+  #noteFailure({ origin }: URL, error: HaulError, sentAt: number): void {
+    const host = this.host(origin);
+    const kind = classify(error);
+    error.request = {
+      origin,
+      hadConcurrentRequests: (kind === "descriptors" ? this.sockets : host).used > 1,
+    };
+    if (kind === "descriptors") this.ranShortOfDescriptors();
+    else if (kind === "refused" && host.hasAnswered) host.noteRefusal(sentAt, host.used);
+    else if (error.code === "timeout") host.noteTimeout();
   }
 
   #noteSilence(url: URL, error: NetworkError): void {
-    if (error.code === "tls") return;
-    const host = this.host(url);
-    host.noteSilence(url, error.code === "network" && !/unreachable|no route/i.test(error.message));
-    const since = host.outageSince;
-    if (since === undefined || host.used > 0 || performance.now() - since < NOTICEABLE_OUTAGE) return;
-    if (this.retries !== undefined || this.#mentionedOutages.get(host) === since) return;
-    this.#mentionedOutages.set(host, since);
+    const host = this.host(url.origin);
+    const kind = classify(error);
+    if (kind === "final") return;
+    host.noteSilence(url, kind);
+    if (this.settings.retries !== undefined || !host.isOutageDueForMention(NOTICEABLE_OUTAGE)) return;
     const cause = error.message.split(";")[0];
-    this.notice("warn", `${cause}; waiting up to ${formatDuration(PATIENCE)} for it to come back`);
+    this.notice("warn", `${cause}; waiting up to ${formatDuration(LONGEST_WAIT)} for it to come back`);
   }
 
   /** Lets the job's signer, or else the client, learn from a refusal. Returns whether to send the request again. */
@@ -280,44 +293,35 @@ export class Network {
         `${url.host} asks to wait ${asked}, and haul waits ${longest} at most; try again then`,
       );
     }
-    const host = this.host(url);
-    const now = performance.now();
-    if (host.pausedUntil < now) {
+    if (this.host(url.origin).pause(wait)) {
       this.notice("info", `${url.host} asks for a pause; waiting ${formatDuration(wait)}`);
     }
-    host.pausedUntil = Math.max(host.pausedUntil, now + wait);
   }
 
   #forgetIdleHosts(): void {
     for (const [origin, host] of this.#hosts) {
-      if (host.used + host.wishes.size === 0) this.#hosts.delete(origin);
+      if (host.used + host.leases.size === 0) this.#hosts.delete(origin);
     }
   }
 }
 
-/** The request for one hop, with the credentials and the signature that are meant for its origin. */
-async function prepare(client: Client, url: URL, request: Request, hop: number): Promise<WireRequest> {
-  const { method = "GET", access, rangeFromHop = 0 } = request;
-  const wire = client.request(url, access, request.headers, method);
-  if (hop < rangeFromHop) delete wire.headers.range;
-  if (!access.signer || url.origin !== access.home.origin) return wire;
-  const signed = await access.signer.sign({ method, url, headers: wire.headers });
+async function sign(
+  client: Client,
+  url: URL,
+  wire: WireRequest,
+  access: Request["access"],
+): Promise<WireRequest> {
+  const { method = "GET", headers } = wire;
+  const signed = await access.signer!.sign({ method, url, headers });
   return {
     method,
     url: wireUrl(signed.url),
     headers: signed.headers,
-    route: client.routes.to(signed.url, access.home),
+    route: client.route(signed.url, access),
   };
 }
 
-/** Lets go of a reply's body. A short one is read, so that its connection can serve the next request. */
-export async function discard(
-  { request, headers }: Pick<Reply, "request" | "headers">,
-  most = SHORT_BODY,
-): Promise<void> {
-  const length = Number(headers.get("content-length") ?? Infinity);
-  if (length <= most) {
-    await request.readAll(length).catch(() => {}).finally(later(100, () => request.close()));
-  }
-  request.close();
+function orderAfter(hops: Headers[], order: SmallFileOrder, wantsHeaders: boolean): SmallFileOrder {
+  if (hops.length === 0 && !wantsHeaders) return order;
+  return { ...order, wantsHeaders, hops: hops.length > 0 ? hops.map((headers) => [...headers]) : undefined };
 }

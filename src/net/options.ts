@@ -1,4 +1,5 @@
 import type { ClientOptions } from "../http/client.ts";
+import type { ConcurrencyRange } from "./concurrency.ts";
 
 /** Something worth telling a person: a restart, a dropped mirror, a wait. */
 export interface Notice {
@@ -28,7 +29,7 @@ export interface SessionOptions extends ClientOptions {
   timeout?: number;
   /** How many failures in a row, without progress, are tried again. By default 5, and an outage is waited out. */
   retries?: number;
-  /** Default 40. */
+  /** The most requests that one host gets at once. By default 40, and up to 256 while more add speed. */
   maxConnPerHost?: number;
   /** Bytes a second, over all connections. */
   limitRate?: number;
@@ -39,4 +40,14 @@ export interface SessionOptions extends ClientOptions {
   signal?: AbortSignal;
   onNotice?: (notice: Notice) => void;
   onTraffic?: (traffic: Traffic) => void;
+}
+
+/** The options of a run with their defaults: the only form that the network reads. */
+export interface NetworkSettings extends Omit<SessionOptions, "maxConnPerHost"> {
+  connectTimeout: number;
+  timeout: number;
+  /** If not, a first byte is waited for longer than `timeout`. */
+  isTimeoutGiven: boolean;
+  requestsPerHost: ConcurrencyRange;
+  onTrace?: (line: string) => void;
 }

@@ -5,7 +5,14 @@ import { isPassing } from "../http/status.ts";
 import { parseUrl, shownUrl, wireUrl } from "../http/url.ts";
 import { formatSize } from "../text/units.ts";
 import type { Signer } from "./signer.ts";
-import type { Network } from "./network.ts";
+import type { Reply, Request } from "./request.ts";
+
+/** What this needs of the network. */
+interface Sender {
+  follow(request: Request): Promise<Reply>;
+  refusal(reply: Reply): Promise<HttpError>;
+  retry<T>(attempt: () => Promise<T>, signal?: AbortSignal): Promise<T>;
+}
 
 export interface SmallRequest {
   method?: "GET" | "HEAD";
@@ -14,6 +21,8 @@ export interface SmallRequest {
   headers?: HeadersInput;
   /** The URL whose origin the user's credentials are meant for. By default the one that is fetched. */
   home?: URL;
+  /** See `Access.credentialOrigin`. */
+  credentialOrigin?: string;
   signal?: AbortSignal;
 }
 
@@ -27,13 +36,13 @@ export interface SmallReply {
 
 /** Fetches a body into memory, with retries. The last reply is returned whatever its status. */
 export async function fetchSmall(
-  network: Network,
+  network: Sender,
   given: string | URL,
   small: SmallRequest,
 ): Promise<SmallReply> {
   const url = parseUrl(given);
-  const { method, signer, maxBytes, signal } = small;
-  const access = { home: small.home ?? url, headers: settleHeaders(small.headers), signer };
+  const { method, signer, maxBytes, credentialOrigin, signal } = small;
+  const access = { home: small.home ?? url, headers: settleHeaders(small.headers), signer, credentialOrigin };
   let last: { reply: SmallReply; error: HttpError } | undefined;
   const attempt = async (): Promise<SmallReply> => {
     const reply = await network.follow({

@@ -1,5 +1,3 @@
-import type { Cursor } from "./cursor.ts";
-
 /** A BYOB read transfers its buffer, which V8 counts as an allocation of that size. So slow bodies get a small one. */
 const SMALL_BUFFER = 64 << 10;
 const LARGE_BUFFER = 512 << 10;
@@ -18,7 +16,7 @@ export interface Throttle {
 /** Reads a body into a reused buffer. */
 export class BodyReader {
   readonly #reader: ReadableStreamBYOBReader | undefined;
-  readonly #cursor: Cursor;
+  readonly #onActivity: () => void;
   readonly #throttle: Throttle | undefined;
   #buffer: ArrayBuffer | undefined;
   #bufferSize = SMALL_BUFFER;
@@ -26,12 +24,17 @@ export class BodyReader {
   #batch = 0;
   #delivered = 0;
   #readAt = performance.now();
+  #hasEnded = false;
   #closed = false;
 
-  constructor(body: ReadableStream<Uint8Array> | null, cursor: Cursor, throttle?: Throttle) {
+  constructor(body: ReadableStream<Uint8Array> | null, onActivity: () => void, throttle?: Throttle) {
     this.#reader = body?.getReader({ mode: "byob" });
-    this.#cursor = cursor;
+    this.#onActivity = onActivity;
     this.#throttle = throttle;
+  }
+
+  get isClosed(): boolean {
+    return this.#closed;
   }
 
   /**
@@ -51,9 +54,9 @@ export class BodyReader {
       // Cancelling ends a read just as the end of the body does.
       if (this.#closed) throw new Error("closed");
       buffer = this.#buffer = value!.buffer;
-      this.#cursor.noteActivity();
+      this.#onActivity();
       now = performance.now();
-      if (done) break;
+      if ((this.#hasEnded = done)) break;
       filled += value.length;
     } while (filled < wanted && now - this.#readAt < 2 * GATHER);
     this.#delivered += filled;
@@ -72,7 +75,7 @@ export class BodyReader {
   /** Drops the connection, unless the body was read to its end. */
   close(): void {
     this.#closed = true;
-    this.#reader?.cancel().catch(() => {});
+    if (!this.#hasEnded) this.#reader?.cancel().catch(() => {});
     this.#returnBuffer();
   }
 

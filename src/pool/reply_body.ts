@@ -1,7 +1,7 @@
 import { ProtocolError } from "../util/errors.ts";
 import { openTarget, type Target } from "../sink/target.ts";
 import { BodyReader, type Throttle } from "./body_reader.ts";
-import type { Cursor } from "./cursor.ts";
+import { Cursor } from "./cursor.ts";
 
 const NOTHING = new Uint8Array(0);
 
@@ -14,14 +14,26 @@ export interface CopyOrder {
 /** Moves one reply's body from its socket to a target. Every payload byte passes through here. */
 export class ReplyBody {
   readonly #body: BodyReader;
-  readonly #cursor: Cursor;
+  #cursor: Cursor | undefined;
   #decoded: AsyncIterator<Uint8Array> | undefined;
   /** Read from the socket, but not yet handed on. */
   #pending: Uint8Array = NOTHING;
+  /** A read that a `peek` began and did not take, as it was abandoned or the read failed. */
+  #untaken: Promise<Uint8Array | undefined> | undefined;
 
-  constructor(body: ReadableStream<Uint8Array> | null, cursor: Cursor, throttle?: Throttle) {
-    this.#body = new BodyReader(body, cursor, throttle);
-    this.#cursor = cursor;
+  constructor(body: ReadableStream<Uint8Array> | null, throttle?: Throttle) {
+    this.#body = new BodyReader(body, () => this.#cursor?.noteActivity(), throttle);
+  }
+
+  get isClosed(): boolean {
+    return this.#body.isClosed;
+  }
+
+  /** Makes the cursor that `copy` follows, and returns its memory. */
+  openCursor(isShared: boolean): BigInt64Array {
+    this.#cursor = Cursor.create(isShared);
+    if (this.#pending.length > 0) this.#cursor.noteActivity();
+    return this.#cursor.cells;
   }
 
   /** From now on the body is what undoing `encoding` gives. */
@@ -31,11 +43,13 @@ export class ReplyBody {
   }
 
   /** The body's first `count` bytes, or all of a shorter one. `copy` still writes them. */
-  async peek(count: number): Promise<Uint8Array> {
+  async peek(count: number, isAbandoned?: () => boolean): Promise<Uint8Array> {
     let held = this.#pending.slice();
     let length = held.length;
     while (length < count) {
-      const chunk = await this.#next();
+      const chunk = await (this.#untaken = this.#next());
+      if (isAbandoned?.()) break;
+      this.#untaken = undefined;
       if (!chunk) break;
       if (length + chunk.length > held.length) {
         const larger = new Uint8Array(Math.max(length + chunk.length, 2 * length));
@@ -62,7 +76,7 @@ export class ReplyBody {
    * (false). In that case it can be called again.
    */
   async copy({ target, end }: CopyOrder): Promise<boolean> {
-    const cursor = this.#cursor;
+    const cursor = this.#cursor!;
     const store = openTarget(target);
     try {
       for (let position = cursor.position; position < cursor.limit || position === end;) {
@@ -91,6 +105,9 @@ export class ReplyBody {
   }
 
   #next(gather = 0): Promise<Uint8Array | undefined> {
+    const untaken = this.#untaken;
+    this.#untaken = undefined;
+    if (untaken) return untaken;
     return this.#decoded ? this.#decoded.next().then(({ value }) => value) : this.#body.read(gather);
   }
 

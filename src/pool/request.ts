@@ -4,14 +4,19 @@ import { formatDuration } from "../text/units.ts";
 import { NetworkError } from "../util/errors.ts";
 import type { Throttle } from "./body_reader.ts";
 import { Cursor } from "./cursor.ts";
-import type { Pool, PooledThread } from "./pool.ts";
+import type { Pool } from "./pool.ts";
 import type { CopyOrder } from "./reply_body.ts";
+import type { SavedFile, SmallFileOrder } from "./small_file.ts";
+import type { Thread } from "./thread.ts";
 import type { Watchdog } from "./watchdog.ts";
+
+const NO_HEADERS = new Headers();
+/** Stands in for a request's own cursor until its reply has a body to read. */
+const NO_CURSOR = Cursor.create(false);
 
 /** Times are milliseconds. */
 export interface RequestOptions {
-  /** Whether this is one range of many, which a worker may take. */
-  isRange: boolean;
+  purpose: "range" | "small file" | "other";
   watchdog: Watchdog;
   connectTimeout: number;
   /** How long the server may be silent before the first byte of the body, and after it. */
@@ -25,42 +30,59 @@ export interface RequestOptions {
 
 /** One request and its reply, as the main thread sees them, whichever thread holds the socket. */
 export class HttpRequest {
-  readonly cursor: Cursor;
   /** Whether it probably got a kept-alive connection, and so needed no handshake. */
   readonly isWarm: boolean;
   readonly #pool: Pool;
-  readonly #place: PooledThread;
+  readonly #thread: Thread;
   readonly #id: number;
   readonly #url: URL;
   readonly #options: RequestOptions;
+  #cursor = NO_CURSOR;
   #keepsAlive = false;
+  /** Whether its thread has forgotten it already. */
+  #isDropped = false;
   /** Set while a read waits for the throttle; it ends that wait. */
   #endThrottling: (() => void) | undefined;
   #isClosed = false;
   #reason: unknown;
 
   constructor(pool: Pool, url: URL, options: RequestOptions) {
-    const kind = options.throttle ? "throttled" : options.isRange ? "range" : "other";
     this.#pool = pool;
     this.#url = url;
     this.#options = options;
     this.#id = pool.nextId();
-    [this.#place, this.isWarm] = pool.threadForRequest(url.origin, kind);
-    this.#place.load++;
-    this.cursor = Cursor.create(this.#place.thread.isWorker);
+    const purpose = options.throttle ? "throttled" : options.purpose;
+    [this.#thread, this.isWarm] = pool.threadForRequest(url.origin, purpose);
+    this.#thread.load++;
   }
 
-  /** Sends the request and waits for the head of the reply. */
-  async send(request: WireRequest): Promise<{ status: number; headers: Headers }> {
+  get cursor(): Cursor {
+    return this.#cursor;
+  }
+
+  /**
+   * Sends the request and waits for the head of the reply. With an `order`, a reply that is a small file is `saved`,
+   * which takes `bodyTime` milliseconds more; the caller then has only to call `finish`.
+   */
+  async send(
+    request: WireRequest,
+    order?: SmallFileOrder,
+  ): Promise<{ status: number; headers: Headers; saved?: SavedFile; bodyTime: number }> {
     const { connectTimeout, throttle } = this.#options;
+    const { api } = this.#thread;
     const connect = new ConnectWatch(this.#url, request.route, connectTimeout);
     try {
       const watched = throttle && this.#watched(throttle);
-      const sent = this.#place.thread.call("send", this.#id, request, this.cursor.cells, watched);
-      const reply = await this.#guard(sent, connect);
-      const headers = Array.isArray(reply.headers) ? new Headers(reply.headers) : reply.headers;
-      this.#keepsAlive = headers.get("connection")?.toLowerCase() !== "close";
-      return { status: reply.status, headers };
+      const sent = order
+        ? api.sendAndSave(this.#id, request, order, watched)
+        : api.send(this.#id, request, watched);
+      const { status, headers: given, cells, saved, bodyTime = 0 } = await this.#guard(sent, connect);
+      const headers = !Array.isArray(given) ? given : given.length > 0 ? new Headers(given) : NO_HEADERS;
+      if (this.#isClosed && !saved) throw this.#reason;
+      if (cells) this.#cursor = new Cursor(cells);
+      else this.#isDropped = true;
+      this.#keepsAlive = headers === NO_HEADERS || headers.get("connection")?.toLowerCase() !== "close";
+      return { status, headers, saved, bodyTime };
     } finally {
       connect.end();
     }
@@ -68,33 +90,33 @@ export class HttpRequest {
 
   /** See {@link ReplyBody.decode}. */
   decode(encoding: string): Promise<void> {
-    return this.#guard(this.#place.thread.call("decode", this.#id, encoding));
+    return this.#guard(this.#thread.api.decode(this.#id, encoding));
   }
 
   /** See {@link ReplyBody.peek}. */
   peek(count: number): Promise<Uint8Array> {
-    return this.#guard(this.#place.thread.call("peek", this.#id, count));
+    return this.#guard(this.#thread.api.peek(this.#id, count));
   }
 
   /** See {@link ReplyBody.read}. */
   async read(most: number): Promise<Uint8Array | undefined> {
-    const bytes = await this.#guard(this.#place.thread.call("read", this.#id, most));
-    if (!bytes) this.#finish();
+    const bytes = await this.#guard(this.#thread.api.read(this.#id, most));
+    if (!bytes) this.finish();
     return bytes;
   }
 
   /** Reads a body of up to `maxBytes` and closes. More than `maxBytes` come back if it is longer. */
   async readAll(maxBytes: number): Promise<Uint8Array> {
     const bytes = await this.peek(maxBytes + 1);
-    if (bytes.length <= maxBytes) this.#finish();
+    if (bytes.length <= maxBytes) this.finish();
     else this.close();
     return bytes;
   }
 
   /** See {@link ReplyBody.copy}. It settles only once writing has stopped, also after `close`. */
   async copy(order: CopyOrder): Promise<boolean> {
-    const hasEnded = await this.#guard(this.#place.thread.call("copy", this.#id, order));
-    if (hasEnded) this.#finish();
+    const hasEnded = await this.#guard(this.#thread.api.copy(this.#id, order));
+    if (hasEnded) this.finish();
     return hasEnded;
   }
 
@@ -104,14 +126,15 @@ export class HttpRequest {
     this.#isClosed = true;
     this.#reason = reason;
     this.cursor.limit = 0;
-    this.#place.load--;
-    this.#place.thread.call("drop", this.#id).catch(() => {});
+    this.#thread.load--;
+    if (!this.#isDropped) this.#thread.api.drop(this.#id).catch(() => {});
     this.#endThrottling?.();
     this.#options.onRelease(reason);
   }
 
-  #finish(): void {
-    if (this.#keepsAlive && !this.#isClosed) this.#pool.noteIdle(this.#place, this.#url.origin);
+  /** The body has been read to its end, so the connection can serve another request. */
+  finish(): void {
+    if (this.#keepsAlive && !this.#isClosed) this.#pool.noteIdle(this.#thread, this.#url.origin);
     this.close();
   }
 
@@ -125,7 +148,7 @@ export class HttpRequest {
           Promise.resolve(throttle.take(bytes)).then(resolve, (error) => this.close(error));
         });
         this.#endThrottling = undefined;
-        this.cursor.noteActivity();
+        if (this.#cursor !== NO_CURSOR) this.#cursor.noteActivity();
       },
     };
   }
@@ -133,7 +156,7 @@ export class HttpRequest {
   /** Fails `work` if the server stays silent, and closes the request on any failure. */
   async #guard<T>(work: Promise<T>, connect?: ConnectWatch): Promise<T> {
     const options = this.#options;
-    let activity = this.cursor.activity;
+    let activity = connect ? 0 : this.cursor.activity;
     let activeAt = performance.now();
     const stopWatching = options.watchdog.watch((now) => {
       if (this.#endThrottling || this.cursor.activity !== activity) {

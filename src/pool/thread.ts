@@ -1,30 +1,28 @@
-import { type LocalCode, LocalError, type NetworkCode, NetworkError, ProtocolError } from "../util/errors.ts";
 import { isOutOfDescriptors } from "../util/local_error.ts";
+import { type Call, type CallResult, errorFrom, Outbox } from "./messages.ts";
 import { WorkerApi } from "./worker_api.ts";
 
 const WORKER_URL = new URL("./worker.ts", import.meta.url);
 const SPARE_DESCRIPTORS = 32;
 
-type Method = keyof WorkerApi;
-type Result<M extends Method> = Awaited<ReturnType<WorkerApi[M]>>;
+/** The methods of `T`, called from another thread. */
+type Remote<T> = {
+  [M in keyof T]: T[M] extends (...parameters: infer P) => infer R ? (...parameters: P) => Promise<Awaited<R>>
+    : never;
+};
 
-export interface Call {
-  callId: number;
-  method: Method;
-  parameters: unknown[];
-}
-
-export interface CallResult {
-  callId: number;
-  value?: unknown;
-  failure?: { name: string; code: string; message: string };
-}
-
-/** A `WorkerApi`, on this thread or on a Web Worker. */
+/** A {@link WorkerApi}, on the main thread or on a Web Worker. */
 export interface Thread {
-  readonly isWorker: boolean;
-  call<M extends Method>(method: M, ...parameters: Parameters<WorkerApi[M]>): Promise<Result<M>>;
+  readonly api: Remote<WorkerApi>;
+  /** How many requests or hashes it has in hand. */
+  load: number;
   close(): void;
+}
+
+/** The main thread as one of the pool's. */
+export function localThread(): Thread {
+  const api = new WorkerApi({ isWorker: false });
+  return { api, load: 0, close: () => api.close() };
 }
 
 /** Starts a Web Worker. Without the permission to read its file, the main thread does its work. */
@@ -33,7 +31,7 @@ export function startThread(onFailure: (reason: string) => void): Thread {
     Deno.permissions.querySync({ name: "read", path: WORKER_URL }).state === "granted";
   if (isReadable && hasSpareDescriptors()) return new WorkerThread(onFailure);
   onFailure(isReadable ? "too few file descriptors are left" : "its file may not be read");
-  return new MainThread();
+  return localThread();
 }
 
 /** Deno panics if a starting worker runs out of file descriptors. Only opening some shows how many are left. */
@@ -49,79 +47,70 @@ function hasSpareDescriptors(): boolean {
   }
 }
 
-export class MainThread implements Thread {
-  readonly isWorker = false;
-  readonly #api = new WorkerApi();
-
-  async call<M extends Method>(method: M, ...parameters: Parameters<WorkerApi[M]>): Promise<Result<M>> {
-    return await Reflect.apply(this.#api[method], this.#api, parameters);
-  }
-
-  close(): void {
-    this.#api.close();
-  }
-}
-
-interface Waiter {
+interface PendingCall {
   call: Call;
-  resolve(value: never): void;
+  resolve(value: unknown): void;
   reject(error: unknown): void;
 }
 
 class WorkerThread implements Thread {
-  readonly isWorker = true;
+  readonly api: Remote<WorkerApi>;
+  load = 0;
   readonly #worker: Worker;
-  readonly #waiters = new Map<number, Waiter>();
+  readonly #outbox: Outbox<Call>;
+  readonly #pending = new Map<number, PendingCall>();
   /** Does the work if the worker fails to start. */
-  #fallback: MainThread | undefined;
+  #fallback: Thread | undefined;
   #callIds = 0;
-  #closed = false;
+  #isClosed = false;
 
   constructor(onFailure: (reason: string) => void) {
+    const methods = Object.getOwnPropertyNames(WorkerApi.prototype) as Call["method"][];
+    const caller = (method: Call["method"]) => (...parameters: unknown[]): Promise<unknown> =>
+      new Promise((resolve, reject) => {
+        this.#ask({ call: { callId: this.#callIds++, method, parameters }, resolve, reject });
+      });
+    this.api = Object.fromEntries(methods.map((method) => [method, caller(method)])) as Remote<WorkerApi>;
     this.#worker = new Worker(WORKER_URL, { type: "module" });
-    this.#worker.onmessage = ({ data: { callId, value, failure } }: MessageEvent<CallResult>): void => {
-      const waiter = this.#waiters.get(callId);
-      this.#waiters.delete(callId);
-      if (failure) waiter?.reject(errorFrom(failure));
-      else waiter?.resolve(value as never);
+    this.#outbox = new Outbox((calls) => this.#worker.postMessage(calls));
+    this.#worker.onmessage = ({ data }: MessageEvent<CallResult[]>): void => {
+      for (const { callId, value, failure } of data) {
+        const pending = this.#pending.get(callId);
+        this.#pending.delete(callId);
+        if (failure) pending?.reject(errorFrom(failure));
+        else pending?.resolve(value);
+      }
     };
     this.#worker.onerror = (event: ErrorEvent): void => {
       event.preventDefault();
       onFailure(event.message);
-      this.#fallback = new MainThread();
-      for (const waiter of this.#waiters.values()) this.#ask(waiter);
-      this.#waiters.clear();
+      this.#fallback = localThread();
+      this.#askAgain();
     };
   }
 
-  call<M extends Method>(method: M, ...parameters: Parameters<WorkerApi[M]>): Promise<Result<M>> {
-    return new Promise((resolve, reject) => {
-      this.#ask({ call: { callId: this.#callIds++, method, parameters }, resolve, reject });
-    });
-  }
-
   close(): void {
-    this.#closed = true;
+    this.#isClosed = true;
+    this.#outbox.close();
     this.#worker.terminate();
     this.#fallback?.close();
-    for (const waiter of this.#waiters.values()) this.#ask(waiter);
-    this.#waiters.clear();
+    this.#askAgain();
   }
 
-  #ask(waiter: Waiter): void {
-    const { call, resolve, reject } = waiter;
-    if (this.#closed) return reject(new Error("the worker pool is closed"));
+  #askAgain(): void {
+    for (const pending of this.#pending.values()) this.#ask(pending);
+    this.#pending.clear();
+  }
+
+  #ask(pending: PendingCall): void {
+    const { call, resolve, reject } = pending;
+    if (this.#isClosed) return reject(new Error("the worker pool is closed"));
     if (this.#fallback) {
-      this.#fallback.call(call.method, ...call.parameters as never).then(resolve as never, reject);
+      const { api } = this.#fallback;
+      Reflect.apply(api[call.method], api, call.parameters).then(resolve, reject);
     } else {
-      this.#waiters.set(call.callId, waiter);
-      this.#worker.postMessage(call);
+      this.#pending.set(call.callId, pending);
+      this.#outbox.add(call, call.method, this.#pending.size);
     }
   }
-}
-
-function errorFrom({ name, code, message }: NonNullable<CallResult["failure"]>): Error {
-  if (name === "LocalError") return new LocalError(code as LocalCode, message);
-  if (name === "ProtocolError") return new ProtocolError(message);
-  return new NetworkError(code as NetworkCode, message);
 }

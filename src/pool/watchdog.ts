@@ -1,9 +1,13 @@
 import { every } from "../util/timers.ts";
 
+type Check = (now: number) => void;
+
 /** One timer for everything that has a deadline. A timer of their own would slow small files noticeably. */
 export class Watchdog {
   readonly #interval: number;
-  readonly #checks: ((now: number) => void)[] = [];
+  // V8 keeps a Set's old tables, and the ended downloads in them, until a full collection. An array has none.
+  readonly #checks: (Check | undefined)[] = [];
+  readonly #freeSlots: number[] = [];
   #stop: (() => void) | undefined;
 
   constructor(interval: number) {
@@ -11,15 +15,19 @@ export class Watchdog {
   }
 
   /** Calls `check` at every interval until the function that is returned is called. */
-  watch(check: (now: number) => void): () => void {
-    // V8 keeps a Set's old tables, and the ended downloads in them, until a full collection. An array has none.
+  watch(check: Check): () => void {
     const checks = this.#checks;
-    checks.push(check);
+    const slot = this.#freeSlots.pop() ?? checks.length;
+    checks[slot] = check;
     this.#stop ??= every(this.#interval, () => {
       const now = performance.now();
-      for (const each of [...checks]) if (checks.includes(each)) each(now);
+      for (const each of checks) each?.(now);
     });
-    return () => void checks.splice(checks.indexOf(check), 1);
+    return () => {
+      if (checks[slot] !== check) return;
+      checks[slot] = undefined;
+      this.#freeSlots.push(slot);
+    };
   }
 
   close(): void {

@@ -1,20 +1,20 @@
-import { HaulError } from "../util/errors.ts";
-import { messageOf } from "../util/local_error.ts";
+import { type Call, type CallResult, failureOf, Outbox } from "./messages.ts";
 import { WorkerApi } from "./worker_api.ts";
-import type { Call, CallResult } from "./thread.ts";
 
 const scope = self as unknown as Pick<Worker, "onmessage" | "postMessage">;
-const api = new WorkerApi();
+const api = new WorkerApi({ isWorker: true });
+const outbox = new Outbox<CallResult>((results) => scope.postMessage(results));
+let callsUnderWay = 0;
 
-scope.onmessage = async ({ data: { callId, method, parameters } }: MessageEvent<Call>): Promise<void> => {
+async function run({ callId, method, parameters }: Call): Promise<void> {
   let result: CallResult;
+  callsUnderWay++;
   try {
-    const value = await Reflect.apply(api[method], api, parameters);
-    // `Headers` cannot be sent to another thread.
-    result = { callId, value: method === "send" ? { ...value, headers: [...value.headers] } : value };
+    result = { callId, value: await Reflect.apply(api[method], api, parameters) };
   } catch (error) {
-    const { name, code } = error instanceof HaulError ? error : { name: "NetworkError", code: "network" };
-    result = { callId, failure: { name, code, message: messageOf(error) } };
+    result = { callId, failure: failureOf(error) };
   }
-  scope.postMessage(result);
-};
+  outbox.add(result, method, --callsUnderWay);
+}
+
+scope.onmessage = ({ data }: MessageEvent<Call[]>): void => data.forEach(run);

@@ -1,16 +1,29 @@
+// deno-lint-ignore-file require-await -- Every method is async, so that it fails alike on a worker and on the main thread.
 import type { Algorithm } from "../checksum/digest.ts";
 import type { Hash } from "../checksum/streaming_hash.ts";
-import { LocalError } from "../util/errors.ts";
 import { networkError } from "../http/transport/network_error.ts";
-import type { WireRequest } from "../http/transport/transport.ts";
+import type { WireReply, WireRequest } from "../http/transport/transport.ts";
 import { Wire } from "../http/transport/wire.ts";
 import { openTarget, type Target } from "../sink/target.ts";
+import { LocalError } from "../util/errors.ts";
 import type { Throttle } from "./body_reader.ts";
-import { Cursor } from "./cursor.ts";
 import { type CopyOrder, ReplyBody } from "./reply_body.ts";
+import { type SavedFile, type SmallFileOrder, SmallFiles } from "./small_file.ts";
 
 /** Small enough to stay in the processor's cache between the read and the hash. */
 const HASH_STEP = 256 << 10;
+
+/** The head of a reply. */
+export interface Head {
+  status: number;
+  /** As pairs, if they come from a worker. */
+  headers: Headers | [string, string][];
+  /** The memory of the body's {@link Cursor}. Absent if the body is `saved`. */
+  cells?: BigInt64Array;
+  saved?: SavedFile;
+  /** Milliseconds that were spent on the body after the head had arrived. */
+  bodyTime?: number;
+}
 
 interface OpenRequest {
   request: WireRequest;
@@ -20,28 +33,43 @@ interface OpenRequest {
 
 /** The work that one thread does, be it a worker or the main one. Callers number their requests and hashes. */
 export class WorkerApi {
+  readonly #isWorker: boolean;
   readonly #wire = new Wire();
+  readonly #smallFiles = new SmallFiles();
   readonly #requests = new Map<number, OpenRequest>();
   readonly #hashes = new Map<number, Hash[]>();
   #scratch: Uint8Array | undefined;
+
+  constructor({ isWorker }: { isWorker: boolean }) {
+    this.#isWorker = isWorker;
+  }
 
   /** Deno loads `fetch` on first use. A worker that does so at its start answers its first request sooner. */
   async warmUp(): Promise<void> {
     await (await fetch("data:,")).body?.getReader({ mode: "byob" }).cancel();
   }
 
-  async send(
+  async send(id: number, request: WireRequest, throttle?: Throttle): Promise<Head> {
+    const [reply, body] = await this.#open(id, request, throttle);
+    return this.#headOf(reply, body);
+  }
+
+  /** Like `send`, but a reply that is an ordinary small file is saved at once, and its request is over. */
+  async sendAndSave(
     id: number,
     request: WireRequest,
-    cells: BigInt64Array,
+    order: SmallFileOrder,
     throttle?: Throttle,
-  ): Promise<{ status: number; headers: Headers | [string, string][] }> {
-    const open: OpenRequest = { request, abort: new AbortController() };
-    this.#requests.set(id, open);
-    const { status, headers, body } = await this.#wire.send(request, open.abort.signal);
-    open.body = new ReplyBody(body, new Cursor(cells), throttle);
-    if (open.abort.signal.aborted) open.body.close();
-    return { status, headers };
+  ): Promise<Head> {
+    const [reply, body] = await this.#open(id, request, throttle);
+    const answeredAt = performance.now();
+    const saved = await this.#smallFiles.save(order, request.url, reply, body);
+    const bodyTime = performance.now() - answeredAt;
+    if (!saved) return { ...this.#headOf(reply, body), bodyTime };
+    this.#requests.delete(id);
+    body.close();
+    const needsHeaders = order.wantsHeaders || reply.headers.has("set-cookie");
+    return { status: reply.status, headers: needsHeaders ? this.#headersOf(reply) : [], saved, bodyTime };
   }
 
   decode(id: number, encoding: string): Promise<void> {
@@ -61,11 +89,10 @@ export class WorkerApi {
   }
 
   /** Ends a request or a hash. */
-  drop(id: number): void {
+  async drop(id: number): Promise<void> {
     const open = this.#requests.get(id);
     if (open?.body) open.body.close();
     else open?.abort.abort();
-    if (open) open.body = undefined;
     this.#requests.delete(id);
     this.#hashes.delete(id);
   }
@@ -75,7 +102,7 @@ export class WorkerApi {
     this.#hashes.set(id, await Promise.all(algorithms.map((algorithm) => createHash(algorithm, size))));
   }
 
-  hash(id: number, target: Target, start: number, end: number): void {
+  async hash(id: number, target: Target, start: number, end: number): Promise<void> {
     this.#scratch ??= new Uint8Array(HASH_STEP);
     const store = openTarget(target);
     try {
@@ -90,19 +117,38 @@ export class WorkerApi {
     }
   }
 
-  digests(id: number): string[] {
+  async digests(id: number): Promise<string[]> {
     return this.#hashes.get(id)!.map((hash) => hash.hex());
   }
 
   /** Closes the kept-alive connections that no request is using. */
-  closeIdle(): void {
+  async closeIdle(): Promise<void> {
     this.#wire.close();
   }
 
   /** Closes every connection. */
-  close(): void {
+  async close(): Promise<void> {
     for (const id of this.#requests.keys()) this.drop(id);
+    this.#smallFiles.close();
     this.#wire.close();
+  }
+
+  async #open(id: number, request: WireRequest, throttle?: Throttle): Promise<[WireReply, ReplyBody]> {
+    const open: OpenRequest = { request, abort: new AbortController() };
+    this.#requests.set(id, open);
+    const reply = await this.#wire.send(request, open.abort.signal);
+    open.body = new ReplyBody(reply.body, throttle);
+    if (!this.#requests.has(id)) open.body.close();
+    return [reply, open.body];
+  }
+
+  #headOf(reply: WireReply, body: ReplyBody): Head {
+    return { status: reply.status, headers: this.#headersOf(reply), cells: body.openCursor(this.#isWorker) };
+  }
+
+  /** `Headers` cannot be sent to another thread. */
+  #headersOf({ headers }: WireReply): Head["headers"] {
+    return this.#isWorker ? [...headers] : headers;
   }
 
   async #withBody<T>(id: number, work: (body: ReplyBody) => Promise<T>): Promise<T> {

@@ -1,8 +1,7 @@
-import { asHaulError } from "../batch/failure.ts";
 import type { BatchOptions, FailedJob, Job, JobData, JobResult } from "../batch/job.ts";
 import type { Network } from "../net/network.ts";
 import { PathFilter } from "../text/glob.ts";
-import { isDeniedAccess } from "../util/local_error.ts";
+import { asHaulError, isDeniedAccess } from "../util/local_error.ts";
 import type { HubCache } from "./hub/cache.ts";
 import { HaulError } from "../util/errors.ts";
 import { openSource } from "./open_source.ts";
@@ -45,13 +44,16 @@ function isKnownFile({ listedAs, size, mirrors, digest, checksum, sha256, sha512
 export class Expansion {
   readonly #network: Network;
   readonly #options: BatchOptions;
+  readonly #onRead: (job: Job) => void;
   readonly #closing = new AbortController();
   readonly #pastedUrls = new PastedUrls();
   #cache: HubCache | undefined;
   #hasSources = false;
   #isComplete = false;
 
-  constructor(network: Network, options: BatchOptions) {
+  /** `onRead` sees each job as it was given. */
+  constructor(network: Network, options: BatchOptions, onRead: (job: Job) => void) {
+    this.#onRead = onRead;
     this.#network = network;
     this.#options = options;
   }
@@ -92,6 +94,7 @@ export class Expansion {
       const job = typeof item === "string" ? { url: item } : item;
       let opening: Opened["opening"];
       try {
+        this.#onRead(job);
         const source = asSource(job, this.#options);
         this.#check(job, source !== undefined);
         this.#hasSources ||= source !== undefined;

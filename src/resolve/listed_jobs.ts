@@ -1,4 +1,4 @@
-import { asHaulError } from "../batch/failure.ts";
+import { asHaulError } from "../util/local_error.ts";
 import type { BatchOptions, FailedJob, Job, JobData } from "../batch/job.ts";
 import { isForOneOrigin } from "../http/client.ts";
 import { parseUrl, shownUrl } from "../http/url.ts";

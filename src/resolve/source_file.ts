@@ -22,5 +22,8 @@ export async function optionsOfSourceFile(
     mirrors: mirrors?.map(String),
   };
   const job = jobOfFile(source, listing.file, { ...shared, discard: shared.discard || isStream });
-  return { ...await optionsOfJob(job, new URL(job.url), shared, signal), output: job.output ?? output };
+  return {
+    ...optionsOfJob(job, new URL(job.url), shared, await job.lookUpChecksum?.(signal)),
+    output: job.output ?? output,
+  };
 }

@@ -1,8 +1,8 @@
 import type { Spans } from "../util/spans.ts";
 import type { Target } from "./target.ts";
 
-/** How work that runs beside the download reaches it. */
-export interface Backchannel {
+/** How a sink or a hash, which work beside the requests, tell the attempt what has happened. */
+export interface AttemptListener {
   /** A consumer has moved on, so there is room for more. */
   wake(): void;
   fail(error: unknown): void;

@@ -1,20 +1,16 @@
 import { shownUrl } from "../http/url.ts";
 import type { Network } from "../net/network.ts";
-import { isCrowding, isShortOfDescriptors, isTransient, Retries } from "../net/retry.ts";
+import { classify, isCrowding, isRemote, isTransient } from "../net/failure.ts";
+import type { Retries } from "../net/retry.ts";
 import type { Ending } from "../schedule/scheduler.ts";
 import type { Segment } from "../schedule/segment.ts";
-import { HttpError, NetworkError, ProtocolError } from "../util/errors.ts";
+import { HttpError } from "../util/errors.ts";
 import { RangeIgnored, type Source } from "./source.ts";
 
 /** Rounds in which ranges were answered with something else, after which no more are tried. */
 const IGNORED_ROUNDS = 3;
 /** Requests that fail with nothing, beyond those that succeed, which show a limit on connections. */
 const FRUITLESS_REQUESTS = 3;
-
-/** Whether a failure is the server's or the network's, so that another request or source may do better. */
-export function isRemote(error: unknown): error is Error {
-  return error instanceof HttpError || error instanceof NetworkError || error instanceof ProtocolError;
-}
 
 /** Decides what the failures of one source's requests mean. */
 export class SourceHealth {
@@ -35,7 +31,7 @@ export class SourceHealth {
   constructor(source: Source, network: Network) {
     this.#source = source;
     this.#network = network;
-    this.#retries = new Retries(network.retries);
+    this.#retries = network.countRetries();
   }
 
   answered(isPartial: boolean): void {
@@ -45,7 +41,7 @@ export class SourceHealth {
 
   /** Takes note of a request's failure, and says what the scheduler is to make of it. Throws what is not the source's. */
   failed(segment: Segment, error: unknown, now: number): Ending {
-    if (!isRemote(error) && !isShortOfDescriptors(error)) throw error;
+    if (!isRemote(error) && classify(error) !== "descriptors") throw error;
     this.#network.notice("debug", (error as Error).message);
     const { segments, received } = segment.source;
     const isAlone = segments.length === 1;
@@ -77,14 +73,16 @@ export class SourceHealth {
 
   #givesUpRanges(): boolean {
     const source = this.#source;
-    if (source.isPlain) return false;
-    if (source.ranges === "yes") {
-      if (++this.#ignoredRounds < Math.min(IGNORED_ROUNDS, (this.#network.retries ?? Infinity) + 1)) {
+    if (source.rangesDisabled) return false;
+    if (source.hasConfirmedRanges) {
+      if (
+        ++this.#ignoredRounds < Math.min(IGNORED_ROUNDS, (this.#network.settings.retries ?? Infinity) + 1)
+      ) {
         return false;
       }
       this.#network.notice("warn", `${shownUrl(source.url)} no longer serves ranges; using one stream`);
     }
-    source.isPlain = true;
+    source.disableRanges();
     this.#reset();
     return true;
   }

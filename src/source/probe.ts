@@ -1,18 +1,16 @@
 import type { Digest } from "../checksum/digest.ts";
 import { statedDigest } from "../checksum/stated.ts";
 import { shownUrl } from "../http/url.ts";
-import { hasSettledDate } from "../identity/version.ts";
+import { holdsWholeFile } from "../http/headers/reply_facts.ts";
+import type { Version } from "../identity/version.ts";
 import type { Network } from "../net/network.ts";
-import { isTransient } from "../net/retry.ts";
+import { isRemote, isTransient } from "../net/failure.ts";
 import { HttpError, ProtocolError } from "../util/errors.ts";
-import { isRemote } from "./health.ts";
 import { isStoredCompressed, remoteName } from "../naming/remote_name.ts";
 import { type FileReply, isEmptyFile, type Source } from "./source.ts";
 
 /** The statuses with which servers turn down a `Range` header rather than the file. */
 const RANGE_REFUSALS = new Set([400, 413, 416, 501]);
-/** The sizes of request to try, in turn, on a server that refuses larger ones. */
-const SMALLER_REQUESTS = [64 << 20, 1 << 20];
 /** Up to this size a file is asked for without a range: S3 states its checksum only then. */
 const WHOLE_UP_TO = 1 << 20;
 
@@ -36,6 +34,8 @@ export interface Probe {
   name: string;
   /** As it will be saved. */
   size: number | undefined;
+  /** What the reply says of the file as it will be saved. */
+  version: Version;
   /** The encoding to undo, where the file is compressed only in transit. */
   decoding: string | undefined;
   /** A digest that the server states. */
@@ -57,7 +57,7 @@ export async function probe(
   for (const isShort of sources.length > 1 ? [true, false] : [false]) {
     for (const source of sources.filter(isHopeful)) {
       try {
-        const retries = isShort ? Math.min(1, network.retries ?? 1) : undefined;
+        const retries = isShort ? Math.min(1, network.settings.retries ?? 1) : undefined;
         const found = await network.retry(() => probeSource(source, options, signal), signal, retries);
         for (const [other, error] of failures) {
           if (other !== source) network.notice("warn", `using a mirror, as ${error.message}`);
@@ -66,14 +66,23 @@ export async function probe(
       } catch (error) {
         if (!isRemote(error)) throw error;
         failures.set(source, error);
-        if (isShort) source.host.isDown = false;
+        if (isShort) source.host.giveAnotherChance();
       }
     }
   }
   throw failures.get(sources[0]);
 }
 
-/** Calls itself again only after changing `acceptEncoding` or `isPlain`, each of which changes once. */
+/** How many bytes the first request asks for; nothing if it has no range. */
+export function firstRangeLength(
+  { size, firstBytes }: Pick<ProbeOptions, "size" | "firstBytes">,
+  maxRequest: number,
+): number | undefined {
+  const isSmall = firstBytes === undefined && (size ?? Infinity) <= Math.min(WHOLE_UP_TO, maxRequest);
+  return isSmall ? undefined : Math.min(firstBytes ?? size ?? Infinity, maxRequest);
+}
+
+/** Calls itself again only after accepting gzip or disabling ranges, each of which happens once. */
 async function probeSource(
   source: Source,
   options: ProbeOptions,
@@ -89,39 +98,33 @@ async function probeSource(
     isStoredCompressed([name, options.output], facts.mediaType, encoding);
   const decoding = facts.encoding && !isStoredAs(facts.encoding) ? facts.encoding : undefined;
   // Google Cloud Storage unpacks a stored gzip file for clients that do not accept gzip.
-  const wasUnpacked = !facts.encoding && headers.get("x-goog-stored-content-encoding") === "gzip";
-  // A 200 that is empty, or no longer than the range asked for, may be a server's wrong answer to the range.
-  const isSuspect = !facts.partial && asked !== undefined && facts.size !== options.size &&
-    (facts.size === 0 || facts.size === asked);
-  const isUnbounded = !facts.partial && facts.size === undefined && asked !== undefined &&
-    asked < (options.size ?? Infinity);
-  const isWhole = facts.span?.start === 0 && facts.span.end === (facts.size ?? Infinity) && !isSuspect &&
-    !isUnbounded;
+  const wasUnpacked = !facts.encoding && facts.storedEncoding === "gzip";
+  const isWhole = holdsWholeFile(facts, { asked, size: options.size });
+  const isBeginning = facts.partial && facts.span?.start === 0 && facts.size !== undefined && !decoding;
   try {
-    source.refuseErrorPage(facts);
-    if (wasUnpacked && isStoredAs("gzip") && source.acceptEncoding !== "gzip") source.acceptEncoding = "gzip";
-    else if (isWhole || (facts.partial && facts.span?.start === 0 && facts.size !== undefined && !decoding)) {
-      if (decoding) await request.decode(decoding);
-      const size = agreedSize(source, decoding ? undefined : facts.size, options.size);
-      source.encoding = facts.encoding;
-      // Offsets in a range would count encoded bytes.
-      if (decoding) source.isPlain = true;
-      source.ranges = facts.size === undefined
-        ? "no"
-        : facts.partial
-        ? "yes"
-        : mayHaveRanges(reply)
-        ? "untried"
-        : "no";
-      if (isEmptyFile(reply)) request.close();
-      const stated = decoding ? undefined : statedDigest({ ...reply, whole: isWhole }, reply.hops);
-      const found = { source, reply, name, size, decoding, stated };
-      await options.check?.(found);
-      source.evidence.add(reply.url.origin, { ...facts, digest: stated });
-      return found;
-    } else if (source.isPlain) {
-      throw new ProtocolError(`${shownUrl(source.url)} answers only with a part of the file; check the URL`);
-    } else source.isPlain = true;
+    source.rejectErrorPage(facts);
+    if (!(wasUnpacked && isStoredAs("gzip") && source.acceptGzip())) {
+      if (isWhole && decoding) await request.decode(decoding);
+      // A server that cannot serve the range may send an empty body, and only a stated length shows that in the head.
+      const mayBeEmpty = isWhole && asked !== undefined && (decoding || facts.size === undefined);
+      if ((isWhole || isBeginning) && !(mayBeEmpty && (await request.peek(1)).length === 0)) {
+        const size = agreedSize(source, decoding ? undefined : facts.size, options.size);
+        if (isEmptyFile(reply)) request.close();
+        const stated = decoding ? undefined : statedDigest({ ...reply, whole: isWhole }, reply.hops);
+        const found = { source, reply, name, size, version: { ...facts, size }, decoding, stated };
+        await options.check?.(found);
+        // Offsets in a range would count encoded bytes.
+        if (decoding) source.disableRanges();
+        source.open(reply, stated);
+        return found;
+      }
+      if (source.rangesDisabled) {
+        throw new ProtocolError(
+          `${shownUrl(source.url)} answers only with a part of the file; check the URL`,
+        );
+      }
+      source.disableRanges();
+    }
   } catch (error) {
     request.close();
     throw error;
@@ -133,43 +136,22 @@ async function probeSource(
 /** Asks for the whole file as a range. If that form is refused, it tries smaller ranges, then none. */
 async function firstReply(
   source: Source,
-  { size, firstBytes }: ProbeOptions,
+  options: ProbeOptions,
   signal: AbortSignal,
 ): Promise<{ reply: FileReply; asked: number | undefined }> {
-  const ask = async (): Promise<{ reply: FileReply; asked: number | undefined }> => {
-    const isWhole = source.isPlain ||
-      (firstBytes === undefined && (size ?? Infinity) <= Math.min(WHOLE_UP_TO, source.maxRequest));
-    const asked = isWhole ? undefined : Math.min(firstBytes ?? size ?? Infinity, source.maxRequest);
-    return {
-      reply: await source.request(asked === undefined ? undefined : { start: 0, end: asked }, signal),
-      asked,
-    };
-  };
-  const isRangeRefusal = (error: unknown): boolean =>
-    error instanceof HttpError && RANGE_REFUSALS.has(error.status);
-  try {
-    return await ask();
-  } catch (error) {
-    if (source.isPlain || !isRangeRefusal(error)) throw error;
-    for (const most of [...SMALLER_REQUESTS.filter((each) => each < source.maxRequest), undefined]) {
-      if (most) source.maxRequest = most;
-      else source.isPlain = true;
-      try {
-        return await ask();
-      } catch (next) {
-        if (!isRangeRefusal(next)) throw next instanceof HttpError && !isTransient(next) ? error : next;
-      }
+  for (let refusal: unknown;; source.askForLess()) {
+    const asked = source.rangesDisabled ? undefined : firstRangeLength(options, source.maxRequest);
+    try {
+      return {
+        reply: await source.request(asked === undefined ? undefined : { start: 0, end: asked }, signal),
+        asked,
+      };
+    } catch (error) {
+      if (!(error instanceof HttpError) || isTransient(error)) throw error;
+      refusal ??= error;
+      if (source.rangesDisabled || !RANGE_REFUSALS.has(error.status)) throw refusal;
     }
-    throw error;
   }
-}
-
-/** Tornado and Azure's oldest interface answer a range of the whole file with 200, yet serve other ranges. */
-function mayHaveRanges({ headers, facts }: FileReply): boolean {
-  const advice = headers.get("accept-ranges");
-  return advice
-    ? /bytes/i.test(advice)
-    : facts.etag !== undefined && hasSettledDate(facts) || headers.has("x-ms-blob-type");
 }
 
 function agreedSize(

@@ -1,7 +1,6 @@
 import { shownUrl } from "../http/url.ts";
 import type { Sample } from "../identity/samples.ts";
 import type { Network } from "../net/network.ts";
-import { Retries } from "../net/retry.ts";
 import { NetworkError, ProtocolError } from "../util/errors.ts";
 import type { Span } from "../util/spans.ts";
 import { sleep } from "../util/system.ts";
@@ -38,7 +37,7 @@ export class Sampler {
 
   /** The bytes of `span`, in order. A reply that breaks off or holds less is followed by a request for the rest. */
   async *chunks(source: Source, { start, end }: Span, options: SampleOptions = {}): AsyncGenerator<Sample> {
-    const retries = new Retries(options.retries ?? this.#network.retries);
+    const retries = this.#network.countRetries(options.retries);
     while (start < end) {
       try {
         for await (const sample of this.#readReply(source, { start, end }, options)) {
@@ -70,6 +69,7 @@ export class Sampler {
     agrees: (sample: Sample) => boolean,
     options?: SampleOptions,
   ): Promise<boolean> {
+    if (!source.hasRanges) throw new NoRanges(source);
     const waiting = [...spans].reverse();
     const verdict = new AbortController();
     const sampler = new Sampler(this.#network, this.#atOnce, AbortSignal.any([this.#signal, verdict.signal]));

@@ -1,19 +1,29 @@
+import type { Digest } from "../checksum/digest.ts";
 import { statedDigest } from "../checksum/stated.ts";
 import type { Access } from "../http/client.ts";
 import { readFacts, type ReplyFacts, sizeInRefusal } from "../http/headers/reply_facts.ts";
 import { shownUrl } from "../http/url.ts";
 import { Evidence } from "../identity/evidence.ts";
-import { looksLikeErrorPage, type Verdict, type Version } from "../identity/version.ts";
+import { hasSettledDate, looksLikeErrorPage, type Verdict, type Version } from "../identity/version.ts";
 import type { Host } from "../net/host.ts";
-import type { Network, Reply, Request } from "../net/network.ts";
-import { isTransient } from "../net/retry.ts";
+import type { Network } from "../net/network.ts";
+import type { Reply, Request } from "../net/request.ts";
+import { isTransient } from "../net/failure.ts";
 import type { Signer } from "../net/signer.ts";
 import { ChangedError, NetworkError } from "../util/errors.ts";
 import type { Span } from "../util/spans.ts";
-import { abortable } from "../util/system.ts";
+import { abortable, onAbort } from "../util/system.ts";
 
 /** The most that is read and thrown away to reach a span in a reply that begins before it. */
 export const LONGEST_SKIP: number = 1 << 20;
+/** The sizes of request to try, in turn, on a server that refuses larger ones. */
+const SMALLER_REQUESTS = [64 << 20, 1 << 20];
+
+/**
+ * Whether a source serves ranges. "untried": it sent the whole file when asked for all of it, as some servers with
+ * ranges do. "disabled": its ranges cannot be trusted, so no `Range` header is sent any more.
+ */
+type Ranges = "confirmed" | "untried" | "absent" | "disabled";
 
 /** A 200 or 206, with its body unread. */
 export interface FileReply extends Reply {
@@ -30,16 +40,13 @@ export class RangeIgnored extends NetworkError {
 /** One URL of the file: where its redirects lead, how it takes ranges, and which versions it has served. */
 export class Source {
   readonly url: URL;
-  /** "untried": it sent the whole file when asked for all of it, as some servers with ranges do. */
-  ranges: "yes" | "untried" | "no" = "untried";
-  /** Its ranges cannot be trusted, so no `Range` header is sent. */
-  isPlain = false;
-  /** The most bytes in one request. */
-  maxRequest: number;
-  acceptEncoding = "identity";
-  /** The content encoding of the reply that it was first judged by. */
-  encoding: string | undefined;
-  evidence: Evidence = new Evidence();
+  #ranges: Ranges = "untried";
+  #maxRequest: number;
+  #acceptEncoding = "identity";
+  #encoding: string | undefined;
+  #evidence = new Evidence();
+  /** The outcome of a first request that was sent before this object existed. */
+  #adopted: Promise<Reply> | undefined;
   readonly #network: Network;
   readonly #access: Access & { signer?: Signer };
   /** The first reply of an earlier attempt, to recognise an error page by. */
@@ -55,11 +62,25 @@ export class Source {
     this.#network = network;
     this.url = url;
     this.#access = access;
-    this.maxRequest = maxRequest;
+    this.#maxRequest = maxRequest;
+  }
+
+  get evidence(): Evidence {
+    return this.#evidence;
+  }
+
+  /** The content encoding of the reply that it was first judged by. */
+  get encoding(): string | undefined {
+    return this.#encoding;
+  }
+
+  /** The most bytes in one request. */
+  get maxRequest(): number {
+    return this.#maxRequest;
   }
 
   get host(): Host {
-    return this.#network.host(this.#target ?? this.url);
+    return this.#network.host((this.#target ?? this.url).origin);
   }
 
   /** The host that serves the bytes. */
@@ -71,13 +92,63 @@ export class Source {
     return (this.#target ?? this.url).protocol === "https:";
   }
 
+  /** Whether a request for a range is worth sending. */
   get hasRanges(): boolean {
-    return this.ranges !== "no" && !this.isPlain;
+    return this.#ranges === "confirmed" || this.#ranges === "untried";
+  }
+
+  get hasConfirmedRanges(): boolean {
+    return this.#ranges === "confirmed";
+  }
+
+  get rangesDisabled(): boolean {
+    return this.#ranges === "disabled";
+  }
+
+  /** From now on the file is fetched in one stream, in later attempts too. */
+  disableRanges(): void {
+    this.#ranges = "disabled";
+  }
+
+  /** Ranges were asked for. Unless one was served, the source has none. */
+  concludeRangeTrial(): void {
+    if (this.#ranges === "untried") this.#ranges = "absent";
+  }
+
+  /** The server has refused a range, so the next request asks for less, or at last for no range. */
+  askForLess(): void {
+    const smaller = SMALLER_REQUESTS.find((size) => size < this.#maxRequest);
+    if (smaller) this.#maxRequest = smaller;
+    else this.disableRanges();
+  }
+
+  /** Makes the next request accept gzip. Returns false if the last one did already. */
+  acceptGzip(): boolean {
+    return this.#acceptEncoding !== "gzip" && (this.#acceptEncoding = "gzip", true);
+  }
+
+  /** Has the next request be answered by `first`, which was sent for the same range. */
+  adopt(first: Promise<Reply>): void {
+    this.#adopted = first;
+  }
+
+  /** Takes `reply` as the one that opens the download. Later replies are judged against it. */
+  open({ url, headers, facts }: FileReply, digest: Digest | undefined): void {
+    this.#encoding = facts.encoding;
+    this.#evidence.add(url.origin, { ...facts, digest });
+    if (this.rangesDisabled) return;
+    // Tornado and Azure's oldest interface answer a range of the whole file with 200, yet serve other ranges.
+    const advice = headers.get("accept-ranges");
+    const mayHaveRanges = advice
+      ? /bytes/i.test(advice)
+      : facts.etag !== undefined && hasSettledDate(facts) || headers.has("x-ms-blob-type");
+    if (facts.size === undefined) this.#ranges = "absent";
+    else this.#ranges = facts.partial ? "confirmed" : mayHaveRanges ? "untried" : "absent";
   }
 
   /** Asks for `span`, or for the file, at the redirect's target for as long as that is valid. Refusals are thrown. */
   async request(span: Span | undefined, signal: AbortSignal, kind?: Request["kind"]): Promise<FileReply> {
-    // Each turn either has waited for another request's look-up, or has seen a target refused.
+    // The loop repeats after waiting for another request to follow the redirects, and after a target is refused.
     for (let turns = 0;; turns++) {
       while (this.#resolving) await abortable(this.#resolving, signal);
       const target = this.#target;
@@ -106,8 +177,8 @@ export class Source {
     const reply = await this.request(span, signal, kind);
     const { facts } = reply;
     try {
-      this.refuseErrorPage(facts);
-      if (!this.evidence.first) this.encoding = facts.encoding;
+      this.rejectErrorPage(facts);
+      if (!this.evidence.first) this.#encoding = facts.encoding;
       // A 200 that is no longer than the range may be just that, without the header that says so.
       const isDoubtful200 = !facts.partial && this.hasRanges &&
         facts.size !== (this.evidence.first ?? facts).size &&
@@ -121,7 +192,7 @@ export class Source {
       if (facts.span.start >= span.end || facts.span.end <= span.start) {
         throw facts.partial ? new RangeIgnored(this.hostName) : this.changed();
       }
-      if (facts.partial) this.ranges = "yes";
+      if (facts.partial && !this.rangesDisabled) this.#ranges = "confirmed";
       return { ...reply, verdict };
     } catch (error) {
       reply.request.close();
@@ -138,10 +209,10 @@ export class Source {
   reset(): void {
     this.forgetTarget();
     this.#earlier = this.evidence.first ?? this.#earlier;
-    this.evidence = new Evidence();
+    this.#evidence = new Evidence();
   }
 
-  refuseErrorPage(facts: ReplyFacts): void {
+  rejectErrorPage(facts: ReplyFacts): void {
     const known = this.evidence.first ?? this.#earlier;
     if (!known || !looksLikeErrorPage(known, facts)) return;
     this.forgetTarget();
@@ -193,15 +264,24 @@ export class Source {
     kind: Request["kind"],
     rangeFromHop = 0,
   ): Promise<Reply> {
-    const headers: Record<string, string> = {
-      "accept-encoding": this.isPlain ? "identity" : this.acceptEncoding,
-    };
-    if (span && !this.isPlain) {
-      const end = Math.min(span.end, span.start + this.maxRequest);
-      headers.range = `bytes=${span.start}-${end === Infinity ? "" : end - 1}`;
+    const adopted = this.#adopted;
+    this.#adopted = undefined;
+    if (adopted) {
+      return adopted.then((reply) => (onAbort(signal, () => reply.request.close(signal.reason)), reply));
     }
+    const headers = this.rangesDisabled ? fileHeaders(undefined) : fileHeaders(
+      span && { ...span, end: Math.min(span.end, span.start + this.#maxRequest) },
+      this.#acceptEncoding,
+    );
     return this.#network.follow({ url, access: this.#access, headers, kind, rangeFromHop, signal });
   }
+}
+
+/** The headers that ask for `span` of a file, or for all of it, as it is stored. */
+export function fileHeaders(span: Span | undefined, acceptEncoding = "identity"): Record<string, string> {
+  const headers: Record<string, string> = { "accept-encoding": acceptEncoding };
+  if (span) headers.range = `bytes=${span.start}-${span.end === Infinity ? "" : span.end - 1}`;
+  return headers;
 }
 
 /** Whether a reply is the 416 that an empty file gives. */

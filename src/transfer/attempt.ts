@@ -1,5 +1,5 @@
 import type { Network } from "../net/network.ts";
-import type { Backchannel } from "../sink/sink.ts";
+import type { AttemptListener } from "../sink/sink.ts";
 import type { Probe } from "../source/probe.ts";
 import type { Sampler } from "../source/sampler.ts";
 import type { ResolvedOptions } from "./options.ts";
@@ -12,7 +12,7 @@ export interface Attempt {
   probe: Probe;
   sampler: Sampler;
   tracker: Tracker;
-  backchannel: Backchannel;
+  listener: AttemptListener;
   /** Set if bytes of an earlier run were kept on the word of samples alone. */
   isResumedOnSamples?: boolean;
   /** Aborts when the caller does, when anything fails for good, and at the end. */

@@ -1,5 +1,5 @@
 import { Network } from "../net/network.ts";
-import type { SessionOptions } from "../net/options.ts";
+import type { NetworkSettings } from "../net/options.ts";
 import { WindowMemory } from "../sink/stream/window_memory.ts";
 
 /** What the downloads of one run share. */
@@ -7,9 +7,9 @@ export class Engine {
   readonly network: Network;
   readonly memory: WindowMemory;
 
-  constructor(options: SessionOptions = {}) {
-    this.network = new Network(options);
-    this.memory = new WindowMemory(options.maxMemory, (message) => this.network.notice("warn", message));
+  constructor(settings: NetworkSettings & { maxMemory: number }) {
+    this.network = new Network(settings);
+    this.memory = new WindowMemory(settings.maxMemory, (message) => this.network.notice("warn", message));
   }
 
   /** Ends all workers, connections and timers. */

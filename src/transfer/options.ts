@@ -1,5 +1,6 @@
 import type { Digest } from "../checksum/digest.ts";
 import type { HeadersInput } from "../http/headers/headers.ts";
+import type { ClaimedName } from "../naming/claims.ts";
 import type { SessionOptions } from "../net/options.ts";
 import type { Signer } from "../net/signer.ts";
 import type { Outlet } from "../sink/stream/outlet.ts";
@@ -103,8 +104,14 @@ export interface ResolvedOptions extends Omit<DownloadOptions, keyof SessionOpti
   upload?: { url: URL; method: string; headers: Record<string, string> };
   /** May refuse a reply by throwing, or return another output path. */
   accept?: (preview: Preview) => string | void;
-  /** In a batch: awaited before each step that takes the processor for a while. */
-  pace?: () => Promise<void>;
-  /** In a batch: turns the name that the server gave into one that no other job has. */
-  claimName?: (name: string) => Promise<string> | string;
+  /** Other downloads share its folder and its window. */
+  isInBatch?: boolean;
+  /** For a job of a batch that has no name of its own. */
+  naming?: {
+    /** The name that its URL suggests, and the one that it gets if the server agrees with that. */
+    urlName: string | undefined;
+    expected: string;
+    /** Turns the name that the server gave into one that no other job has. */
+    claim(name: string): ClaimedName;
+  };
 }

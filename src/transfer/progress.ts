@@ -1,3 +1,4 @@
+import { maskedUrl } from "../http/url.ts";
 import type { Span } from "../util/spans.ts";
 import { Meter } from "../util/meter.ts";
 
@@ -37,6 +38,16 @@ export interface Progress {
   connections: ConnectionProgress[];
 }
 
+/** How a download ended well. */
+export interface Download {
+  /** The file, or the folder of an extraction. Absent for a stream, an upload or a discarded download. */
+  path?: string;
+  /** Bytes. */
+  size: number;
+  /** Whether the file was there already. */
+  skipped: boolean;
+}
+
 /** Tells the caller how a download stands: at every change of phase, and ten times a second in between. */
 export class Tracker {
   path: string | undefined;
@@ -51,8 +62,8 @@ export class Tracker {
   #inherited = 0;
   #toldAt = 0;
 
-  constructor(url: string, listener?: (progress: Progress) => void) {
-    this.#url = url;
+  constructor(url: URL, listener?: (progress: Progress) => void) {
+    this.#url = listener ? maskedUrl(url) : "";
     this.#listener = listener;
   }
 
@@ -71,6 +82,22 @@ export class Tracker {
   enter(phase: Phase): void {
     this.#phase = phase;
     this.tell();
+  }
+
+  /** Reports the end, and returns `download`. */
+  end(download: Download): Download {
+    if (!this.#listener) return download;
+    const whole = [{ start: 0, end: download.size }];
+    [this.path, this.size] = [download.path, download.size];
+    if (download.skipped) this.follow(whole);
+    else if (this.#phase === "connecting") {
+      // A small file is saved in one step, but its listener hears of the usual phases.
+      this.enter("downloading");
+      this.#spans = whole;
+      this.enter("finishing");
+    }
+    this.enter("done");
+    return download;
   }
 
   /** Reports if the phase is another or it is time to. */

@@ -1,5 +1,6 @@
 import type { Network } from "../net/network.ts";
-import { isShortOfDescriptors, Retries } from "../net/retry.ts";
+import { classify } from "../net/failure.ts";
+import type { Retries } from "../net/retry.ts";
 import type { Source } from "../source/source.ts";
 import { ChangedError, ChecksumError, NetworkError } from "../util/errors.ts";
 
@@ -24,7 +25,7 @@ export function spoilsProgress(error: unknown): boolean {
 }
 
 /** How far a failed attempt had come. */
-export interface Setback {
+export interface FailedAttempt {
   error: unknown;
   /** The source that the probe chose. */
   opener: Source;
@@ -46,23 +47,23 @@ export class Restarts {
 
   constructor(network: Network, sources: Source[]) {
     this.#network = network;
-    this.#retries = new Retries(network.retries);
+    this.#retries = network.countRetries();
     this.sources = sources;
   }
 
   /** The milliseconds to wait before the next attempt; nothing if none can help. */
-  delayAfter(setback: Setback): number | undefined {
-    const delay = setback.error instanceof ChecksumError
-      ? this.#afterMismatch(setback)
-      : this.#afterFailure(setback);
+  delayAfter(failed: FailedAttempt): number | undefined {
+    const delay = failed.error instanceof ChecksumError
+      ? this.#afterMismatch(failed)
+      : this.#afterFailure(failed);
     for (const source of this.sources) source.reset();
     return delay;
   }
 
-  #afterFailure({ error, received }: Setback): number | undefined {
+  #afterFailure({ error, received }: FailedAttempt): number | undefined {
     const network = this.#network;
     // A connection may also break, or descriptors run out, between the first reply and the first write.
-    if (received === undefined && (error instanceof NetworkError || isShortOfDescriptors(error))) {
+    if (received === undefined && (error instanceof NetworkError || classify(error) === "descriptors")) {
       network.notice("debug", `starting again: ${(error as Error).message}`);
       if (error instanceof NetworkError) return this.#retries.count();
       network.ranShortOfDescriptors();
@@ -80,7 +81,7 @@ export class Restarts {
     }
     if (error instanceof ChangedError && ++this.#changes >= CHANGES_BEFORE_ONE_STREAM) {
       this.sources = this.sources.slice(0, 1);
-      this.sources[0].isPlain = true;
+      this.sources[0].disableRanges();
     }
     const delay = this.#retries.count();
     if (delay !== undefined) network.notice("warn", `starting again: ${error.message.split(";")[0]}`);
@@ -88,7 +89,7 @@ export class Restarts {
   }
 
   /** A mirror can differ in bytes that no sample covers. So the opener gets a try alone, and then the others without it. */
-  #afterMismatch({ error, opener, wasMixed }: Setback): number | undefined {
+  #afterMismatch({ error, opener, wasMixed }: FailedAttempt): number | undefined {
     const others = this.sources.filter((source) => source !== opener);
     this.#alternatives ??= [wasMixed ? [opener] : [], others].filter((sources) => sources.length > 0);
     const next = this.#alternatives.shift();

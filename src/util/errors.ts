@@ -2,6 +2,8 @@
 export class HaulError extends Error {
   /** A stable name for the kind of failure, also sent in JSON events. */
   readonly code: string;
+  /** Set if a request has failed: its origin, and whether others were open at the time. */
+  declare request?: { origin: string; hadConcurrentRequests: boolean };
 
   constructor(code: string, message: string, options?: ErrorOptions) {
     super(message, options);
@@ -26,6 +28,13 @@ export class NetworkError extends HaulError {
 
   constructor(code: NetworkCode, message: string, options?: ErrorOptions) {
     super(code, message, options);
+  }
+}
+
+/** There is no route to the server. */
+export class UnreachableError extends NetworkError {
+  constructor(message: string) {
+    super("network", message);
   }
 }
 

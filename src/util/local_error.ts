@@ -71,3 +71,8 @@ export function localError(error: unknown, action: string, path: string): HaulEr
       return fail("io", `${reason}; check the ${isDiskFailure(error) ? "disk or its mount" : "path"}`);
   }
 }
+
+/** Whatever a job threw, as the error of its result. */
+export function asHaulError(error: unknown): HaulError {
+  return error instanceof HaulError ? error : new HaulError("failed", messageOf(error), { cause: error });
+}

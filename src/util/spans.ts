@@ -14,8 +14,8 @@ export class Spans {
 
   add(start: number, end: number): void {
     if (end <= start) return;
-    let first = 0;
-    while (first < this.list.length && this.list[first].end < start) first++;
+    let first = this.list.length;
+    while (first > 0 && this.list[first - 1].end >= start) first--;
     let last = first;
     for (; last < this.list.length && this.list[last].start <= end; last++) {
       start = Math.min(start, this.list[last].start);
@@ -32,6 +32,12 @@ export class Spans {
   /** The first position that is missing. */
   get front(): number {
     return this.list[0]?.start === 0 ? this.list[0].end : 0;
+  }
+
+  /** What the set holds between `start` and `end`, in order. */
+  within(start: number, end: number): Span[] {
+    return this.list.filter((span) => span.start < end && span.end > start)
+      .map((span) => ({ start: Math.max(start, span.start), end: Math.min(end, span.end) }));
   }
 
   /** What is missing between `start` and `end`, in order. */

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { PathRegistry } from "../../src/batch/entry.ts";
+import { PathRegistry } from "../../src/batch/paths.ts";
 import type { BatchOptions, Job } from "../../src/batch/job.ts";
 import { shardOf } from "../../src/naming/names.ts";
 import { Desk } from "../cli/desk.ts";

@@ -20,10 +20,10 @@ const oneSecond = fc.constantFrom(-1000, 1000);
 const TABLE = {
   "another size": [{ size: 11 }, "different"],
   "an unknown size": [{ size: undefined }, "all"],
-  "the server's own date": [{ lead: 0, isDateFresh: false }, "dated"],
+  "the server's own date": [{ lead: 0, isDateFresh: false }, "same"],
   "that date, rounded by the file system": [
     { modified: oddSecond, lead: oneSecond, isCoarse: true, isDateFresh: false },
-    "dated",
+    "same",
   ],
   "a date that only looks rounded": [{ modified: oddSecond, lead: oneSecond, isCoarse: false }, "all"],
   "an older file": [{ lead: between(-DAY, -2000), isDateFresh: false }, "different"],
@@ -31,13 +31,13 @@ const TABLE = {
     { modified: oddSecond.map((time) => time + 1000), lead: -1000, isDateFresh: false },
     "different",
   ],
-  "a newer file from another tool": [{ lead: byAnotherTool, isDateFresh: false }, "gaps"],
+  "a newer file from another tool": [{ lead: byAnotherTool, isDateFresh: false }, "some"],
   "a newer date that a server gave": [
     { lead: between(2, 1e5).map((s) => s * 1000), isDateFresh: false },
     "all",
   ],
   "a file older than a fresh date": [{ lead: between(-DAY, -2000), isDateFresh: true }, "all"],
-  "no date": [{ isDated: false, mayBeStale: false }, "gaps"],
+  "no date": [{ isDated: false, mayBeStale: false }, "some"],
   "no date, where a change is expected": [{ isDated: false, mayBeStale: true }, "all"],
 };
 

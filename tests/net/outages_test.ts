@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { download, downloadAll } from "../../src/mod.ts";
 import { Host } from "../../src/net/host.ts";
 import { Network } from "../../src/net/network.ts";
-import { noteCircumstances, Retries } from "../../src/net/retry.ts";
+import { Retries } from "../../src/net/retry.ts";
 import { NetworkError } from "../../src/util/errors.ts";
 import { echo, echoed, numbered } from "../batch/support.ts";
 import { Desk } from "../cli/desk.ts";
@@ -77,34 +77,55 @@ Deno.test("a batch waits out an outage, and fails no file", async () => {
   assert.deepEqual(desk.texts(), echoed(paths));
 });
 
-Deno.test("one file that crashes the server is no outage, but a second file or a refusal is", () => {
-  const outageAfter = (...silences: [path: string, wasAccepted: boolean][]) => {
-    const host = new Host(4);
-    host.noteReply(new URL("http://files.test/good"));
-    for (const [path, wasAccepted] of silences) {
-      host.noteSilence(new URL(path, "http://files.test"), wasAccepted);
+for (const broken of [["/crash1"], ["/crash1", "/crash2", "/crash3"]]) {
+  Deno.test(`${broken.length} of the files crash the server, which is no outage: they fail after their retries`, async () => {
+    await using desk = await Desk.open({ faults: [when(({ path }) => broken.includes(path), hangUp), echo] });
+    const jobs = ["/good", ...broken].map((path) => desk.url(path));
+    const results = await Array.fromAsync(downloadAll(jobs, { dir: desk.path() }));
+    assert.deepEqual(results.filter(({ ok }) => !ok).map(({ job }) => job.url).sort(), jobs.slice(1));
+    for (const path of broken) {
+      // `fetch` itself repeats a request that is dropped on a kept-alive connection.
+      const { length } = desk.origin.requests.filter((request) => request.path === path);
+      assert.ok(length >= 6 && length <= 12, `${length} requests for ${path}`);
     }
-    return host.outageSince !== undefined;
+  });
+}
+
+Deno.test("an outage begins with a refusal, or when a URL that worked before is dropped", () => {
+  const after = (...silences: [path: string, kind: string][]) => {
+    const host = new Host({ initial: 4, most: 4 });
+    let rechecks = 0;
+    host.noteReply(new URL("http://files.test/good"), () => Promise.resolve(rechecks++));
+    for (const [path, kind] of silences) host.noteSilence(new URL(path, "http://files.test"), kind);
+    return [host.outageSince !== undefined, rechecks];
   };
-  assert.equal(outageAfter(["/crash", true], ["/crash", true]), false);
-  assert.equal(outageAfter(["/crash", true], ["/next", true]), true);
-  assert.equal(outageAfter(["/next", false]), true);
+  assert.deepEqual(after(["/crash", "dropped"], ["/crash", "dropped"]), [false, 0]);
+  assert.deepEqual(after(["/crash", "dropped"], ["/next", "dropped"], ["/third", "dropped"]), [false, 1]);
+  assert.deepEqual(after(["/crash", "dropped"], ["/good", "dropped"]), [true, 0]);
+  assert.deepEqual(after(["/next", "refused"]), [true, 0]);
+  assert.deepEqual(after(["/next", "unreachable"]), [true, 0]);
 });
 
 Deno.test("unless a timeout is given, a host's first byte may take longer than the usual one", async () => {
   await using desk = await Desk.open({ faults: [() => ({ ...reply(200), delay: 800 })] });
   // This stands in for the default of 30 s, without counting as given.
-  const network = Object.assign(new Network(), { timeout: 50 });
+  const network = new Network({
+    connectTimeout: 10_000,
+    timeout: 50,
+    isTimeoutGiven: false,
+    requestsPerHost: { initial: 1, most: 1 },
+  });
   const { status } = await network.fetchSmall(desk.small, { maxBytes: 1 }).finally(() => network.close());
   assert.deepEqual([status, desk.origin.requests.length], [200, 1]);
 });
 
 /** The waits that are granted, up to a hundred, after a host has been out of reach for `elapsed` milliseconds. */
 function waitsAfter(elapsed: number, limit?: number): number[] {
-  const host = Object.assign(new Host(4), { hasAnswered: true, outageSince: performance.now() - elapsed });
-  const error = new NetworkError("refused", "refused");
-  noteCircumstances(error, host, false);
-  const retries = new Retries(limit);
+  const host = { hasAnswered: true, outageSince: performance.now() - elapsed, giveUp() {} };
+  const error = Object.assign(new NetworkError("refused", "refused"), {
+    request: { origin: "http://files.test" },
+  });
+  const retries = new Retries(limit, () => host);
   return Array.from({ length: 100 }, () => retries.delayAfter(error)).filter((wait) => wait !== undefined);
 }
 

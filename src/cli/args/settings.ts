@@ -1,3 +1,4 @@
+import { optionsFor } from "../../api/known_options.ts";
 import type { BatchOptions } from "../../batch/job.ts";
 import { UsageError } from "../../util/errors.ts";
 import { type Flags, OPTIONS } from "./options.ts";
@@ -54,7 +55,7 @@ export function spelled(key: keyof Flags): string {
 /** The flags that every kind of download shares, as the library's options. Most have the same name there. */
 export function batchOptions(flags: Flags): BatchOptions {
   checkCombinations(flags);
-  const { output: _output, upload: _upload, ...alike } = flags;
+  const { output: _output, upload: _upload, ...alike } = optionsFor("downloadAll", flags);
   const reporter = createReporter(flags);
   return {
     ...alike,
@@ -63,7 +64,6 @@ export function batchOptions(flags: Flags): BatchOptions {
     resume: !flags.noResume,
     headers: flags.header,
     caCert: flags.cacert,
-    maxConnPerHost: flags.maxConnPerHost ?? Math.max(40, flags.concurrency ?? 0),
     onNotice: reporter.notice,
     onTrace: flags.trace ? (line) => write(Deno.stderr, `${line}\n`) : undefined,
     onSnapshot: (snapshot) =>

@@ -7,7 +7,8 @@ import { readList } from "../../resolve/list/mod.ts";
 import { confined, fetchList } from "../../resolve/list/remote.ts";
 import { isHomeFolder } from "../../resolve/listed_path.ts";
 import { isSourceUrl } from "../../resolve/source_url.ts";
-import { Engine } from "../../transfer/engine.ts";
+import type { Engine } from "../../transfer/engine.ts";
+import { openEngine } from "../../api/options.ts";
 import { HttpError, UsageError } from "../../util/errors.ts";
 import { unreadableInput } from "../../util/system.ts";
 import { type BatchItem, runBatch } from "./batch.ts";
@@ -35,7 +36,7 @@ export async function runList(urls: string[], flags: Flags, signal: AbortSignal)
   const reporter = createReporter(flags);
   const input = flags.input ?? (urls.length === 0 ? "-" : undefined);
   const jobs = new ListedJobs(flags, reporter);
-  const engine = input !== undefined && hasScheme(input) ? new Engine(batchOptions(flags)) : undefined;
+  const engine = input !== undefined && hasScheme(input) ? openEngine(batchOptions(flags)) : undefined;
   let failed: FailedList | undefined;
   let isWhole = false;
   try {

@@ -4,6 +4,7 @@ import { missingPermission } from "../../util/local_error.ts";
 import { ClosedPipeError } from "../../sink/stream/outlet.ts";
 import { formatDuration, formatSize } from "../../text/units.ts";
 import { type Download, download } from "../../api/download.ts";
+import { optionsFor } from "../../api/known_options.ts";
 import type { Engine } from "../../transfer/engine.ts";
 import type { Progress } from "../../transfer/progress.ts";
 import { speed } from "../display/drawing.ts";
@@ -33,7 +34,7 @@ export async function runSingle(
   let latest: Progress | undefined;
   try {
     const result = await download(url, {
-      ...batchOptions(flags),
+      ...optionsFor("download", batchOptions(flags)),
       output: isPiped ? stdoutOutlet() : flags.output,
       mirrors: flags.mirror,
       upload: flags.upload === undefined

@@ -1,10 +1,11 @@
-import { resolveSharedOptions } from "../../api/options.ts";
+import { openEngine, resolveSharedOptions } from "../../api/options.ts";
 import { parseUrl, shownUrl } from "../../http/url.ts";
 import { escapePath } from "../../resolve/listing.ts";
 import { openSource } from "../../resolve/open_source.ts";
 import { ManyFilesError } from "../../resolve/many_files_error.ts";
 import { isSourceUrl } from "../../resolve/source_url.ts";
-import { Engine } from "../../transfer/engine.ts";
+import type { Engine } from "../../transfer/engine.ts";
+
 import { HaulError, UsageError } from "../../util/errors.ts";
 import { inspectPath } from "../../util/files.ts";
 import { runBatch } from "./batch.ts";
@@ -23,7 +24,7 @@ export async function runSource(url: string, flags: Flags, signal: AbortSignal):
   if (flags.hfCache && (flags.output !== undefined || !/^hf:/i.test(url))) {
     throw new UsageError("--hf-cache takes an hf:// URL and no DEST; HF_HOME says where the cache is");
   }
-  const engine = new Engine(batchOptions(flags));
+  const engine = openEngine(batchOptions(flags));
   try {
     const batchOption = (["shard", "failed", "dryRun", "hfCache"] as const).find((key) => flags[key]);
     const needsBatch = batchOption !== undefined;

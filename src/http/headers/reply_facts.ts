@@ -20,6 +20,8 @@ export interface ReplyFacts {
   /** Whether the server honoured a range. */
   partial: boolean;
   encoding?: string;
+  /** The encoding that Google Cloud Storage keeps the object in, whether or not it is sent so. */
+  storedEncoding?: string;
 }
 
 export function readFacts(status: number, headers: Headers): ReplyFacts {
@@ -35,6 +37,7 @@ export function readFacts(status: number, headers: Headers): ReplyFacts {
       Math.abs((parseHttpDate(headers.get("date")) ?? Date.now()) - modified) <= 1000,
     mediaType: headers.get("content-type")?.split(";")[0].trim().toLowerCase(),
     encoding: contentEncoding(headers),
+    storedEncoding: headers.get("x-goog-stored-content-encoding")?.replace("identity", "") || undefined,
   };
   const range = parseContentRange(headers.get("content-range"));
   // Some servers send a range with status 200, so a `Content-Range` counts whenever the body's length agrees with it.
@@ -45,6 +48,18 @@ export function readFacts(status: number, headers: Headers): ReplyFacts {
     Object.assign(facts, { span: { start: 0, end: length ?? Infinity }, size: length });
   }
   return facts;
+}
+
+/** Whether a reply surely holds all of the file. `asked` is the length of the request's range, `size` the expected one. */
+export function holdsWholeFile(
+  facts: ReplyFacts,
+  { asked, size }: { asked?: number; size?: number },
+): boolean {
+  if (facts.span?.start !== 0 || facts.span.end !== (facts.size ?? Infinity)) return false;
+  if (facts.partial || asked === undefined) return true;
+  // A 200 that is empty, or no longer than the range asked for, may be a server's wrong answer to the range.
+  if (facts.size === undefined) return asked >= (size ?? Infinity);
+  return facts.size === size || (facts.size !== 0 && facts.size !== asked);
 }
 
 /** The file's size as a 416 states it. */

@@ -1,5 +1,5 @@
 import { errorCode } from "../../util/error_code.ts";
-import { HaulError, LocalError, NetworkError, ProtocolError } from "../../util/errors.ts";
+import { HaulError, LocalError, NetworkError, ProtocolError, UnreachableError } from "../../util/errors.ts";
 import { isOutOfDescriptors, messageOf, missingPermission } from "../../util/local_error.ts";
 import type { WireRequest } from "./transport.ts";
 
@@ -60,7 +60,7 @@ export function networkError(
     );
   }
   if (/^E(NETDOWN|NETUNREACH|HOSTUNREACH)$/.test(code)) {
-    return new NetworkError("network", `there is no route to ${host}; check the network`);
+    return new UnreachableError(`there is no route to ${host}; check the network`);
   }
   if (/^HPE_INVALID_(CONSTANT|VERSION|STATUS)$/.test(code)) {
     return new NetworkError("network", `the reply of ${host} is not HTTP; check the scheme and port`);

@@ -2,7 +2,7 @@ import { contentEncoding } from "../../http/headers/encoding.ts";
 import { settleHeaders } from "../../http/headers/headers.ts";
 import { isPassing } from "../../http/status.ts";
 import { shownUrl } from "../../http/url.ts";
-import { discard, type Reply } from "../../net/network.ts";
+import { discard, type Reply } from "../../net/request.ts";
 import { formatSize } from "../../text/units.ts";
 import { ProtocolError } from "../../util/errors.ts";
 import { type ListingContext, MAX_PAGE_BYTES } from "../listing.ts";

@@ -1,5 +1,5 @@
 // Some indexes link to a subfolder without its slash. Saved as a file, its page would stand in for all that is in it.
-import { mayBeStandIn } from "../../identity/web_page.ts";
+import { mayBeErrorPage } from "../../identity/web_page.ts";
 import type { Preview } from "../../transfer/options.ts";
 import { ProtocolError } from "../../util/errors.ts";
 import type { Entry, Index } from "./entries.ts";
@@ -21,7 +21,7 @@ export async function markFolders(
 ): Promise<void> {
   for (const entry of entries) {
     // A download refuses a web page under the name of an archive or a data file by itself.
-    if (entry.mayBeFolder && (TEXT_NAME.test(entry.path) || mayBeStandIn(entry.path, "text/html"))) {
+    if (entry.mayBeFolder && (TEXT_NAME.test(entry.path) || mayBeErrorPage(entry.path, "text/html"))) {
       entry.mayBeFolder = false;
     }
   }

@@ -1,4 +1,4 @@
-import { asHaulError } from "../../batch/failure.ts";
+import { asHaulError } from "../../util/local_error.ts";
 import { maskedUrl, shownUrl } from "../../http/url.ts";
 import { unescapeBytes } from "../../text/percent.ts";
 import { stableHash } from "../../text/stable_hash.ts";

@@ -1,12 +1,12 @@
 import { LocalError } from "../../util/errors.ts";
 import { localError } from "../../util/local_error.ts";
-import { flush, inspectPath, setModified, syncFolder, tryRename } from "../../util/files.ts";
-import type { PartFile } from "./part_file.ts";
+import { flush, inspectPath, setModified, syncFolder, tryRename, writeAll } from "../../util/files.ts";
+import { PartFile } from "./part_file.ts";
 import { folderOf } from "../../util/paths.ts";
-import type { Backchannel, Sink } from "../sink.ts";
+import type { AttemptListener, Sink } from "../sink.ts";
 import { abortable } from "../../util/system.ts";
 import { Spans } from "../../util/spans.ts";
-import { type Entry, type Origin, removeState, writeState } from "./state_file.ts";
+import { type Entry, type Origin, removeState, TOO_SMALL_TO_RESUME, writeState } from "./state_file.ts";
 import { replacedError, type Target } from "../target.ts";
 
 const CHECKPOINT_INTERVAL = 2000;
@@ -18,19 +18,26 @@ const RECHECK_AFTER = 20;
 /** On a full disk, this much of the partial file is cut off to make room for the state file. */
 const ROOM_FOR_STATE = 128 << 10;
 
-export interface FileOptions {
+/** How a finished partial file gets its name. */
+export interface Placement {
   path: string;
+  modified: number | undefined;
+  /** Replace a file that has the name. */
+  force?: boolean;
+  fsync?: boolean;
+  /** Ends the waits: the flush, and the copy that stands in for a refused rename. */
+  signal?: AbortSignal;
+}
+
+export interface FileOptions extends Omit<Placement, "path"> {
+  /** In a batch, a name from the server may be settled only later. */
+  path: string | Promise<string>;
   part: PartFile;
   /** Absent where a later run could not resume: no state is kept then. */
   origin: Origin | undefined;
   /** What an earlier run left. */
   entries: Entry[];
-  modified: number | undefined;
-  force: boolean;
-  fsync: boolean;
-  backchannel: Backchannel;
-  /** Ends `commit`'s waits: the flush, and the copy that stands in for a refused rename. */
-  signal?: AbortSignal;
+  listener: AttemptListener;
 }
 
 /** Collects a download in `NAME.downloading`, records what is safely on disk, and renames it at the end. */
@@ -48,7 +55,6 @@ export class FileSink implements Sink {
   #savedAt = performance.now();
   #saving: Promise<void> | undefined;
   #hasState: boolean;
-  #ended = false;
 
   constructor(options: FileOptions) {
     this.#options = options;
@@ -72,7 +78,9 @@ export class FileSink implements Sink {
     this.#saving = this.save()
       .catch((error) => {
         // A lack of descriptors passes, and the next checkpoint makes up for this one.
-        if (!this.#ended && error.code !== "descriptors") this.#options.backchannel.fail(error);
+        if (!this.#options.part.isReleased && error.code !== "descriptors") {
+          this.#options.listener.fail(error);
+        }
       })
       .then(() => this.#saving = undefined);
   }
@@ -81,7 +89,7 @@ export class FileSink implements Sink {
   async save(): Promise<void> {
     const { part, origin } = this.#options;
     const spans = [...this.done.list];
-    const isStale = (): boolean => this.#ended;
+    const isStale = (): boolean => part.isReleased;
     this.#savedAt = performance.now();
     if (!origin || spans.length === 0) return;
     this.#hasState = true;
@@ -99,51 +107,20 @@ export class FileSink implements Sink {
   }
 
   async commit(): Promise<void> {
-    const { path, part, modified, fsync, signal } = this.#options;
-    try {
-      setModified(part.file, modified);
-      if (fsync) await abortable(flush(part.file, "all"), signal);
-      if (performance.now() - part.claimedAt > RECHECK_AFTER) {
-        if (!part.isAtPath()) throw replacedError(part.path);
-        this.#checkName();
-      }
-      const isRenamed = await tryRename(part.path, path);
-      if (!isRenamed) {
-        const { copyIntoPlace } = await import("./copy_into_place.ts");
-        await copyIntoPlace(part, path, { modified, signal, checkName: () => this.#checkName() });
-      }
-      this.#ended = true;
-      try {
-        if (!isRenamed) part.remove();
-        else if (this.#hasState) removeState(part.path);
-      } finally {
-        part.release();
-      }
-      if (isRenamed && !part.traits.keepsTimeOnClose) setModified(path, modified);
-      if (fsync) await syncFolder(folderOf(path));
-    } catch (error) {
-      signal?.throwIfAborted();
-      throw localError(error, "finish", path);
-    }
+    const { path, part, signal } = this.#options;
+    const placement = { ...this.#options, path: await abortable(Promise.resolve(path), signal) };
+    await place(part, placement, { hasState: this.#hasState, isNameNew: typeof path !== "string" });
   }
 
   async abort(keep: boolean): Promise<void> {
     const { part, origin } = this.#options;
-    if (this.#ended) return;
+    if (part.isReleased) return;
     try {
       if (keep && origin && this.done.size > 0) await this.#saveLast();
-      this.#ended = true;
       if (!keep || this.#entries.length === 0 || !part.isAtPath()) part.remove();
     } finally {
-      this.#ended = true;
       part.release();
     }
-  }
-
-  #checkName(): void {
-    const { path, force } = this.#options;
-    if (force || !inspectPath(path)) return;
-    throw new LocalError("exists", `${path} appeared during the download; replace it with --force`);
   }
 
   /** If this fails, the checkpoint before it still stands. */
@@ -168,5 +145,57 @@ export class FileSink implements Sink {
     }
     this.#entries = this.#entries.filter(([, end]) => end <= cut);
     this.#options.part.file.truncateSync(cut);
+  }
+}
+
+/** Saves a file that is in memory whole. Returns false, and changes nothing, if an earlier run has left a partial file. */
+export async function saveWhole(bytes: Uint8Array, partPath: string, placement: Placement): Promise<boolean> {
+  const part = PartFile.claim(partPath, bytes.length);
+  try {
+    if (part.isOld) return false;
+    writeAll(part.file, bytes);
+    await place(part, placement, { hasState: bytes.length > TOO_SMALL_TO_RESUME });
+    return true;
+  } catch (error) {
+    if (!part.isReleased) part.remove();
+    throw error;
+  } finally {
+    part.release();
+  }
+}
+
+/** Gives a finished partial file its name, and releases it. `isNameNew`: nobody has looked whether a file has that name. */
+async function place(
+  part: PartFile,
+  { path, modified, force, fsync, signal }: Placement,
+  { hasState, isNameNew }: { hasState: boolean; isNameNew?: boolean },
+): Promise<void> {
+  const checkName = (): void => {
+    if (force || !inspectPath(path)) return;
+    throw new LocalError("exists", `${path} appeared during the download; replace it with --force`);
+  };
+  try {
+    setModified(part.file, modified);
+    if (fsync) await abortable(flush(part.file, "all"), signal);
+    if (isNameNew || performance.now() - part.claimedAt > RECHECK_AFTER) {
+      if (!part.isAtPath()) throw replacedError(part.path);
+      checkName();
+    }
+    const isRenamed = await tryRename(part.path, path);
+    if (!isRenamed) {
+      const { copyIntoPlace } = await import("./copy_into_place.ts");
+      await copyIntoPlace(part, path, { modified, signal, checkName });
+    }
+    try {
+      if (!isRenamed) part.remove();
+      else if (hasState) removeState(part.path);
+    } finally {
+      part.release();
+    }
+    if (isRenamed && !part.traits.keepsTimeOnClose) setModified(path, modified);
+    if (fsync) await syncFolder(folderOf(path));
+  } catch (error) {
+    signal?.throwIfAborted();
+    throw localError(error, "finish", path);
   }
 }

@@ -6,8 +6,6 @@ import { type DiskTraits, diskTraits, ORDINARY_DISK } from "./disk_traits.ts";
 import { type Layout, lockAndOpen, releaseLocks } from "./part_layout.ts";
 import { removeState } from "./state_file.ts";
 
-export { isPartName, partPath } from "../../naming/part_names.ts";
-
 /** A download's unfinished bytes, open and locked against other processes until `release`. */
 export class PartFile {
   /** Where the bytes are. The state file lies beside them. */
@@ -54,6 +52,10 @@ export class PartFile {
       },
     };
     this.#store = new FileStore(this.target, file);
+  }
+
+  get isReleased(): boolean {
+    return this.#isReleased;
   }
 
   /** False if someone has removed the file meanwhile. What has its name now belongs to another run. */

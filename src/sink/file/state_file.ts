@@ -5,12 +5,14 @@ import { removeIfThere, replaceSmallFile } from "../../util/files.ts";
 
 const VERSION = 1;
 const MAX_STATE_BYTES = 16 << 20;
+/** A file this small is fetched again, which spares each of thousands a look for its state. */
+export const TOO_SMALL_TO_RESUME: number = 64 << 10;
 
 /** Bytes that are on the disk: start, end, and their CRC-32. */
 export type Entry = [start: number, end: number, crc: number];
 
 /** Which remote file a partial one belongs to. */
-export interface Origin extends Omit<ReplyFacts, "span" | "partial" | "encoding"> {
+export interface Origin extends Omit<ReplyFacts, "span" | "partial" | "encoding" | "storedEncoding"> {
   size: number;
   /** A hash of the URL without credentials and query, so that nothing secret is kept. */
   source: string;

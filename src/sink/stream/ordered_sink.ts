@@ -1,6 +1,6 @@
 import { abortable } from "../../util/system.ts";
 import type { Consumer } from "./outlet.ts";
-import type { Backchannel, Sink } from "../sink.ts";
+import type { AttemptListener, Sink } from "../sink.ts";
 import { Spans } from "../../util/spans.ts";
 import type { Target } from "../target.ts";
 
@@ -14,7 +14,7 @@ export interface OrderedOptions {
   revocable: boolean;
   /** The consumer gets nothing from here on before `commit`; "last" keeps back the latest byte at any time. */
   holdFrom: number | "last";
-  backchannel: Backchannel;
+  listener: AttemptListener;
   signal: AbortSignal;
 }
 
@@ -41,7 +41,7 @@ export class OrderedSink implements Sink {
 
   advance(): void {
     if (this.#feeding || this.consumed >= this.#ready()) return;
-    this.#feeding = this.#feed().catch((error) => this.#options.backchannel.fail(error));
+    this.#feeding = this.#feed().catch((error) => this.#options.listener.fail(error));
   }
 
   async commit(): Promise<void> {
@@ -82,7 +82,7 @@ export class OrderedSink implements Sink {
       this.#fed = true;
       await this.#options.consumer.write(chunk);
       this.consumed += chunk.length;
-      this.#options.backchannel.wake();
+      this.#options.listener.wake();
     }
     this.#feeding = undefined;
   }

@@ -37,7 +37,7 @@ export class WindowMemory {
   #isClosed = false;
 
   /** `warn` is told at the first lease if the window cannot be as `allowance` asks. */
-  constructor(allowance = 256_000_000, warn: (message: string) => void) {
+  constructor(allowance: number, warn: (message: string) => void) {
     this.#allowance = allowance;
     this.#warn = warn;
   }

@@ -1,6 +1,6 @@
 import { shownUrl } from "../../http/url.ts";
-import { type Sample, samplesAgree, spanOf, spreadOver } from "../../identity/samples.ts";
-import { judge } from "../../identity/version.ts";
+import { type Sample, samplesAgree, spreadOver } from "../../identity/samples.ts";
+import { areSameBytes, type BytesInHand, type Provenance, weighEvidence } from "../../source/sameness.ts";
 import { NoRanges } from "../../source/sampler.ts";
 import type { Source } from "../../source/source.ts";
 import { ChangedError, NetworkError } from "../../util/errors.ts";
@@ -54,7 +54,7 @@ export class Mirrors {
       const source = this.#spares.shift()!;
       const latencies: number[] = [];
       this.#checking++;
-      this.#check(source, latencies).catch(this.#attempt.backchannel.fail).then((isAdmitted) => {
+      this.#check(source, latencies).catch(this.#attempt.listener.fail).then((isAdmitted) => {
         this.#checking--;
         this.#onChecked(
           isAdmitted ? source : undefined,
@@ -91,23 +91,23 @@ export class Mirrors {
     const { sampler, probe } = this.#attempt;
     this.#reference ??= this.#sampleOpener();
     const { found, failure } = await this.#sample(mirror, (latency) => latencies.push(latency));
-    if (found.length === 0 || (failure && mirror.ranges === "yes")) throw failure;
-    if (mirror.ranges !== "yes") mirror.ranges = "no";
+    if (found.length === 0 || (failure && mirror.hasConfirmedRanges)) throw failure;
+    mirror.concludeRangeTrial();
     const seen = mirror.evidence.first!;
     if (seen.size === undefined || mirror.encoding !== probe.source.encoding) return false;
-    if (judge({ size: probe.size }, seen, "mirror") === "different") return false;
+    const provenance: Provenance = { kind: "elsewhere", version: { size: probe.size }, relation: "mirror" };
+    if (weighEvidence(provenance, seen) === "different") return false;
     const reference = await this.#reference;
     if (!found.every((sample) => reference.every((other) => samplesAgree(sample, other)))) return false;
     if (found.every(({ start }) => reference.some((other) => other.start === start))) return true;
 
     // The opener gives no samples, so what it has delivered stands in for them.
-    const held = await this.#awaitHeld();
-    const agrees = (remote: Sample): boolean => held.every((sample) => samplesAgree(sample, remote));
+    const held = await this.#awaitHeld(provenance);
     // A mirror without ranges is compared with all that is held when it passes over those bytes.
-    if (!mirror.hasRanges) return found.every(agrees);
+    if (!mirror.hasRanges) return found.every(held.agrees);
     // That may be little so far, so it is compared again at the end.
     mirror.evidence.needsComparison = true;
-    return await sampler.compare(mirror, held.map(spanOf), agrees, { retries: 1 });
+    return await areSameBytes(held, mirror, sampler, { retries: 1 });
   }
 
   async #sampleOpener(): Promise<Sample[]> {
@@ -137,10 +137,11 @@ export class Mirrors {
   }
 
   /** Waits for the opener's first bytes. If none are to come, the download starts again without it. */
-  async #awaitHeld(): Promise<Sample[]> {
+  async #awaitHeld(provenance: Provenance): Promise<BytesInHand> {
     const [{ source, health }] = this.#contributors;
-    for (let held = this.#held.samples();; held = this.#held.samples()) {
-      if (held.length > 0) return held;
+    for (;;) {
+      const held = this.#held.snapshot(provenance);
+      if (held.spans.length > 0) return held;
       if (health.exhausted || health.failedRounds >= FAILED_ROUNDS) {
         throw new StartOver(
           health.exhausted ?? new NetworkError("network", `${source.hostName} sends nothing`),

@@ -1,5 +1,5 @@
 import { judgeAfterSamples, type Verdict, type Version } from "../../identity/version.ts";
-import { discard } from "../../net/network.ts";
+import { discard } from "../../net/request.ts";
 import { onAbort } from "../../util/system.ts";
 import { later } from "../../util/timers.ts";
 import type { Contributor } from "./contributor.ts";

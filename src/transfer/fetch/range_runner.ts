@@ -6,7 +6,9 @@ import { SMALL_FILE } from "../../schedule/pieces.ts";
 import { Scheduler } from "../../schedule/scheduler.ts";
 import type { Segment } from "../../schedule/segment.ts";
 import type { Sink } from "../../sink/sink.ts";
-import { isRemote, SourceHealth } from "../../source/health.ts";
+import { isRemote } from "../../net/failure.ts";
+import type { Host } from "../../net/host.ts";
+import { SourceHealth } from "../../source/health.ts";
 import { type FileReply, isEmptyFile, LONGEST_SKIP, RangeIgnored, type Source } from "../../source/source.ts";
 import { ChangedError, NetworkError, ProtocolError } from "../../util/errors.ts";
 import { sum } from "../../util/meter.ts";
@@ -40,6 +42,8 @@ export class RangeRunner {
   readonly #held: HeldBytes;
   readonly #mirrors: Mirrors;
   readonly #requests = new Set<RangeRequest>();
+  /** For each source: the host whose connections it has a share of, and what it had delivered at the last report. */
+  readonly #leases = new Map<Contributor, { host: Host; received: number; reportedAt: number }>();
   readonly #startedAt = performance.now();
   readonly #settled = Promise.withResolvers<void>();
   readonly #ticker = new Ticker(() => this.#step());
@@ -77,15 +81,19 @@ export class RangeRunner {
     if (isEmptyFile(reply)) this.#step();
     else this.#start(this.#scheduler.adopt(stats, this.#spanOf(reply).end, this.#startedAt), reply);
     tracker.update("downloading", this.#startedAt);
-    // A small file is usually through before it needs a timer of its own.
+    // A file of a few hundred KiB is usually through before it needs a timer of its own.
     const stopWatching = network.watchdog.watch(() => this.#ticker.within(SLOW_TICK));
     await this.#settled.promise;
     stopWatching();
     stopListening();
     this.#ticker.stop();
     this.#pinging?.abort();
-    for (const { source } of this.contributors) source.host.wishes.delete(source);
+    for (const [contributor, { host }] of this.#leases) host.leases.end(contributor);
     signal.throwIfAborted();
+  }
+
+  get hasUsedMirrors(): boolean {
+    return this.contributors.slice(1).some(({ stats }) => stats.received > 0);
   }
 
   /** Plans again soon, as a consumer has made room. */
@@ -98,7 +106,7 @@ export class RangeRunner {
   }
 
   #step(): void {
-    const { signal, backchannel } = this.#attempt;
+    const { signal, listener } = this.#attempt;
     const now = performance.now();
     for (const request of this.#requests) request.report(now);
     try {
@@ -107,7 +115,7 @@ export class RangeRunner {
       }
       if (!this.#isOver()) return this.#plan(now);
     } catch (error) {
-      backchannel.fail(error);
+      listener.fail(error);
     }
     for (const request of this.#requests) {
       // One that has all its bytes is left to see the end of its reply, which keeps the connection alive.
@@ -155,26 +163,43 @@ export class RangeRunner {
   async #ping(contributor: Contributor): Promise<void> {
     contributor.stats.isPinging = true;
     const { error, isPartial } = await ping(contributor, (this.#pinging ??= new AbortController()).signal);
-    if (error instanceof ChangedError) this.#attempt.backchannel.fail(error);
+    if (error instanceof ChangedError) this.#attempt.listener.fail(error);
     // After a refusal, or a whole file in reply, none is sent again: a link that allows few requests must not lose them to measuring.
     contributor.stats.isPinging = isRemote(error) || isPartial === false;
     if (!this.#pinging.signal.aborted) this.#ticker.within(0);
   }
 
   /** Tells the scheduler what the source and its host allow now. */
-  #updateStats({ source, stats, health }: Contributor, now: number, isLarge: boolean): void {
+  #updateStats(contributor: Contributor, now: number, isLarge: boolean): void {
+    const { source, stats, health } = contributor;
     const { host } = source;
-    host.relax(now);
+    const share = isLarge ? this.#renewLease(contributor, now) : Infinity;
     const free = Math.min(host.free, this.#attempt.network.sockets.free);
-    const wanted = stats.controller.width + stats.scouts;
-    host.wishes.set(source, wanted);
-    stats.room = Math.max(1, Math.min(isLarge ? host.share(source) : Infinity, stats.segments.length + free));
-    if (source.ranges === "untried") stats.room = Math.min(stats.room, 2);
+    // A request that has gone silent must not keep its own replacement from being sent.
+    const silent = stats.segments.filter(({ isSilent }) => isSilent).length;
+    stats.room = Math.max(1, Math.min(share + silent, stats.segments.length + free));
+    if (!source.hasConfirmedRanges) stats.room = Math.min(stats.room, 2);
     // Further requests would slow down the samples that every mirror waits for, and take the mirrors' connections.
     if (this.#mirrors.isSampling(source)) stats.room = 1;
     stats.heldUntil = Math.max(health.heldUntil, host.pausedUntil);
     stats.hasRanges = source.hasRanges;
     stats.maxRequest = source.maxRequest;
+  }
+
+  /** Tells the source's host what it has delivered and what it wants, and returns its share of the connections. */
+  #renewLease(contributor: Contributor, now: number): number {
+    const { source: { host }, stats } = contributor;
+    const earlier = this.#leases.get(contributor);
+    if (earlier?.host === host) {
+      const flowing = stats.segments.filter((each) =>
+        each.answeredAt !== undefined && !each.isAtLimit
+      ).length;
+      host.noteDelivery(stats.received - earlier.received, flowing * (now - earlier.reportedAt), 0, now);
+    } else earlier?.host.leases.end(contributor);
+    this.#leases.set(contributor, { host, received: stats.received, reportedAt: now });
+    const missingBytes = Math.min(this.#scheduler.shape.size - this.#sink.done.size, Number.MAX_SAFE_INTEGER);
+    const wantedConnections = stats.hasRanges ? stats.controller.width + stats.scouts : 1;
+    return host.leases.renew(contributor, { wantedConnections, missingBytes }, host.limit, now);
   }
 
   /** A ring may be written up to a window past the oldest byte that anyone still reads, or may still write. */
@@ -205,9 +230,11 @@ export class RangeRunner {
     }
     const [opener] = this.contributors;
     const isHopeless = active.length === 0 && !this.#mirrors.isChecking;
-    for (const { stats, health: { exhausted } } of this.contributors.slice(isHopeless ? 1 : 0)) {
+    for (const contributor of this.contributors.slice(isHopeless ? 1 : 0)) {
+      const { stats, health: { exhausted } } = contributor;
       if (!exhausted || !this.#scheduler.sources.includes(stats)) continue;
       this.#scheduler.removeSource(stats);
+      this.#leases.get(contributor)?.host.leases.end(contributor);
       this.#attempt.network.notice("warn", `dropped a source: ${exhausted.message}`);
     }
     if (isHopeless) throw opener.health.exhausted;
@@ -229,7 +256,7 @@ export class RangeRunner {
     const contributor = this.contributors.find(({ stats }) => stats === segment.source)!;
     const request = new RangeRequest(this.#scheduler, segment, contributor);
     this.#requests.add(request);
-    this.#carryOut(request, first).catch(this.#attempt.backchannel.fail).then(() => {
+    this.#carryOut(request, first).catch(this.#attempt.listener.fail).then(() => {
       if (segment.received > 0) contributor.replies++;
       const isDoubted = first !== undefined || contributor.source.evidence.needsComparison;
       if (isDoubted && segment.received > 0 && !this.#scheduler.isComplete) {
@@ -245,7 +272,7 @@ export class RangeRunner {
     const scheduler = this.#scheduler;
     try {
       const reply = first ?? await this.#ask(request);
-      request.host = this.#attempt.network.host(reply.url);
+      request.host = this.#attempt.network.host(reply.url.origin);
       const span = this.#spanOf(reply);
       if (!first && !request.isClosed) scheduler.answered(segment, span, performance.now());
       await request.receive(reply.request, span, this.#sink.target, this.#held, () => this.#step());
@@ -295,7 +322,7 @@ export class RangeRunner {
     const now = performance.now();
     if (error instanceof ProtocolError && segment.answeredAt !== undefined) {
       // The reply did not hold what its header said, so what it has written cannot be trusted.
-      source.isPlain = true;
+      source.disableRanges();
       throw new StartOver(error);
     }
     if (error instanceof ChangedError && source !== this.#attempt.probe.source && stats.received === 0) {

@@ -1,19 +1,17 @@
 // What to do about a file that already has the download's name.
-import { BLOCK_SIZE, judgeLocal, type LocalFile, ZeroRuns } from "../../identity/local_file.ts";
-import { type Sample, samplesAgree, spreadOver } from "../../identity/samples.ts";
-import { readSpan, type Target } from "../../sink/target.ts";
+import { spreadOver } from "../../identity/samples.ts";
+import { describeLocal, holdsSample, zeroRunsOf } from "../../sink/file/existing_file.ts";
+import { areSameBytes, type BytesInHand, type Provenance, weighEvidence } from "../../source/sameness.ts";
 import { NoRanges } from "../../source/sampler.ts";
 import { LocalError } from "../../util/errors.ts";
-import { inspectPath, removeIfThere } from "../../util/files.ts";
-import { folderOf } from "../../util/paths.ts";
+import { inspectPath } from "../../util/files.ts";
 import { type Span, Spans } from "../../util/spans.ts";
-import { sleep } from "../../util/system.ts";
 import type { Attempt } from "../attempt.ts";
 import { type Checks, matchesChecks } from "../verify/verifier.ts";
 
 /** How much of its beginning is compared even if a file has the server's own date: two files can share a date. */
 export const HEAD_SIZE: number = 64 << 10;
-const READ_STEP = 256 * BLOCK_SIZE;
+const READ_STEP = 1 << 20;
 /** `--continue` keeps no more separate spans than this. */
 const MAX_KEPT_SPANS = 1000;
 
@@ -40,103 +38,86 @@ export async function decideAbout(
   const control = ["aria2", "st"].find((extension) => inspectPath(`${path}.${extension}`));
   if (control) throw refusal(`is another tool's download with gaps (see ${path}.${control})`);
   if (!isChecked && await isTheFile(attempt, path, info)) return "skip";
-  if (options.update && !options.continue) return "replace";
-  if (!options.continue) {
-    throw refusal(
-      "exists and is not this file",
-      "replace it with --force, or finish a partial one with --continue",
-    );
-  }
-  const kept = await partsOfTheFile(attempt, path, info.size);
+  const isOlder = weighEvidence(asBeginning(attempt, path, info), probe.version) === "different";
+  const mayContinue = info.size <= (probe.size ?? 0) && probe.source.hasRanges && !isOlder;
+  const findParts = async (): Promise<Span[] | undefined> =>
+    info.size === 0 ? [] : mayContinue ? await partsOfTheFile(attempt, path, info) : undefined;
+  const kept = options.continue && await findParts();
   if (kept) return kept;
   if (options.update) return "replace";
-  throw refusal("is not the beginning of this file, as far as the server can show");
-}
-
-export function describeLocal(path: string, { size, mtime }: Deno.FileInfo): LocalFile {
-  return { size, modified: mtime?.getTime() ?? 0, hasCoarseTimes: () => hasCoarseTimes(folderOf(path)) };
+  const replace = "replace it with --update or --force";
+  if (isOlder) throw refusal("exists, and the server's file is newer", replace);
+  if (options.continue) throw refusal("is not the beginning of this file, as far as the server can show");
+  const isUnfinished = await findParts().catch(() => undefined) !== undefined;
+  signal.throwIfAborted();
+  throw refusal(
+    "exists and is not this file",
+    isUnfinished ? `${replace}, or finish it with --continue` : replace,
+  );
 }
 
 async function isTheFile(attempt: Attempt, path: string, info: Deno.FileInfo): Promise<boolean> {
-  const { options, probe: { source, reply: { request, facts }, size }, sampler, tracker } = attempt;
-  const verdict = judgeLocal(describeLocal(path, info), { ...facts, size }, options.update ?? false);
-  if (verdict === "different") return false;
-  if (size === 0) return true;
-  const agrees = agreementWith(path);
+  const { options, probe: { source, reply: { request, facts }, version }, sampler, tracker, signal } =
+    attempt;
+  const file = describeLocal(path, info);
+  const provenance: Provenance = { kind: "local file", file, mayBeStale: options.update ?? false };
+  const weight = weighEvidence(provenance, version);
+  if (weight === "different") return false;
+  if (version.size === 0) return true;
   const head = await request.peek(HEAD_SIZE + 1);
-  if (!agrees({ start: 0, bytes: head })) return false;
-  const isWholeReply = head.length <= HEAD_SIZE && facts.span!.end >= (facts.size ?? 0);
-  if (isWholeReply || verdict === "dated") return !isWholeReply || head.length === info.size;
-  tracker.enter("verifying");
-  if (source.hasRanges) {
-    const whole = [{ start: head.length, end: info.size }];
-    const spans = verdict === "all" ? whole : [...spreadOver(whole), ...await zeroRuns(path, attempt.signal)];
-    try {
-      return await sampler.compare(source, spans, agrees);
-    } catch (error) {
-      if (!(error instanceof NoRanges)) throw error;
-    }
+  if (!holdsSample(path, { start: 0, bytes: head })) return false;
+  if (head.length <= HEAD_SIZE && facts.span!.end >= (facts.size ?? 0)) return head.length === info.size;
+  if (weight !== "same") tracker.enter("verifying");
+  const spans = [{ start: head.length, end: info.size }];
+  const inHand: BytesInHand = {
+    provenance,
+    spans,
+    places: async () => [...spreadOver(spans), ...await zeroRunsOf(path, signal)],
+    agrees: (remote) => holdsSample(path, remote),
+  };
+  try {
+    return await areSameBytes(inHand, source, sampler, { remote: version });
+  } catch (error) {
+    if (!(error instanceof NoRanges)) throw error;
   }
-  // Reading the reply uses it up, so where a download may follow, that is no dearer than this comparison.
+  // Comparing would read the whole body, so if the file may be replaced, download it instead.
   if (options.update || facts.partial && facts.span!.end < info.size) return false;
   let start = 0;
   for (let bytes; (bytes = await request.read(READ_STEP)); start += bytes.length) {
-    if (!agrees({ start, bytes })) return false;
+    if (!holdsSample(path, { start, bytes })) return false;
   }
   return start === info.size;
 }
 
-/** The spans of another tool's unfinished file that hold data, if samples of them are the remote file's. */
-async function partsOfTheFile(attempt: Attempt, path: string, length: number): Promise<Span[] | undefined> {
-  const { probe: { source, size }, sampler, signal } = attempt;
-  if (length === 0) return [];
-  if (size === undefined || length > size || !source.hasRanges) return undefined;
-  const zeros = await zeroRuns(path, signal);
-  if (length === size && zeros.length === 0) return undefined;
-  const filled = zeros.flatMap(({ start }, index) => ({ start: zeros[index - 1]?.end ?? 0, end: start }));
-  filled.push({ start: zeros.at(-1)?.end ?? 0, end: length });
-  const largest = filled.sort((a, b) => (b.end - b.start) - (a.end - a.start)).slice(0, MAX_KEPT_SPANS);
-  const { list } = new Spans(largest);
+/** The local file as a part of the remote one: its date counts as evidence, and its size does not. */
+function asBeginning({ probe }: Attempt, path: string, info: Deno.FileInfo): Provenance {
+  const file = { ...describeLocal(path, info), size: probe.size ?? info.size };
+  return { kind: "local file", file, mayBeStale: false, isUnfinished: true };
+}
+
+/** The spans of another tool's unfinished file that hold data, if they are of the remote file. */
+async function partsOfTheFile(
+  attempt: Attempt,
+  path: string,
+  info: Deno.FileInfo,
+): Promise<Span[] | undefined> {
+  const { probe: { source, size, version }, sampler, signal } = attempt;
+  const zeros = await zeroRunsOf(path, signal);
+  if (info.size === size && zeros.length === 0) return undefined;
+  const largest = new Spans(zeros).gaps(0, info.size).sort((a, b) => (b.end - b.start) - (a.end - a.start));
+  const kept = new Spans(largest.slice(0, MAX_KEPT_SPANS));
+  const inHand: BytesInHand = {
+    provenance: asBeginning(attempt, path, info),
+    spans: kept.list,
+    agrees: ({ start, bytes }) =>
+      kept.within(start, start + bytes.length).every((span) =>
+        holdsSample(path, { start: span.start, bytes: bytes.subarray(span.start - start, span.end - start) })
+      ),
+  };
   try {
-    return await sampler.compare(source, spreadOver(list), agreementWith(path)) ? list : undefined;
+    return await areSameBytes(inHand, source, sampler, { remote: version }) ? kept.list : undefined;
   } catch (error) {
     if (error instanceof NoRanges) return undefined;
     throw error;
-  }
-}
-
-function agreementWith(path: string): (remote: Sample) => boolean {
-  const target: Target = { kind: "file", path, readOnly: true };
-  return (remote) => {
-    const bytes = readSpan(target, remote.start, remote.start + remote.bytes.length);
-    return bytes.length === remote.bytes.length && samplesAgree({ start: remote.start, bytes }, remote);
-  };
-}
-
-async function zeroRuns(path: string, signal: AbortSignal): Promise<Span[]> {
-  const target: Target = { kind: "file", path, readOnly: true };
-  const runs = new ZeroRuns();
-  for (
-    let start = 0, bytes;
-    (bytes = readSpan(target, start, start + READ_STEP)).length > 0;
-    start += READ_STEP
-  ) {
-    runs.add(bytes);
-    if (start % (32 * READ_STEP) === 31 * READ_STEP) await sleep(0, signal);
-  }
-  return runs.spans;
-}
-
-function hasCoarseTimes(folder: string): boolean {
-  const oddSecond = new Date(1_700_000_001_000);
-  let path: string | undefined;
-  try {
-    path = Deno.makeTempFileSync({ dir: folder, prefix: ".haul-" });
-    Deno.utimeSync(path, oddSecond, oddSecond);
-    return Math.abs(Deno.statSync(path).mtime!.getTime() - oddSecond.getTime()) === 1000;
-  } catch {
-    return false;
-  } finally {
-    if (path) removeIfThere(path);
   }
 }

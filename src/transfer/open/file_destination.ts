@@ -1,6 +1,6 @@
 import { openTarget, readSpan } from "../../sink/target.ts";
 import { FileSink } from "../../sink/file/file_sink.ts";
-import { PartFile, partPath } from "../../sink/file/part_file.ts";
+import { PartFile } from "../../sink/file/part_file.ts";
 import { removeState } from "../../sink/file/state_file.ts";
 import { formatSize } from "../../text/units.ts";
 import { LocalError } from "../../util/errors.ts";
@@ -9,6 +9,7 @@ import { folderOf, joinPath } from "../../util/paths.ts";
 import type { Span } from "../../util/spans.ts";
 import { sleep } from "../../util/system.ts";
 import type { Attempt } from "../attempt.ts";
+import { type Destination, partPathFor } from "./destination.ts";
 import { decideAbout } from "./existing.ts";
 import { originOf, recover } from "./resume.ts";
 import type { Checks } from "../verify/verifier.ts";
@@ -17,16 +18,16 @@ import type { Checks } from "../verify/verifier.ts";
 const CHECK_SPACE_FROM = 2 << 20;
 const COPY_STEP = 4 << 20;
 
-/** The sink that ends as `given`; nothing if that is the remote file already. */
+/** The sink that ends at `destination`; nothing if that is the remote file already. */
 export async function openFile(
   attempt: Attempt,
-  given: string,
+  destination: Destination,
   existing: Deno.FileInfo | undefined,
   checks: Checks,
 ): Promise<FileSink | undefined> {
-  const { options, probe, backchannel, signal } = attempt;
-  const path = joinPath(options.cwd, given);
-  const partAt = joinPath(options.cwd, partPath(given, options.partsDir, options.claimName !== undefined));
+  const { options, probe, listener, signal } = attempt;
+  const path = joinPath(options.cwd, destination.path);
+  const partAt = partPathFor(options, destination.partOf ?? destination.path);
   const decision = existing && !options.force
     ? await decideAbout(attempt, path, existing, checks)
     : undefined;
@@ -41,14 +42,14 @@ export async function openFile(
     probe.stated ??= state?.digest;
     const isResumable = options.resume !== false && (probe.source.hasRanges || state !== undefined);
     const sink = new FileSink({
-      path,
+      path: destination.settledPath?.then((settled) => joinPath(options.cwd, settled)) ?? path,
       part,
       origin: isResumable ? originOf(attempt) : undefined,
       entries: state?.spans ?? [],
       modified: probe.reply.facts.modified,
       force: options.force || decision !== undefined,
       fsync: options.fsync ?? false,
-      backchannel,
+      listener,
       signal,
     });
     await checkSpace(part.path, (probe.size ?? 0) - sink.done.size);

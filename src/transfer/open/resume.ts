@@ -1,11 +1,16 @@
 // What an earlier run left in a partial file, and whether it is of this version.
 import { shownUrl } from "../../http/url.ts";
-import { samplesAgree, spanOf } from "../../identity/samples.ts";
-import { hasSettledDate, judge, looksLikeErrorPage, type Relation } from "../../identity/version.ts";
-import { isTransient } from "../../net/retry.ts";
+import { hasSettledDate, looksLikeErrorPage, type Relation } from "../../identity/version.ts";
+import { isRemote, isTransient } from "../../net/failure.ts";
 import type { PartFile } from "../../sink/file/part_file.ts";
-import { type Origin, readState, removeState, type State } from "../../sink/file/state_file.ts";
-import { isRemote } from "../../source/health.ts";
+import {
+  type Origin,
+  readState,
+  removeState,
+  type State,
+  TOO_SMALL_TO_RESUME,
+} from "../../sink/file/state_file.ts";
+import { areSameBytes, type Provenance, weighEvidence } from "../../source/sameness.ts";
 import { stableHash } from "../../text/stable_hash.ts";
 import { formatSize } from "../../text/units.ts";
 import { NetworkError } from "../../util/errors.ts";
@@ -14,8 +19,6 @@ import { Spans } from "../../util/spans.ts";
 import type { Attempt } from "../attempt.ts";
 import { HeldBytes } from "../verify/held_bytes.ts";
 
-/** A file this small is fetched again, which spares each of thousands a look for its state. */
-const TOO_SMALL_TO_RESUME = 64 << 10;
 const CHANGED = "the remote file has changed";
 
 /** What a later run needs to recognise the remote file; nothing if it is not to resume. */
@@ -62,8 +65,12 @@ async function objectionTo(attempt: Attempt, part: PartFile, state: State): Prom
   }
   const now = originOf(attempt);
   if (!now) return CHANGED;
-  const relation = relationOf(attempt, state, now);
-  const verdict = judge(state, now, relation);
+  const provenance: Provenance = {
+    kind: "elsewhere",
+    version: state,
+    relation: relationOf(attempt, state, now),
+  };
+  const verdict = weighEvidence(provenance, now);
   if (verdict === "different") return state.source === now.source ? CHANGED : "it came from another URL";
   // Without ranges the held bytes are compared as the reply passes over them, which an export made anew would fail.
   if (!source.hasRanges && verdict !== "same" && !hasSettledDate(now)) return "the server cannot resume it";
@@ -79,15 +86,9 @@ async function objectionTo(attempt: Attempt, part: PartFile, state: State): Prom
     return state.spans.length === 1 && state.spans[0][0] === 0 ? undefined : "the server cannot resume it";
   }
   const done = new Spans(state.spans.map(([start, end]) => ({ start, end })));
-  const samples = new HeldBytes({ target: part.target, done, window: Infinity }, size).samples();
+  const held = new HeldBytes({ target: part.target, done, window: Infinity }, size).snapshot(provenance);
   try {
-    const agree = await sampler.compare(
-      source,
-      samples.map(spanOf),
-      (remote) => samples.every((sample) => samplesAgree(sample, remote)),
-    );
-    const isSame = agree && (relation === "mirror" || source.evidence.conclude(state) === "same");
-    return isSame ? undefined : CHANGED;
+    return await areSameBytes(held, source, sampler, { remote: now }) ? undefined : CHANGED;
   } catch (error) {
     // A link that works only once allows no comparison, but its first reply can still bring the whole file.
     if (isRemote(error) && !isTransient(error)) return "the server does not let it be compared";

@@ -2,7 +2,7 @@ import { extractByRanges, startExtraction } from "../../sink/extract/mod.ts";
 import type { ExtractionOptions } from "../../sink/extract/options.ts";
 import type { Consumer } from "../../sink/stream/outlet.ts";
 import type { Attempt } from "../attempt.ts";
-import { PREVIEW_SIZE } from "./destination.ts";
+import { PREVIEW_SIZE } from "../../identity/web_page.ts";
 
 /** Begins unpacking the archive into `dir` as it arrives. */
 export function startUnpacking(attempt: Attempt, dir: string): Promise<Consumer> {
@@ -31,7 +31,7 @@ function extractionOptions({ network, options, probe, sampler }: Attempt, dir: s
     force: options.force || options.update || false,
     stripComponents: options.stripComponents ?? 0,
     fsync: options.fsync ?? false,
-    readRange: source.ranges === "yes" && source.hasRanges
+    readRange: source.hasConfirmedRanges
       ? async (start, end) => (await sampler.read(source, { start, end })).bytes
       : undefined,
     onWarning: (message) => network.notice("warn", message),

@@ -1,3 +1,5 @@
+import type { Digest } from "../../checksum/digest.ts";
+import type { Access } from "../../http/client.ts";
 import type { Sums } from "../../checksum/sums.ts";
 import { UsageError } from "../../util/errors.ts";
 import { statusError } from "../../http/status.ts";
@@ -10,11 +12,11 @@ import type { ResolvedOptions } from "../options.ts";
 import type { Network } from "../../net/network.ts";
 import type { Checks } from "./verifier.ts";
 
-/** Reads the checksum file at a path or URL. The user's credentials go along only if it shares `home`'s origin. */
+/** Reads the checksum file at a path or URL. The user's credentials go along only if they are meant for its origin. */
 export async function loadSums(
   network: Network,
   place: string,
-  home: URL,
+  { home, credentialOrigin }: Access,
   signal?: AbortSignal,
 ): Promise<Sums> {
   const { MAX_SUMS_BYTES, parseSums } = await import("../../checksum/sums.ts");
@@ -22,27 +24,41 @@ export async function loadSums(
     return parseSums(await abortable(readInputFile(place, "checksum file", MAX_SUMS_BYTES), signal), place);
   }
   const url = parseUrl(place);
-  const { status, headers, body } = await network.fetchSmall(url, { maxBytes: MAX_SUMS_BYTES, home, signal });
+  const { status, headers, body } = await network.fetchSmall(url, {
+    maxBytes: MAX_SUMS_BYTES,
+    home,
+    credentialOrigin,
+    signal,
+  });
   if (status === 200) return parseSums(body, shownUrl(url));
   throw new UsageError(`cannot read the checksum file: ${statusError(url, status, headers).message}`);
 }
 
-/** What the file that is saved at `path` is checked against: the user's word, or failing that the server's. */
+/** The user's checksums for the file that the server calls `name` and that is saved at `path`. */
+export function userDigests(
+  { digests, urls: [url], extract }: ResolvedOptions,
+  sums: Sums | undefined,
+  name: string | undefined,
+  path: string | undefined,
+): Digest[] {
+  if (!sums) return digests;
+  const names = [
+    url.pathname.slice(1),
+    name,
+    urlName(url),
+    ...path && !extract ? [path, baseName(path)] : [],
+  ];
+  return [...digests, sums.find([...new Set(names.filter((each): each is string => Boolean(each)))])];
+}
+
+/** What the file that is saved at `path` is checked against: the user's checksums, else the server's. */
 export function checksFor(
   options: ResolvedOptions,
   sums: Sums | undefined,
   probe: Probe,
   path: string | undefined,
 ): Checks {
-  const digests = [...options.digests];
-  if (sums) {
-    const { pathname } = options.urls[0];
-    const remote = [pathname.slice(1), probe.name, urlName(options.urls[0])];
-    const names = [...remote, ...path && !options.extract ? [path, baseName(path)] : []].filter((name) =>
-      name !== undefined && name !== ""
-    );
-    digests.push(sums.find([...new Set(names as string[])]));
-  }
+  const digests = userDigests(options, sums, probe.name, path);
   if (digests.length > 0 || options.hash || !probe.stated) return { digests, custom: options.hash };
   return { digests: [probe.stated], stated: true };
 }

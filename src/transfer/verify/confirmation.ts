@@ -1,7 +1,6 @@
-import { samplesAgree, spanOf } from "../../identity/samples.ts";
 import { hasSettledDate } from "../../identity/version.ts";
-import { isTransient, Retries } from "../../net/retry.ts";
-import { isRemote } from "../../source/health.ts";
+import { isRemote, isTransient } from "../../net/failure.ts";
+import { areSameBytes } from "../../source/sameness.ts";
 import { NoRanges } from "../../source/sampler.ts";
 import type { FileReply, Source } from "../../source/source.ts";
 import { ChangedError } from "../../util/errors.ts";
@@ -51,7 +50,7 @@ export class Confirmation {
     if (facts.etag === evidence.first!.etag || !evidence.isNewVariant(url.origin, facts)) return;
     this.#held.mark(start);
     this.#comparing ??= this.#compare(source, 0).catch((error) => {
-      if (error instanceof ChangedError) this.#attempt.backchannel.fail(error);
+      if (error instanceof ChangedError) this.#attempt.listener.fail(error);
     }).finally(() => this.#comparing = undefined);
   }
 
@@ -87,7 +86,7 @@ export class Confirmation {
     const first = source.evidence.first!;
     if (source.evidence.needsComparison && !isOneReply) return await this.#compareWithAny(source);
     if (health.exhausted) return;
-    if (!(source.ranges === "yes" && source.hasRanges) && !hasSettledDate(first)) {
+    if (!source.hasConfirmedRanges && !hasSettledDate(first)) {
       const hasStrongEtag = first.etag !== undefined && !first.isEtagWeak;
       if (hasStrongEtag && await hasNewEtag(contributor, this.#attempt.signal).catch(() => false)) {
         throw source.changed();
@@ -111,7 +110,7 @@ export class Confirmation {
         (result.verdict && result.answeredAt >= contributor.lastByteAt)
       ) return result;
     }
-    for (const retries = new Retries(LAST_CHECK_RETRIES);;) {
+    for (const retries = this.#attempt.network.countRetries(LAST_CHECK_RETRIES);;) {
       const result = await ping(contributor, signal);
       const delay = isTransient(result.error) ? retries.count() : undefined;
       if (delay === undefined) return result;
@@ -131,21 +130,14 @@ export class Confirmation {
         if (!isLast && isRemote(error)) continue;
         if (!(error instanceof NoRanges)) throw error;
         // Only one stream can still show that the bytes belong together.
-        witness.isPlain = true;
+        witness.disableRanges();
         throw new StartOver(error);
       }
     }
   }
 
   async #compare(source: Source, retries?: number): Promise<void> {
-    if (source.isPlain) throw new NoRanges(source);
-    const samples = this.#held.samples();
-    const agree = await this.#attempt.sampler.compare(
-      source,
-      samples.map(spanOf),
-      (remote) => samples.every((sample) => samplesAgree(sample, remote)),
-      { retries },
-    );
-    if (!agree || source.evidence.conclude() === "different") throw source.changed();
+    const held = this.#held.snapshot({ kind: "this attempt" });
+    if (!await areSameBytes(held, source, this.#attempt.sampler, { retries })) throw source.changed();
   }
 }

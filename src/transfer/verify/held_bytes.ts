@@ -1,6 +1,7 @@
-import { type Sample, SAMPLE_SIZE, samplesAgree, spreadOver } from "../../identity/samples.ts";
+import { type Sample, SAMPLE_SIZE, samplesAgree, spanOf, spreadOver } from "../../identity/samples.ts";
 import { readSpan } from "../../sink/target.ts";
 import type { Sink } from "../../sink/sink.ts";
+import type { BytesInHand, Provenance } from "../../source/sameness.ts";
 import type { Span } from "../../util/spans.ts";
 
 /** The bytes that a sink has been given, for comparison with what a source has now. */
@@ -29,8 +30,8 @@ export class HeldBytes {
   }
 
   /**
-   * A change happens at a moment, not at a place, so places alone may miss all the old bytes. The bytes before `end`
-   * have just arrived: they are marked whenever the sink has doubled since the last such mark.
+   * If the file changes early on, samples at fixed places may all lie in bytes that arrived after the change. So the
+   * bytes before `end`, which have just arrived, are marked too, each time that the sink has doubled.
    */
   markLatest(end: number): void {
     const { size } = this.#sink.done;
@@ -58,14 +59,19 @@ export class HeldBytes {
     return [...new Map([...this.#kept, ...fresh].map((sample) => [sample.start, sample])).values()];
   }
 
+  /** What is held at this moment, for a comparison. */
+  snapshot(provenance: Provenance): BytesInHand {
+    const samples = this.samples();
+    const spans = samples.map(spanOf);
+    const agrees = (remote: Sample): boolean => samples.every((sample) => samplesAgree(sample, remote));
+    return { provenance, spans, places: () => spans, agrees };
+  }
+
   /** Whether `remote` agrees with all that is held of its bytes: for a ring, the samples. */
   agrees(remote: Sample): boolean {
     if (this.#isRing) return this.samples().every((sample) => samplesAgree(sample, remote));
-    const [from, to] = [remote.start, remote.start + remote.bytes.length];
-    return this.#sink.done.list.every(({ start, end }) =>
-      end <= from || start >= to ||
-      samplesAgree(this.#read({ start: Math.max(start, from), end: Math.min(end, to) }), remote)
-    );
+    return this.#sink.done.within(remote.start, remote.start + remote.bytes.length)
+      .every((span) => samplesAgree(this.#read(span), remote));
   }
 
   #has({ start, end }: Span): boolean {

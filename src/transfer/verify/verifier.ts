@@ -1,8 +1,9 @@
+import { digestOf, isBuiltIn } from "../../checksum/buffer_hash.ts";
 import { type Digest, toHex } from "../../checksum/digest.ts";
 import { ChecksumError } from "../../util/errors.ts";
-import type { Pool, PooledThread } from "../../pool/pool.ts";
+import type { Pool } from "../../pool/pool.ts";
 import type { Thread } from "../../pool/thread.ts";
-import type { Backchannel, Sink } from "../../sink/sink.ts";
+import type { AttemptListener, Sink } from "../../sink/sink.ts";
 import { readSpan, type Target } from "../../sink/target.ts";
 import { Spans } from "../../util/spans.ts";
 import { abortable, sleep } from "../../util/system.ts";
@@ -12,18 +13,12 @@ import type { CustomHash } from "../options.ts";
 const ONE_BUFFER = 8 << 20;
 /** Up to here any other hash is quicker on the main thread than the messages to a worker are. */
 const ONE_STEP = 1 << 20;
-const SUBTLE_NAMES: Record<string, string> = {
-  sha1: "SHA-1",
-  sha256: "SHA-256",
-  sha384: "SHA-384",
-  sha512: "SHA-512",
-};
 
 /** What a file is checked against. */
 export interface Checks {
   digests: Digest[];
   custom?: CustomHash;
-  /** Whether the digests are the server's word rather than the user's. */
+  /** Whether the digests come from the server rather than from the user. */
   stated?: boolean;
 }
 
@@ -46,7 +41,7 @@ export class Verifier {
   readonly follows: boolean;
   readonly #subject: Subject;
   readonly #checks: Checks;
-  readonly #backchannel: Backchannel;
+  readonly #listener: AttemptListener;
   readonly #hashers: Hasher[] = [];
   /** Starting a worker blocks the main thread, so hashing begins only after this many bytes, once requests are out. */
   #headStart: number;
@@ -58,13 +53,13 @@ export class Verifier {
     checks: Checks,
     subject: Subject,
     size: number | undefined,
-    backchannel: Backchannel,
+    listener: AttemptListener,
   ) {
     const { digests, custom } = checks;
     this.#subject = subject;
     this.#checks = checks;
-    this.#backchannel = backchannel;
-    const isSubtle = digests.every(({ algorithm }) => algorithm in SUBTLE_NAMES);
+    this.#listener = listener;
+    const isSubtle = digests.every(({ algorithm }) => isBuiltIn(algorithm));
     const fits = (size ?? Infinity) <= Math.min(isSubtle ? ONE_BUFFER : ONE_STEP, subject.window);
     if (digests.length > 0) {
       this.#hashers.push(
@@ -84,7 +79,7 @@ export class Verifier {
   advance(): void {
     const { front } = this.#subject.done;
     if (this.#following || this.position >= front || front < this.#headStart) return;
-    this.#following = this.#follow().catch((error) => this.#closed || this.#backchannel.fail(error)).then(
+    this.#following = this.#follow().catch((error) => this.#closed || this.#listener.fail(error)).then(
       () => {},
     );
   }
@@ -120,7 +115,7 @@ export class Verifier {
       const end = Math.min(done.front, this.position + step);
       await Promise.all(this.#hashers.map((hasher) => hasher.update?.(this.position, end)));
       this.position = end;
-      this.#backchannel.wake();
+      this.#listener.wake();
     }
     this.#following = undefined;
   }
@@ -148,46 +143,33 @@ export async function matchesChecks(
   }
 }
 
-/** Each `import()` takes a trip through the module loader, even for a module that is loaded. */
-let streamingHash: Promise<typeof import("../../checksum/streaming_hash.ts")> | undefined;
-
 function bufferHasher(expected: Digest[], target: Target): Hasher {
   return {
     expected,
     finish(size: number): Promise<string[]> {
       const bytes = readSpan(target, 0, size);
-      return Promise.all(expected.map(async ({ algorithm }) => {
-        if (algorithm in SUBTLE_NAMES) {
-          return toHex(new Uint8Array(await crypto.subtle.digest(SUBTLE_NAMES[algorithm], bytes)));
-        }
-        const hash = await (await (streamingHash ??= import("../../checksum/streaming_hash.ts"))).createHash(
-          algorithm,
-          size,
-        );
-        hash.update(bytes);
-        return hash.hex();
-      }));
+      return Promise.all(expected.map(({ algorithm }) => digestOf(algorithm, bytes)));
     },
   };
 }
 
 function workerHasher(pool: Pool, expected: Digest[], target: Target, size?: number): Hasher {
   const id = pool.nextId();
-  let place: PooledThread | undefined;
-  let started: Promise<Thread> | undefined;
-  const start = async (): Promise<Thread> => {
-    place = pool.threadForHash();
-    place.load++;
-    await place.thread.call("startHash", id, expected.map(({ algorithm }) => algorithm), size);
-    return place.thread;
+  let thread: Thread | undefined;
+  let started: Promise<Thread["api"]> | undefined;
+  const start = async (): Promise<Thread["api"]> => {
+    thread = pool.threadForHash();
+    thread.load++;
+    await thread.api.startHash(id, expected.map(({ algorithm }) => algorithm), size);
+    return thread.api;
   };
   return {
     expected,
-    update: async (from, to) => (await (started ??= start())).call("hash", id, target, from, to),
-    finish: async () => (await (started ??= start())).call("digests", id),
+    update: async (from, to) => (await (started ??= start())).hash(id, target, from, to),
+    finish: async () => (await (started ??= start())).digests(id),
     close(): void {
-      if (place) place.load--;
-      started?.then((thread) => thread.call("drop", id)).catch(() => {});
+      if (thread) thread.load--;
+      started?.then((api) => api.drop(id)).catch(() => {});
     },
   };
 }

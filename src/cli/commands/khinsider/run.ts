@@ -4,7 +4,7 @@ import { type Choice, missingFormat, pathOf, type Plan, Planner } from "../../..
 import { parseFormats, parseRanges } from "../../../khinsider/album/selection.ts";
 import { Site } from "../../../khinsider/site/site.ts";
 import { count } from "../../../text/units.ts";
-import { Engine } from "../../../transfer/engine.ts";
+import { openEngine } from "../../../api/options.ts";
 import { Events } from "../../display/events.ts";
 import { EXIT_CODES } from "../../exit_codes.ts";
 import type { Flags } from "../../args/options.ts";
@@ -28,7 +28,7 @@ export async function runKhinsider(words: string[], given: Flags, signal: AbortS
   // The plan's paths already start with the folder.
   const flags: Flags = { ...shared, maxConnPerHost, maxConcurrentFiles: filesAtOnce, dir: undefined };
   const planner = new Planner(given.dir, !given.noCovers);
-  const engine = new Engine(batchOptions(flags));
+  const engine = openEngine(batchOptions(flags));
   try {
     // A bad --cookies file is better heard of before the questions than after.
     await engine.network.client;

@@ -1,0 +1,71 @@
+import { authorizationIn, wireUrl } from "../../http/url.ts";
+import type { Sink } from "../../sink/sink.ts";
+import { OrderedSink } from "../../sink/stream/ordered_sink.ts";
+import {
+  type Consumer,
+  consumerFor,
+  deviceConsumer,
+  isStreamPath,
+  NOWHERE,
+} from "../../sink/stream/outlet.ts";
+import type { WindowMemory } from "../../sink/stream/window_memory.ts";
+import { LocalError } from "../../util/errors.ts";
+import { inspectPath } from "../../util/files.ts";
+import { joinPath } from "../../util/paths.ts";
+import { VERSION } from "../../util/version.ts";
+import type { Attempt } from "../attempt.ts";
+import type { Checks } from "../verify/verifier.ts";
+import type { Destination } from "./destination.ts";
+import { openFile } from "./file_destination.ts";
+
+/** The sink for `destination`; nothing if the file is there already. */
+export async function openSink(
+  attempt: Attempt,
+  memory: WindowMemory,
+  destination: Destination | undefined,
+  checks: Checks,
+): Promise<Sink | undefined> {
+  const { options, probe: { size }, listener, signal } = attempt;
+  const ordered = async (start: () => Promise<Consumer> | Consumer, revocable: boolean): Promise<Sink> => {
+    const lease = await memory.lease(size ?? Infinity, options.isInBatch ?? false, signal);
+    const isChecked = checks.digests.length > 0 || checks.custom !== undefined;
+    // The last byte is held back until all checks have passed, so that no receiver takes a failed file for whole.
+    const holdFrom = size !== undefined ? size - 1 : isChecked ? "last" : Infinity;
+    try {
+      return new OrderedSink({ consumer: await start(), lease, revocable, holdFrom, listener, signal });
+    } catch (error) {
+      lease.release();
+      throw error;
+    }
+  };
+  if (options.discard) return await ordered(() => NOWHERE, true);
+  if (options.upload) return await ordered(() => startUpload(attempt), true);
+  if (typeof options.output === "object") return await ordered(consumerFor.bind(null, options.output), false);
+  const { path, settledPath } = destination!;
+  const place = joinPath(options.cwd, path);
+  if (options.extract) {
+    return await ordered(async () => (await import("./unpack.ts")).startUnpacking(attempt, place), true);
+  }
+  const existing = settledPath ? undefined : inspectPath(place);
+  if (existing?.isDirectory) {
+    throw new LocalError("exists", `${path} is a folder; choose another name with --output`);
+  }
+  if (isStreamPath(place, existing)) return await ordered(() => deviceConsumer(place, signal), false);
+  return await openFile(attempt, destination!, existing, checks);
+}
+
+async function startUpload({ network, options, probe, signal }: Attempt): Promise<Consumer> {
+  const { url, method, headers } = options.upload!;
+  const { connectTimeout, timeout } = network.settings;
+  const authorization = authorizationIn(url);
+  return await (await import("../../sink/upload/upload.ts")).startUpload({
+    url: wireUrl(url),
+    method,
+    headers: { "user-agent": `haul/${VERSION}`, ...authorization && { authorization }, ...headers },
+    size: probe.size,
+    route: (await network.client).routes.to(url),
+    connectTimeout,
+    timeout,
+    signal,
+  });
+}
