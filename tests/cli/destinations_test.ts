@@ -45,7 +45,7 @@ Deno.test("another file is kept without -f, replaced with it, and then skipped",
   desk.write("small.bin", "mine");
   const refused = await desk.run([desk.small]);
   assert.deepEqual([refused.code, desk.texts()], [4, { "small.bin": "mine" }]);
-  assert.match(refused.stderr, /--force.*--continue/);
+  assert.match(refused.stderr, /replace it with --update or --force$/m);
   await desk.succeed([desk.small, "-f"]);
   desk.assertHolds("small.bin", SMALL);
   assert.match((await desk.succeed([desk.small])).stderr, /already here/);
