@@ -29,12 +29,13 @@ const ONE_FILE = keysOf<Omit<DownloadOptions, keyof BatchOptions>>()("output", "
 // deno-fmt-ignore
 const BATCH = keysOf<Omit<BatchOptions, keyof DownloadOptions>>()(
   "maxConcurrentFiles", "failFast", "shard", "recursive", "hfCache", "dryRun", "onQueued", "onAllQueued",
+  "onSnapshot",
 );
 // deno-fmt-ignore
 const JOB = keysOf<Job>()(
   "url", "listedAs", "output", "untrustedOutput", "defaultName", "dir", "mirrors", "headers", "id", "credentialOrigin",
   "modified", "size", "estimatedSize", "allowHtml", "checksum", "digest", "sha256", "sha512", "md5", "recursive",
-  "subfolder", "include", "exclude", "hfCache", "retryAs", "signer", "lookUpChecksum", "accept",
+  "subfolder", "include", "exclude", "hfCache", "retryAs", "etag", "signer", "lookUpChecksum", "lookUpVersion", "accept",
 );
 
 const OPTIONS_OF = {

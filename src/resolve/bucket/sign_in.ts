@@ -39,7 +39,7 @@ export async function askService(
   { network, signal }: Pick<ListingContext, "network" | "signal">,
   request: ServiceRequest,
 ): Promise<ServiceReply> {
-  const { url, timeout = network.timeout } = request;
+  const { url, timeout = network.settings.timeout } = request;
   const route = request.route ?? { ...(await network.client).routes.to(url), identity: undefined };
   const attempt = async (): Promise<ServiceReply> => {
     const over = new AbortController();
@@ -56,7 +56,7 @@ export async function askService(
       over.abort();
     }
   };
-  return await network.retry(attempt, signal, Math.min(RETRIES, network.retries ?? RETRIES));
+  return await network.retry(attempt, signal, Math.min(RETRIES, network.settings.retries ?? RETRIES));
 }
 
 async function exchange(
