@@ -44,6 +44,8 @@ export async function* jobsOfListing(
       continue;
     }
     const job: Job = Object.assign(file.job, access, { dir, untrustedOutput: true });
+    // A hook is not written to `--failed`, so alone the file would be saved without that check.
+    if (job.accept) job.retryAs = retryAs;
     let error = file.error;
     try {
       const path = listedPath(start + file.path, isInHome);

@@ -156,9 +156,11 @@ Deno.test("a folder without a slash that follows very many files fails, and is n
     faults: [pages({ "/": [...names, "sub"], "/sub/": ["a"] }), addsSlash("/sub")],
     files: Object.fromEntries(names.map((name) => [`/${name}`, name])),
   });
-  const { code, stderr } = await desk.run(["-R", desk.url("/")]);
-  assert.deepEqual([code, desk.files()], [1, names.sort()]);
+  const { code, stderr } = await desk.run(["-R", desk.url("/"), "-d", "out", "--failed", "failed"]);
+  assert.equal(code, 1);
   assert.match(stderr, /sub: this is a folder/);
+  assert.equal((await desk.run(["-i", "failed", "-d", "out"])).code, 1);
+  assert.deepEqual(desk.files(), ["failed", ...names.sort().map((name) => `out/${name}`)]);
 });
 
 Deno.test("a subfolder is listed after a login that leads outside the folder and back", async () => {
