@@ -4,6 +4,7 @@ import { Engine } from "../transfer/engine.ts";
 import { namedDigests, parseDigest } from "../checksum/digest.ts";
 import { settleHeaders } from "../http/headers/headers.ts";
 import { parseUrl } from "../http/url.ts";
+import { refuseUrlAsPath } from "../resolve/source_url.ts";
 import type { DownloadOptions, ResolvedOptions } from "../transfer/options.ts";
 import { UsageError } from "../util/errors.ts";
 import { currentFolder, joinPath } from "../util/paths.ts";
@@ -68,6 +69,9 @@ export function fileLimits({ maxConcurrentFiles, maxConnPerHost = 0, extract }: 
 export function resolveSharedOptions(options: DownloadOptions): Omit<ResolvedOptions, "urls"> {
   checkNumbers(options);
   const { output, upload, checksum, cwd = currentFolder() } = options;
+  for (const name of ["output", "dir", "partsDir"] as const) {
+    refuseUrlAsPath(`the option ${name}`, options[name]);
+  }
   const streams = output !== undefined && typeof output !== "string";
   const places = [options.extract, options.discard, upload, streams].filter(Boolean).length;
   if (places > 1 || (typeof output === "string" && (options.discard || upload))) {

@@ -74,3 +74,16 @@ Deno.test("bad options throw before any job runs", async () => {
   await assert.rejects(downloadAll(desk.small, { dir: desk.path() }).next(), /an array/);
   assert.deepEqual(desk.origin.requests, []);
 });
+
+Deno.test("a URL is no destination, for a batch or for one job", async () => {
+  await using desk = await Desk.open();
+  const refusal = { code: "usage", message: /is a URL/ };
+  await assert.rejects(
+    Array.fromAsync(downloadAll([desk.small], { cwd: desk.path(), dir: "s3://copy/" })),
+    refusal,
+  );
+  const jobs = [{ url: desk.small, output: "s3://copy/a" }, { url: desk.small, dir: "gs://copy" }];
+  const results = await Array.fromAsync(downloadAll(jobs, { cwd: desk.path() }));
+  assert.deepEqual(results.map(({ error }) => refusal.message.test(error.message)), [true, true]);
+  assert.deepEqual(desk.files(), []);
+});

@@ -83,9 +83,7 @@ function forRetry(given: Job): ListJob {
   // The jobs of the command line have their headers as pairs.
   const job = given as ListJob;
   const { listedAs } = job;
-  const listed = listedAs === undefined
-    ? {}
-    : { id: undefined, size: undefined, modified: undefined, digest: undefined };
+  const listed = listedAs === undefined ? {} : { size: undefined, modified: undefined, digest: undefined };
   if (!isSourceUrl(listedAs ?? job.url)) return { ...job, ...listed };
   // A service's file goes under the URL that names it alone, so that the retry asks the service again.
   return { ...job, ...listed, url: listedAs ?? job.url, estimatedSize: undefined };

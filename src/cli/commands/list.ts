@@ -161,13 +161,7 @@ class ListedJobs {
       if (origin === undefined) {
         return item.isExact ? item : { ...item, job: this.#placed(withListedPath(item.job)) };
       }
-      const job = confined(item.job, origin, this.#isInHome);
-      if (this.#flags.recursive && job.credentialOrigin) {
-        throw new UsageError(
-          "with -R, a list from a server may name only its own origin; save it and give the file to -i",
-        );
-      }
-      return { ...item, job: this.#placed(job) };
+      return { ...item, job: this.#placed(confined(item.job, origin, this.#isInHome)) };
     } catch (error) {
       return badItem(item.line, error);
     }

@@ -131,10 +131,14 @@ Deno.test("a client's certificate is presented at home, and nowhere else", { ign
   for (const files of [ann, { cert: ann.key + ann.cert }]) {
     const client = await clientWith({ caCert: root.cert, ...files });
     for (const transport of BOTH_TRANSPORTS) {
-      const nameFrom = (home: URL) =>
-        get(server.url, { ...client.request(server.url, { home }, {}).route, ...transport });
+      const nameFrom = (home: URL, credentialOrigin?: string) =>
+        get(server.url, {
+          ...client.request(server.url, { home, credentialOrigin }, {}).route,
+          ...transport,
+        });
       assert.equal(await nameFrom(server.url), "ann");
       assert.equal(await nameFrom(new URL("https://localhost:1")), "nobody");
+      assert.equal(await nameFrom(server.url, "https://localhost:1"), "nobody");
     }
     assert.ok(client.routes.to(new URL("https://a.test"), new URL("http://a.test")).identity);
   }

@@ -2,6 +2,8 @@ import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { echo } from "../../batch/support.ts";
+import { site } from "../services.ts";
+import { hashOf } from "../../support/bytes.ts";
 import { haul } from "../../support/cli.ts";
 import { namesIn, tempFolder } from "../../support/folder.ts";
 import { fileReply, startOrigin } from "../../support/origin.ts";
@@ -66,10 +68,27 @@ Deno.test("a list from a server cannot send the user's credentials to another or
   assert.deepEqual(sent(origin, "/own"), [`Basic ${btoa("me:hunter2")}`, "hunter2", "id=hunter2"]);
   assert.deepEqual(sent(other, "/plain"), [null, null, null]);
   assert.deepEqual(sent(other, "/keyed"), [null, "listed", null]);
-  const before = other.requests.length;
-  const recursive = await haul(["-R", "-i", origin.url("/pub/list"), ...secrets], { cwd: folder.path });
-  assert.match(recursive.stderr, /line 2: with -R, .* only its own origin/);
-  assert.equal(other.requests.length, before);
+});
+
+Deno.test("a folder or a checksum file on another origin gets no credentials either", async () => {
+  using folder = tempFolder();
+  const sums = `${hashOf(new TextEncoder().encode("a"), "sha256")}  a.txt\n`;
+  await using other = await startOrigin({ faults: [site({ "set/a.txt": "a", SHA256SUMS: sums })] });
+  await using origin = await startPublisher(() => other.url("/pub/set/"));
+  const args = [
+    "-R",
+    "-i",
+    origin.url("/pub/list"),
+    "--checksum",
+    other.url("/pub/SHA256SUMS"),
+    "-u",
+    "me:hunter2",
+  ];
+  const { code, stderr } = await haul(args, { cwd: folder.path });
+  assert.equal(code, 0, stderr);
+  assert.deepEqual(filesIn(folder.path), ["a.txt"]);
+  assert.ok(origin.requests[0].headers.has("authorization"));
+  assert.deepEqual(other.requests.filter(({ headers }) => headers.has("authorization")), []);
 });
 
 Deno.test("a page on a server is the base of its links, and a missing list names its status", async () => {
