@@ -43,7 +43,7 @@ export class PathRegistry {
     const { extract, discard } = this.#options;
     const url = parseUrl(job.url);
     const isOurs = this.isOurs(job.id ?? url.href);
-    const dir = job.dir === undefined ? this.#options.dir : joinPath(this.#options.dir, job.dir);
+    const dir = this.#dirOf(job);
     if (extract || discard) return isOurs ? { job, url, folder: dir, output: job.output } : undefined;
     const isNamed = job.output !== undefined &&
       (job.listedAs !== undefined || !this.#isFolder(dir, job.output));
@@ -80,17 +80,22 @@ export class PathRegistry {
     return joinPath(folder, output ?? "") || ".";
   }
 
-  destinationOf(entry: Entry): Pick<ResolvedOptions, "output" | "dir" | "partsDir" | "naming"> {
+  destinationOf(entry: Entry): Pick<ResolvedOptions, "output" | "dir" | "root" | "partsDir" | "naming"> {
     const { folder, output, naming } = entry;
     // In a `partsDir` the partial files of a batch have a hash in their names, which keeps them off another job's file.
     const isTaken = output !== undefined && this.#names.isPartialNameTaken(folder, output);
     return {
       output: naming ? undefined : output,
       dir: folder,
+      root: entry.job.untrustedOutput ? this.#dirOf(entry.job) ?? "" : undefined,
       partsDir: this.#options.partsDir ?? (isTaken ? folderOf(this.pathOf(entry)) : undefined),
       naming: naming &&
         { urlName: naming.urlName, expected: output!, claim: (name) => this.#claim(entry, name) },
     };
+  }
+
+  #dirOf(job: Job): string | undefined {
+    return job.dir === undefined ? this.#options.dir : joinPath(this.#options.dir, job.dir);
   }
 
   #isFolder(dir: string | undefined, output: string): boolean {

@@ -38,7 +38,7 @@ export class ReplyBody {
 
   /** From now on the body is what undoing `encoding` gives. */
   async decode(encoding: string): Promise<void> {
-    const { decodeBody } = await import("../http/decode_body.ts");
+    const { decodeBody } = await import("../sink/extract/codecs/content_encoding.ts");
     this.#decoded = decodeBody(this.#rawCopies(), encoding);
   }
 
@@ -101,6 +101,9 @@ export class ReplyBody {
 
   close(): void {
     this.#body.close();
+    // This gives the decoder's memory back to the budget.
+    this.#decoded?.return?.().catch(() => {});
+    this.#decoded = undefined;
     this.#pending = NOTHING;
   }
 

@@ -8,6 +8,7 @@ import { describeErrorPage } from "../identity/web_page.ts";
 import { remoteName } from "../naming/remote_name.ts";
 import { describeLocal, holdsSample } from "../sink/file/existing_file.ts";
 import { saveWhole } from "../sink/file/file_sink.ts";
+import { pathBelow, type RootedPath } from "../sink/root.ts";
 import { inspectPath } from "../util/files.ts";
 import type { ReplyBody } from "./reply_body.ts";
 import { Watchdog } from "./watchdog.ts";
@@ -21,6 +22,8 @@ const LONGEST_READ = 250;
 export interface SmallFileOrder {
   path: string;
   partPath: string;
+  /** `path` again, where a server or a list chose a part of it. */
+  rooted?: RootedPath;
   /** The job's own URL. */
   home: string;
   /** The name that `home` suggests, if any. */
@@ -54,6 +57,7 @@ export interface SavedFile {
  */
 export class SmallFiles {
   readonly #watchdog = new Watchdog(LONGEST_READ / 2);
+  readonly #realFolders = new Set<string>();
 
   async save(
     order: SmallFileOrder,
@@ -82,7 +86,10 @@ export class SmallFiles {
       for (const { algorithm, hex } of digestsToCheck(order, reply)) {
         if (await digestOf(algorithm, bytes) !== hex) return undefined;
       }
-      return body.isClosed ? undefined : await place(order, facts, bytes);
+      if (body.isClosed) return undefined;
+      const { rooted } = order;
+      if (rooted) pathBelow(rooted.root, rooted.below, { create: true, realFolders: this.#realFolders });
+      return await place(order, facts, bytes);
     } catch {
       return undefined;
     }

@@ -8,6 +8,12 @@ import { IS_WINDOWS } from "../util/system.ts";
 
 const SEPARATORS = IS_WINDOWS ? /[/\\]/ : "/";
 
+/** A path in two parts: the folder that the user named, and what a server or a list has added. */
+export interface RootedPath {
+  root: string;
+  below: string;
+}
+
 export interface PathOptions {
   /**
    * Makes the missing folders, the root too. Set it just before writing: haul never puts a link where a folder is, so no other job

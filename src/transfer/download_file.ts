@@ -2,12 +2,13 @@ import type { Digest } from "../checksum/digest.ts";
 import type { Sums } from "../checksum/sums.ts";
 import type { Reply } from "../net/request.ts";
 import { ONE_BUFFER, type SmallFileOrder } from "../pool/small_file.ts";
+import { pathBelow } from "../sink/root.ts";
 import { isStreamPath } from "../sink/stream/outlet.ts";
 import { firstRangeLength } from "../source/probe.ts";
 import { fileHeaders } from "../source/source.ts";
 import { joinPath } from "../util/paths.ts";
 import type { Engine } from "./engine.ts";
-import { expectedPath, goesToFile, pageCheckFor, partPathFor } from "./open/destination.ts";
+import { expectedPath, goesToFile, pageCheckFor, partPathFor, splitAtRoot } from "./open/destination.ts";
 import { HEAD_SIZE } from "./open/existing.ts";
 import { lookAhead } from "./open/look_ahead.ts";
 import type { ResolvedOptions } from "./options.ts";
@@ -31,6 +32,10 @@ export async function downloadFile(
   const tracker = new Tracker(url, options.onProgress);
   signal?.throwIfAborted();
   tracker.enter("connecting");
+  const rooted = options.root !== undefined && goesToFile(options)
+    ? splitAtRoot(options, expectedPath(options).path)
+    : undefined;
+  if (rooted) pathBelow(rooted.root, rooted.below, { realFolders: engine.realFolders });
   const { present, firstBytes } = await lookAhead(network.pool, options, sums !== undefined, signal);
   if (present) return tracker.end({ ...present, skipped: true });
 
@@ -38,6 +43,7 @@ export async function downloadFile(
   let first: Promise<Reply> | undefined;
   if (small) {
     const { path, order } = small;
+    order.rooted = rooted;
     const headers = fileHeaders(order.asked === undefined ? undefined : { start: 0, end: order.asked });
     first = network.follow({ url, access, headers, save: order, signal });
     const saved = await first.then(({ saved }) => saved, () => undefined);

@@ -6,6 +6,8 @@ import { WindowMemory } from "../sink/stream/window_memory.ts";
 export class Engine {
   readonly network: Network;
   readonly memory: WindowMemory;
+  /** For `pathBelow`. */
+  readonly realFolders: Set<string> = new Set();
 
   constructor(settings: NetworkSettings & { maxMemory: number }) {
     this.network = new Network(settings);

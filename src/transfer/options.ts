@@ -104,6 +104,8 @@ export interface ResolvedOptions extends Omit<DownloadOptions, keyof SessionOpti
   upload?: { url: URL; method: string; headers: Record<string, string> };
   /** May refuse a reply by throwing, or return another output path. */
   accept?: (preview: Preview) => string | void;
+  /** The folder that the user named, where a server or a list chose the rest of the path. See `sink/root.ts`. */
+  root?: string;
   /** Other downloads share its folder and its window. */
   isInBatch?: boolean;
   /** For a job of a batch that has no name of its own. */

@@ -62,8 +62,8 @@ export class Restarts {
 
   #afterFailure({ error, received }: FailedAttempt): number | undefined {
     const network = this.#network;
-    // A connection may also break, or descriptors run out, between the first reply and the first write.
-    if (received === undefined && (error instanceof NetworkError || classify(error) === "descriptors")) {
+    // A connection may also break between the first reply and the first write, and descriptors run out at any time.
+    if ((received === undefined && error instanceof NetworkError) || classify(error) === "descriptors") {
       network.notice("debug", `starting again: ${(error as Error).message}`);
       if (error instanceof NetworkError) return this.#retries.count();
       network.ranShortOfDescriptors();

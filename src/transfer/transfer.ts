@@ -131,7 +131,7 @@ export class Transfer {
       const checks = checksFor(options, sums, found, path);
       if (choosesEntries(options) && found.source.hasConfirmedRanges) {
         const { unpackChosen } = await import("./open/unpack.ts");
-        if (await unpackChosen(attempt, joinPath(cwd, path!))) return destination;
+        if (await unpackChosen(attempt, path!)) return destination;
       }
       resources.sink = await openSink(attempt, memory, destination, checks);
       return destination;

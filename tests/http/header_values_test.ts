@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import * as zlib from "node:zlib";
 import * as fc from "fast-check";
 import { parseHttpDate } from "../../src/http/headers/date.ts";
-import { decodeBody } from "../../src/http/decode_body.ts";
+import { decodeBody } from "../../src/sink/extract/codecs/content_encoding.ts";
 import { contentEncoding } from "../../src/http/headers/encoding.ts";
 import { assertSameBytes, sampleBytes } from "../support/bytes.ts";
 
@@ -48,8 +48,8 @@ const bytes = sampleBytes(70_000);
 
 async function decoded(body: Uint8Array, headers: Record<string, string>) {
   const chunks = ReadableStream.from([body.subarray(0, 1), body.subarray(1)]);
-  const output = decodeBody(chunks, contentEncoding(new Headers(headers))!);
-  return Buffer.concat(await Array.fromAsync({ [Symbol.asyncIterator]: () => output }));
+  const output = decodeBody(chunks.values(), contentEncoding(new Headers(headers))!);
+  return Buffer.concat(await Array.fromAsync(output, (piece) => piece.slice()));
 }
 
 Deno.test("encodings are undone in order, and a cut one is an error", async () => {

@@ -5,7 +5,8 @@ import { onAbort, readProcessFile } from "../../util/system.ts";
 import { later } from "../../util/timers.ts";
 
 const MiB = 2 ** 20;
-const DEFAULT_MEMORY = 256 * MiB;
+/** For decoders that are not told of `--max-memory`: those of a `Content-Encoding`. */
+const DEFAULT_MEMORY = 256_000_000;
 /** One decoder may take this much whatever `--max-memory` says, and then runs alone. */
 const MEMORY_ALWAYS_ALLOWED = 512 * MiB;
 /** The staging folder's lock, the file being written, and a decoder program with its three pipes. */

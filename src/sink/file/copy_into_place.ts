@@ -12,6 +12,7 @@ import {
 import { localError } from "../../util/local_error.ts";
 import { diskTraits } from "./disk_traits.ts";
 import type { PartFile } from "./part_file.ts";
+import { lookAt } from "../root.ts";
 import { scratchPath } from "../../naming/part_names.ts";
 
 const STEP = 1 << 20;
@@ -95,7 +96,7 @@ function createOrEmpty(path: string): Deno.FsFile {
   try {
     return createAnew(path);
   } catch (error) {
-    if (!isRenameRefused(error) || !inspectPath(path)?.isFile) throw error;
+    if (!isRenameRefused(error) || !lookAt(path)?.isFile) throw error;
     return Deno.openSync(path, { write: true, truncate: true });
   }
 }

@@ -3,6 +3,7 @@ import { shownUrl, wireUrl } from "../../http/url.ts";
 import { describeErrorPage, mayBeErrorPage, PREVIEW_SIZE } from "../../identity/web_page.ts";
 import { partPath } from "../../naming/part_names.ts";
 import { urlName } from "../../naming/remote_name.ts";
+import type { RootedPath } from "../../sink/root.ts";
 import type { Probe } from "../../source/probe.ts";
 import { printable } from "../../text/printable.ts";
 import { LocalError, ProtocolError } from "../../util/errors.ts";
@@ -50,6 +51,15 @@ export function expectedPath(options: ResolvedOptions): { path: string; isNamed:
   if (path !== undefined) return { path, isNamed: true };
   const name = naming ? naming.urlName : urlName(url);
   return { path: joinPath(folder, naming?.expected ?? name ?? "download"), isNamed: false, urlName: name };
+}
+
+/** Splits `path` into the folder that the user named and the rest, if a server or a list chose that rest. */
+export function splitAtRoot({ cwd, root }: ResolvedOptions, path: string): RootedPath | undefined {
+  if (root === undefined) return undefined;
+  const start = joinPath(root, "");
+  const isRoot = path === root || path === ".";
+  const below = isRoot ? "" : path.startsWith(start) ? path.slice(start.length) : path;
+  return { root: joinPath(cwd, root) || ".", below };
 }
 
 export function partPathFor({ cwd, partsDir, isInBatch }: ResolvedOptions, path: string): string {

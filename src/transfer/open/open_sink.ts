@@ -1,4 +1,5 @@
 import { authorizationIn, wireUrl } from "../../http/url.ts";
+import { lookAt, pathBelow } from "../../sink/root.ts";
 import type { Sink } from "../../sink/sink.ts";
 import { OrderedSink } from "../../sink/stream/ordered_sink.ts";
 import {
@@ -10,12 +11,12 @@ import {
 } from "../../sink/stream/outlet.ts";
 import type { WindowMemory } from "../../sink/stream/window_memory.ts";
 import { LocalError } from "../../util/errors.ts";
-import { inspectPath } from "../../util/files.ts";
+import { inspectPath, type PathInfo } from "../../util/files.ts";
 import { joinPath } from "../../util/paths.ts";
 import { VERSION } from "../../util/version.ts";
 import type { Attempt } from "../attempt.ts";
 import type { Checks } from "../verify/verifier.ts";
-import type { Destination } from "./destination.ts";
+import { type Destination, expectedPath, splitAtRoot } from "./destination.ts";
 import { openFile } from "./file_destination.ts";
 
 /** The sink for `destination`; nothing if the file is there already. */
@@ -44,9 +45,15 @@ export async function openSink(
   const { path, settledPath } = destination!;
   const place = joinPath(options.cwd, path);
   if (options.extract) {
-    return await ordered(async () => (await import("./unpack.ts")).startUnpacking(attempt, place), true);
+    return await ordered(async () => (await import("./unpack.ts")).startUnpacking(attempt, path), true);
   }
-  const existing = settledPath ? undefined : inspectPath(place);
+  const rooted = splitAtRoot(options, path);
+  if (rooted) pathBelow(rooted.root, rooted.below, { create: true });
+  let existing: PathInfo | undefined = settledPath ? undefined : inspectPath(place);
+  // Only a link that the user has named may lead the bytes to a device, a pipe or a descriptor.
+  if (existing?.isLinked && isStreamPath(place, existing) && (rooted || !expectedPath(options).isNamed)) {
+    existing = lookAt(place);
+  }
   if (existing?.isDirectory) {
     throw new LocalError("exists", `${path} is a folder; choose another name with --output`);
   }

@@ -1,7 +1,9 @@
 import { extractByRanges, startExtraction } from "../../sink/extract/mod.ts";
 import type { ExtractionOptions } from "../../sink/extract/options.ts";
 import type { Consumer } from "../../sink/stream/outlet.ts";
+import { joinPath } from "../../util/paths.ts";
 import type { Attempt } from "../attempt.ts";
+import { splitAtRoot } from "./destination.ts";
 import { PREVIEW_SIZE } from "../../identity/web_page.ts";
 
 /** Begins unpacking the archive into `dir` as it arrives. */
@@ -23,11 +25,18 @@ export async function unpackChosen(attempt: Attempt, dir: string): Promise<boole
   });
 }
 
-function extractionOptions({ network, options, probe, sampler }: Attempt, dir: string): ExtractionOptions {
+function extractionOptions(
+  { network, options, probe, sampler, signal }: Attempt,
+  dir: string,
+): ExtractionOptions {
   const { source, name, size } = probe;
   const { maxEntries, maxExtractedSize, safeLinks, include, exclude } = options;
+  const rooted = splitAtRoot(options, dir);
   return {
-    ...{ dir, name, size, maxEntries, maxExtractedSize, safeLinks, include, exclude },
+    dir: rooted?.root ?? joinPath(options.cwd, dir),
+    subfolder: rooted?.below,
+    maxMemory: network.settings.maxMemory,
+    ...{ signal, name, size, maxEntries, maxExtractedSize, safeLinks, include, exclude },
     force: options.force || options.update || false,
     stripComponents: options.stripComponents ?? 0,
     fsync: options.fsync ?? false,
