@@ -28,7 +28,7 @@ export async function decideAbout(
   const { options, probe, network, tracker, signal } = attempt;
   const refusal = (reason: string, way = "replace it with --force"): LocalError =>
     new LocalError("exists", `${path} ${reason}; ${way}`);
-  if (!info.isFile) throw refusal("is a link to nothing");
+  if (!info.isFile) throw refusal("is a link that leads to no regular file");
   const isChecked = checks.digests.length > 0 || checks.custom !== undefined;
   if (isChecked && info.size === (probe.size ?? info.size)) {
     tracker.enter("verifying");
