@@ -59,12 +59,6 @@ export class PathFilter {
   }
 }
 
-/** A test of whether `globs` choose a path. */
-export function pathFilter(globs: Globs): (path: string) => boolean {
-  const filter = new PathFilter(globs);
-  return (path) => filter.matches(path);
-}
-
 class Glob {
   readonly text: string;
   /** The text before the first wildcard. */

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { PathFilter, pathFilter } from "../../src/text/glob.ts";
+import { PathFilter } from "../../src/text/glob.ts";
 
-const isMatch = (glob: string, path: string) => pathFilter({ include: [glob] })(path);
+const isMatch = (glob: string, path: string) => new PathFilter({ include: [glob] }).matches(path);
 
 /** Parts of a glob, each with the regular expression that means the same. */
 const PARTS = {
@@ -40,7 +40,7 @@ Deno.test("a path is chosen if some include matches, or there is none, and no ex
   const property = fc.property(globs, globs, path, (include, exclude, path) => {
     const some = (globs: string[]) => globs.some((glob) => isMatch(glob, path));
     assert.equal(
-      pathFilter({ include, exclude })(path),
+      new PathFilter({ include, exclude }).matches(path),
       (include.length === 0 || some(include)) && !some(exclude),
     );
   });
