@@ -2,7 +2,6 @@ import { isPassing } from "../../http/status.ts";
 import type { Refusal } from "../../net/signer.ts";
 import { printable } from "../../text/printable.ts";
 import { HttpError } from "../../util/errors.ts";
-import { readXml } from "../xml.ts";
 
 export const NO_CHECKSUM_MODE =
   "if this store knows no checksums, set AWS_RESPONSE_CHECKSUM_VALIDATION=when_required";
@@ -19,7 +18,8 @@ export interface Fault {
   region?: string;
 }
 
-export function readFault({ status, headers, body }: Refusal): Fault {
+export async function readFault({ status, headers, body }: Refusal): Promise<Fault> {
+  const { readXml } = await import("../xml.ts");
   const fields = new Map<string, string>();
   // The body may be cut short, and what came before that still counts.
   readXml(body, ({ name, parent, text }) => void (parent === "Error" && fields.set(name, text.trim())));

@@ -6,8 +6,8 @@ import { type BucketAddress, parseBucketUrl } from "./address.ts";
 import type { Bucket } from "./bucket.ts";
 import { NO_CHECKSUM_MODE } from "./fault.ts";
 import { jobOfObject, jobOfVersion } from "./object_job.ts";
-import { describeObject, hasKeysBelow, listObjects, type StoredObject } from "./objects.ts";
 import { askBucket } from "./request.ts";
+import { describeObject, type StoredObject } from "./stored_object.ts";
 
 /** The content of the folder markers that Google's console once made. */
 const PLACEHOLDER_SIZE = "placeholder".length;
@@ -24,6 +24,7 @@ export async function openBucket(url: string, context: ListingContext): Promise<
   const object = head instanceof Headers ? describeObject(bucket, key, head) : undefined;
   // Spark and Hadoop mark the folder `table/` with an empty object `table`.
   if (!object || object.size === 0) {
+    const { hasKeysBelow } = await import("./objects.ts");
     const isFolder = await hasKeysBelow(bucket, `${key}/`, context).catch((error) => {
       // A missing bucket shows only here. That the user may not list is beside the point.
       const isTelling = head instanceof HttpError && head.status === 404 && error.status !== 403;
@@ -85,6 +86,8 @@ async function* filesBelow(
   folder: string,
   context: ListingContext,
 ): AsyncGenerator<ListedFile> {
+  // The XML parser takes a while to load, and a single object needs none.
+  const { listObjects } = await import("./objects.ts");
   for (const start of context.wanted.prefixes) {
     for await (const page of listObjects(bucket, folder + start, context)) {
       for (const object of page) {

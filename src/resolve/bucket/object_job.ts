@@ -2,7 +2,7 @@ import type { Refusal, Signer, UnsignedRequest } from "../../net/signer.ts";
 import { HttpError } from "../../util/errors.ts";
 import { escapePath, escapeValue, type ListedFile, type ListingContext, type Pin } from "../listing.ts";
 import type { Bucket } from "./bucket.ts";
-import { describeObject, type StoredObject, versionIn } from "./objects.ts";
+import { describeObject, type StoredObject, versionIn } from "./stored_object.ts";
 import { askBucket } from "./request.ts";
 import { lookUpChecksum } from "./stored_checksum.ts";
 

@@ -6,17 +6,7 @@ import { readAhead } from "../read_ahead.ts";
 import { readXml } from "../xml.ts";
 import type { Bucket } from "./bucket.ts";
 import { askBucket } from "./request.ts";
-
-/** An object, as a listing or a reply to HEAD describes it. */
-export interface StoredObject {
-  key: string;
-  size?: number;
-  modified?: number;
-  /** Without its quotes. */
-  etag?: string;
-  /** A listing of S3 does not have it. */
-  version?: string;
-}
+import { bareTag, sizeIn, type StoredObject, timeIn } from "./stored_object.ts";
 
 /** S3 can break off a listing after it has sent its 200. */
 const TRIES = 3;
@@ -39,24 +29,6 @@ export async function hasKeysBelow(
     if (page.length > 0) return true;
   }
   return false;
-}
-
-export function describeObject(bucket: Bucket, key: string, head: Headers): StoredObject {
-  // A store that unpacks an object on the way weakens its ETag, and states the length of other bytes than it holds.
-  const length = head.get("etag")?.startsWith("W/") ? null : head.get("content-length");
-  return {
-    key,
-    size: sizeIn(head.get("x-goog-stored-content-length") ?? length),
-    modified: timeIn(head.get("last-modified")),
-    etag: bareTag(head.get("etag") ?? ""),
-    version: versionIn(bucket, head),
-  };
-}
-
-/** S3 gives the version `null` to an object that the next upload will replace. */
-export function versionIn({ versioning }: Bucket, headers: Headers): string | undefined {
-  const version = headers.get(versioning.header);
-  return version && version !== "null" ? version : undefined;
 }
 
 function pagesWith(
@@ -121,17 +93,4 @@ export function parsePage(xml: Uint8Array): Page<StoredObject> | undefined {
 
 function decodeKey(key: string): string {
   return /[%+]/.test(key) ? new URLSearchParams(`k=${key.replaceAll("&", "%26")}`).get("k")! : key;
-}
-
-function bareTag(etag: string): string | undefined {
-  return etag.replace(/^W\/|"/g, "") || undefined;
-}
-
-export function sizeIn(text: string | null): number | undefined {
-  return /^\s*\d{1,15}\s*$/.test(text ?? "") ? Number(text) : undefined;
-}
-
-/** In whole seconds, as `Last-Modified` has it. */
-function timeIn(text: string | null): number | undefined {
-  return Math.floor(Date.parse(text ?? "") / 1000) * 1000 || undefined;
 }

@@ -31,7 +31,7 @@ export async function askBucket(
   let reply = await send();
   if (!isRefusedElsewhere(reply, asked)) return reply;
   // On AWS the refusal names the bucket's region, and from that haul knows the host to sign for.
-  if (readFault(reply).region && bucket.url === asked) await bucket.recover(reply);
+  if ((await readFault(reply)).region && bucket.url === asked) await bucket.recover(reply);
   if (bucket.url !== asked) reply = await send();
   if (!isRefusedElsewhere(reply, bucket.url)) return reply;
   const { origin } = new URL(reply.url);

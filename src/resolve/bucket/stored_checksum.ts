@@ -3,9 +3,8 @@ import { s3Checksum } from "../../checksum/stated.ts";
 import { isPassing, statusError } from "../../http/status.ts";
 import { HttpError, ProtocolError } from "../../util/errors.ts";
 import { escapePath, type ListingContext } from "../listing.ts";
-import { readXml } from "../xml.ts";
 import type { Bucket } from "./bucket.ts";
-import { sizeIn } from "./objects.ts";
+import { sizeIn } from "./stored_object.ts";
 import { askBucket } from "./request.ts";
 
 /** S3's own limit. */
@@ -44,6 +43,7 @@ export async function lookUpChecksum(
 
 /** Asks GetObjectAttributes, which has a permission of its own and which not every server knows. */
 async function partSizes(bucket: Bucket, target: string, context: ListingContext): Promise<number[]> {
+  const { readXml } = await import("../xml.ts");
   const sizes: number[] = [];
   for (let marker = "0", isTruncated = true; isTruncated && sizes.length < MAX_PARTS;) {
     const headers = { "x-amz-object-attributes": "ObjectParts", "x-amz-part-number-marker": marker };

@@ -1,5 +1,9 @@
 import assert from "node:assert/strict";
+import aws4 from "aws4";
+import * as fc from "fast-check";
 import { parseSections } from "../../../src/resolve/bucket/aws/profiles.ts";
+import { RequestSigner } from "../../../src/resolve/bucket/aws/signature.ts";
+import { escapePath, escapeValue } from "../../../src/resolve/listing.ts";
 import { Desk, POSIX } from "../../cli/desk.ts";
 import { hashOf } from "../../support/bytes.ts";
 import { testCertificates } from "../../support/certificates.ts";
@@ -66,6 +70,44 @@ function logIn(desk: Desk, token: object): void {
 function signers(desk: Desk): (string | undefined)[] {
   return [...new Set(desk.origin.requests.splice(0).map((request) => scopeOf(request)[0]))];
 }
+
+Deno.test("any request gets the signature that the aws4 package gives it", () => {
+  const signer = new RequestSigner();
+  const text = fc.string({
+    unit: fc.oneof(fc.string({ unit: "grapheme", maxLength: 1 }), fc.constantFrom(..."/ +%&=*!")),
+  });
+  const word = fc.constantFrom("a", "b  c", "d/e=");
+  const time = fc.integer({ min: 0, max: 3 }).map((step) => 1_700_000_000_000 + step * 43_200_500);
+  const keys = fc.constantFrom(
+    ...["one", "two"].map((id) => ({
+      accessKeyId: id,
+      secretAccessKey: `${id}/+`,
+      sessionToken: id === "one" ? "t=" : undefined,
+      origin: "",
+    })),
+  );
+  fc.assert(
+    fc.property(text, fc.option(text), word, time, keys, (key, prefix, value, now, keys) => {
+      const query = prefix === null ? "" : `?prefix=${escapeValue(prefix)}&attributes=&list-type=2`;
+      const url = new URL(`http://store.test:9000/a:b/x${escapePath(key)}${query}`);
+      const { headers } = signer.sign(
+        { method: "GET", url, headers: { "x-amz-own": value } },
+        keys,
+        "eu-west-1",
+        now,
+      );
+      const { authorization, ...rest } = headers;
+      const request = {
+        service: "s3",
+        region: "eu-west-1",
+        path: url.pathname + url.search,
+        headers: { ...rest, host: url.host },
+      };
+      assert.equal(authorization, aws4.sign(request, keys).headers.Authorization);
+    }),
+    { seed: 1, numRuns: 500 },
+  );
+});
 
 Deno.test("the AWS files are read with nested settings, comments and CRLF", () => {
   const text =

@@ -3,9 +3,9 @@ import type { ListingContext } from "../../listing.ts";
 import { checkedEndpoint, pathVariable, variable, withHomeFolder } from "../../settings.ts";
 import { isRegion } from "../fault.ts";
 import type { Renewable } from "../renewable.ts";
-import { findKeys } from "./keys.ts";
+import { findKeys } from "./key_source.ts";
+import type { AwsKeys } from "./keys.ts";
 import { readSections } from "./profiles.ts";
-import type { AwsKeys } from "./signature.ts";
 
 /** What the user's settings say for all S3 buckets. */
 export interface Account {

@@ -11,8 +11,8 @@ import { abortable, environment } from "../../../util/system.ts";
 import type { ListingContext } from "../../listing.ts";
 import { readSecretFile, variable } from "../../settings.ts";
 import { askService, signInError } from "../sign_in.ts";
+import { type AwsKeys, checkedKeys, keysIn } from "./keys.ts";
 import { kindOf, type Section, type Sections, withOneKind } from "./profiles.ts";
-import { type AwsKeys, checkedKeys } from "./signature.ts";
 
 export type Provider = keyof typeof PROVIDERS;
 
@@ -114,7 +114,11 @@ function baseOf(first: string, sections: Sections): [name: string, profile: Sect
     seen.add(name);
     const profile = sections.get(`profile ${name}`);
     if (!profile) throw fail(`its source_profile ${name} does not exist`);
-    if (kindOf(profile) !== "role") return [name, profile];
+    const kind = kindOf(profile);
+    if (!kind) throw fail(`its source_profile ${name} has no credentials`);
+    // Damaged keys are named here, as the packages would only say that they found none.
+    if (kind === "keys") keysIn((key) => profile.get(key), `the profile ${name}`);
+    if (kind !== "role") return [name, profile];
     if (profile.has("mfa_serial")) {
       throw fail(
         "its role needs an MFA code",

@@ -5,7 +5,8 @@ import { PerRun } from "../../per_run.ts";
 import type { Bucket } from "../bucket.ts";
 import { explainFault, type Fault, readFault } from "../fault.ts";
 import { type Account, openAccount } from "./account.ts";
-import { type AwsKeys, signForS3 } from "./signature.ts";
+import type { AwsKeys } from "./keys.ts";
+import type { RequestSigner } from "./signature.ts";
 
 /** S3 allows 15 minutes, and some other servers less. */
 const TOLERATED_SKEW = 2 * 60_000;
@@ -23,7 +24,8 @@ export async function s3Bucket(name: string, context: ListingContext): Promise<B
   if (name.endsWith("--x-s3")) {
     throw new UsageError("directory buckets (S3 Express One Zone) are not supported; use the aws tool");
   }
-  return new S3Bucket(name, account, context.options.noSignRequest ?? false);
+  const signer = account.keys && new (await import("./signature.ts")).RequestSigner();
+  return new S3Bucket(name, account, signer, context.options.noSignRequest ?? false);
 }
 
 /** The URL that a bucket's keys follow. `style` is the profile's `addressing_style`. */
@@ -41,17 +43,24 @@ class S3Bucket implements Bucket {
   url = "";
   readonly #bucket: string;
   readonly #account: Account;
+  readonly #signer: RequestSigner | undefined;
   readonly #isUnsignedOnRequest: boolean;
   #region = "";
   #origin = "";
   /** The server's clock minus ours. */
   #skew = 0;
 
-  constructor(bucket: string, account: Account, isUnsignedOnRequest: boolean) {
+  constructor(
+    bucket: string,
+    account: Account,
+    signer: RequestSigner | undefined,
+    isUnsignedOnRequest: boolean,
+  ) {
     this.name = `s3://${bucket}`;
     this.hidesChecksumOnRanges = account.asksForChecksums;
     this.#bucket = bucket;
     this.#account = account;
+    this.#signer = signer;
     this.#isUnsignedOnRequest = isUnsignedOnRequest;
     this.#moveTo(account.region);
   }
@@ -65,11 +74,11 @@ class S3Bucket implements Bucket {
     }
     const keys = await this.#account.keys?.current();
     const request = { method, url, headers };
-    return keys ? await signForS3(request, keys, this.#region, Date.now() + this.#skew) : request;
+    return keys ? this.#signer!.sign(request, keys, this.#region, Date.now() + this.#skew) : request;
   }
 
   async recover(refusal: Refusal): Promise<boolean> {
-    const fault = readFault(refusal);
+    const fault = await readFault(refusal);
     const { status, code = "", region } = fault;
     if (region && status < 500) {
       // Requests that were sent together are refused together, and only the first refusal brings news.

@@ -1,44 +1,79 @@
+import { createHmac, hash } from "node:crypto";
 import type { UnsignedRequest } from "../../../net/signer.ts";
-import { checkedSecret } from "../../settings.ts";
-import type { Credential } from "../renewable.ts";
-
-export interface AwsKeys extends Credential {
-  accessKeyId: string;
-  secretAccessKey: string;
-  sessionToken?: string;
-}
+import { escapePath, escapeValue } from "../../listing.ts";
+import type { AwsKeys } from "./keys.ts";
 
 /** The SHA-256 of no bytes: haul's requests have no body. */
 const EMPTY_BODY = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
 
-/** Loaded only once there are keys. It signs with `node:crypto`, in a tenth of the time that `crypto.subtle` takes. */
-let aws4: { sign(request: object, keys: AwsKeys): { headers: Record<string, string> } } | undefined;
+/**
+ * Signs requests with AWS Signature Version 4. The `aws4` package, against which the tests check this, takes twice as
+ * long for each request, and loading it delays the first one.
+ */
+export class RequestSigner {
+  #time = { second: NaN, text: "" };
+  #derived: { keys: AwsKeys; scope: string; key: Uint8Array } | undefined;
 
-/** Throws if a part of `keys` cannot go into a header. */
-export function checkedKeys(keys: AwsKeys): AwsKeys {
-  checkedSecret(keys.accessKeyId, `the access key id from ${keys.origin}`);
-  if (keys.sessionToken) checkedSecret(keys.sessionToken, `the session token from ${keys.origin}`);
-  return keys;
+  /** `now` is the server's time, in milliseconds since 1970. */
+  sign(
+    { method, url, headers: given }: UnsignedRequest,
+    keys: AwsKeys,
+    region: string,
+    now: number,
+  ): UnsignedRequest {
+    const time = this.#textOf(now);
+    const headers: Record<string, string> = {
+      ...given,
+      "x-amz-date": time,
+      "x-amz-content-sha256": EMPTY_BODY,
+    };
+    if (keys.sessionToken) headers["x-amz-security-token"] = keys.sessionToken;
+    // S3 demands only these, and a proxy may change the others.
+    const names = Object.keys(headers).filter((name) => name.startsWith("x-amz-")).sort();
+    const signedNames = `host;${names.join(";")}`;
+    let canonical = `${method}\n${canonicalPath(url)}\n${canonicalQuery(url)}\nhost:${
+      given.host ?? url.host
+    }\n`;
+    for (const name of names) canonical += `${name}:${headers[name].trim().replace(/\s+/g, " ")}\n`;
+    const scope = `${time.slice(0, 8)}/${region}/s3/aws4_request`;
+    const signature = createHmac("sha256", this.#keyFor(keys, scope))
+      .update(
+        `AWS4-HMAC-SHA256\n${time}\n${scope}\n${
+          hash("sha256", `${canonical}\n${signedNames}\n${EMPTY_BODY}`)
+        }`,
+      )
+      .digest("hex");
+    headers.authorization =
+      `AWS4-HMAC-SHA256 Credential=${keys.accessKeyId}/${scope}, SignedHeaders=${signedNames}, Signature=${signature}`;
+    return { method, url, headers };
+  }
+
+  #textOf(now: number): string {
+    const second = Math.floor(now / 1000);
+    if (second !== this.#time.second) {
+      this.#time = { second, text: new Date(now).toISOString().replace(/[-:]|\.\d+/g, "") };
+    }
+    return this.#time.text;
+  }
+
+  #keyFor(keys: AwsKeys, scope: string): Uint8Array {
+    if (this.#derived?.keys !== keys || this.#derived.scope !== scope) {
+      let key: Uint8Array = new TextEncoder().encode(`AWS4${keys.secretAccessKey}`);
+      for (const part of scope.split("/")) key = createHmac("sha256", key).update(part).digest();
+      this.#derived = { keys, scope, key };
+    }
+    return this.#derived.key;
+  }
 }
 
-/** The request with an AWS Signature Version 4 for the time `now`. */
-export async function signForS3(
-  { method, url, headers: given }: UnsignedRequest,
-  keys: AwsKeys,
-  region: string,
-  now: number,
-): Promise<UnsignedRequest> {
-  aws4 ??= (await import("aws4")).default;
-  const headers: Record<string, string> = {
-    ...given,
-    "x-amz-date": new Date(now).toISOString().replace(/[-:]|\.\d+/g, ""),
-    "x-amz-content-sha256": EMPTY_BODY,
-  };
-  if (keys.sessionToken) headers["x-amz-security-token"] = keys.sessionToken;
-  // S3 demands only these, and a proxy may change the others.
-  const signed: Record<string, string> = { host: given.host ?? url.host };
-  for (const name in headers) if (name.startsWith("x-amz-")) signed[name] = headers[name];
-  const request = { method, service: "s3", region, path: url.pathname + url.search, headers: signed };
-  headers.authorization = aws4!.sign(request, keys).headers.Authorization;
-  return { method, url, headers };
+/** haul escapes keys as the signature demands. An endpoint's own path, or that of a redirect, may be escaped less. */
+function canonicalPath({ pathname }: URL): string {
+  return pathname.replace(/[^\w.~/%-]+/g, escapePath);
+}
+
+function canonicalQuery(url: URL): string {
+  if (!url.search) return "";
+  const pairs = new URLSearchParams(url.search);
+  pairs.sort();
+  return [...pairs].map((pair) => pair.map(escapeValue).join("=")).join("&");
 }

@@ -45,7 +45,7 @@ export function gcsBucket(bucketName: string, context: ListingContext): Bucket {
       const token = hasOwnHeader ? undefined : await findOnce();
       if (refusal.status === 401 && await token?.replace()) return true;
       const origin = hasOwnHeader ? "the Authorization header" : (await token?.current())?.origin;
-      const error = explainFault(readFault(refusal), name, accessAdvice(refusal.status, origin));
+      const error = explainFault(await readFault(refusal), name, accessAdvice(refusal.status, origin));
       if (error) throw error;
       return false;
     },
