@@ -1,3 +1,4 @@
+import { mostExtractions } from "../sink/extract/budget.ts";
 import type { FileLimits } from "../batch/batch.ts";
 import type { BatchOptions } from "../batch/job.ts";
 import { Engine } from "../transfer/engine.ts";
@@ -59,10 +60,10 @@ export function openEngine(options: Omit<DownloadOptions, "onProgress">): Engine
 }
 
 export function fileLimits({ maxConcurrentFiles, maxConnPerHost = 0, extract }: BatchOptions): FileLimits {
-  if (maxConcurrentFiles) return { usual: maxConcurrentFiles, most: maxConcurrentFiles };
   // Archives share one window of memory, so more of them at once would only wait for it.
-  const most = extract ? 2 * USUAL_AT_ONCE : Math.max(MOST_AT_ONCE, maxConnPerHost);
-  return { usual: USUAL_AT_ONCE, most };
+  const most = maxConcurrentFiles || (extract ? 2 * USUAL_AT_ONCE : Math.max(MOST_AT_ONCE, maxConnPerHost));
+  const ceiling = extract ? mostExtractions() : Infinity;
+  return { usual: Math.min(maxConcurrentFiles || USUAL_AT_ONCE, ceiling), most: Math.min(most, ceiling) };
 }
 
 /** Checks the options that do not depend on the URL. */

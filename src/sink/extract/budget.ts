@@ -1,4 +1,4 @@
-// The memory and the file descriptors that all extractions and decoders share. Whoever finds too little waits.
+// The memory and the file descriptors that all extractions and decoders share.
 import { formatSize } from "../../text/units.ts";
 import { ArchiveError } from "../../util/errors.ts";
 import { onAbort, readProcessFile } from "../../util/system.ts";
@@ -9,10 +9,10 @@ const MiB = 2 ** 20;
 const DEFAULT_MEMORY = 256_000_000;
 /** One decoder may take this much whatever `--max-memory` says, and then runs alone. */
 const MEMORY_ALWAYS_ALLOWED = 512 * MiB;
-/** The staging folder's lock, the file being written, and a decoder program with its three pipes. */
-const DESCRIPTORS_PER_EXTRACTION = 6;
-/** Deno's own files, and a connection for each download of a batch. */
-const DESCRIPTORS_FOR_OTHER_USES = 72;
+/** A connection, the staging folder's lock, the file being written, and a decoder program with its three pipes. */
+const DESCRIPTORS_PER_EXTRACTION = 7;
+/** For Deno's own files and threads. It panics if it finds none while it loads a module. */
+const SPARE_DESCRIPTORS = 40;
 /** Where the limit cannot be read. Deno raises the soft limit when it starts. */
 const ASSUMED_DESCRIPTOR_LIMIT = 1024;
 const STALL_MS = 10_000;
@@ -97,8 +97,6 @@ export class Budget {
 }
 
 const memory = new Budget();
-const descriptors = new Budget();
-let descriptorLimit: number | undefined;
 
 /** Waits for `bytes` of memory for a decoder of `format`, or refuses if no decoder may have so much. */
 export function reserveMemory(
@@ -113,20 +111,14 @@ export function reserveMemory(
   );
 }
 
-/** Waits until the process can spare the descriptors of one more extraction. */
-export function reserveDescriptors(signal: AbortSignal | undefined): Promise<Disposable> {
-  descriptorLimit ??= Number(
-    /^Max open files +(\d+)/m.exec(readProcessFile("limits") ?? "")?.[1] ?? ASSUMED_DESCRIPTOR_LIMIT,
-  );
-  return descriptors.reserve(
-    DESCRIPTORS_PER_EXTRACTION,
-    descriptorLimit - DESCRIPTORS_FOR_OTHER_USES,
-    signal,
-  );
+/** How many archives a batch has the descriptors to unpack at a time. */
+export function mostExtractions(): number {
+  const limit = /^Max open files +(\d+)/m.exec(readProcessFile("limits") ?? "")?.[1] ??
+    ASSUMED_DESCRIPTOR_LIMIT;
+  return Math.max(1, Math.floor((Number(limit) - SPARE_DESCRIPTORS) / DESCRIPTORS_PER_EXTRACTION));
 }
 
-/** Tells the budgets that an extraction or a decoder is at work. */
+/** Tells the memory budget that a decoder may be at work. */
 export function noteProgress(): void {
   memory.noteProgress();
-  descriptors.noteProgress();
 }

@@ -20,8 +20,6 @@ export interface ExtractionOptions {
   maxExtractedSize?: number;
   /** `--max-memory` */
   maxMemory?: number;
-  /** Ends the wait for other extractions, where descriptors are scarce. */
-  signal?: AbortSignal;
   fsync: boolean;
   /** `--safe-links` */
   safeLinks?: boolean;

@@ -26,7 +26,7 @@ export async function unpackChosen(attempt: Attempt, dir: string): Promise<boole
 }
 
 function extractionOptions(
-  { network, options, probe, sampler, signal }: Attempt,
+  { network, options, probe, sampler }: Attempt,
   dir: string,
 ): ExtractionOptions {
   const { source, name, size } = probe;
@@ -36,7 +36,7 @@ function extractionOptions(
     dir: rooted?.root ?? joinPath(options.cwd, dir),
     subfolder: rooted?.below,
     maxMemory: network.settings.maxMemory,
-    ...{ signal, name, size, maxEntries, maxExtractedSize, safeLinks, include, exclude },
+    ...{ name, size, maxEntries, maxExtractedSize, safeLinks, include, exclude },
     force: options.force || options.update || false,
     stripComponents: options.stripComponents ?? 0,
     fsync: options.fsync ?? false,

@@ -91,7 +91,7 @@ Deno.test("a batch of xz archives takes turns where descriptors are few", needs(
     "new/.",
   ], {
     cwd: out.path,
-    wrapper: ["sh", "-c", 'ulimit -n 96 && exec "$@"', "sh"],
+    wrapper: ["sh", "-c", 'ulimit -n 56 && exec "$@"', "sh"],
   });
   assert.equal(code, 0, stderr);
   assert.deepEqual(namesIn(`${out.path}/new`), names.sort());

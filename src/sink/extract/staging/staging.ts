@@ -2,7 +2,6 @@ import { HaulError } from "../../../util/errors.ts";
 import { localError } from "../../../util/local_error.ts";
 import { IS_WINDOWS } from "../../../util/system.ts";
 import { lookAt, pathBelow } from "../../root.ts";
-import { reserveDescriptors } from "../budget.ts";
 import type { ExtractionOptions } from "../options.ts";
 import { attempt, onDisk, removeIfEmpty } from "./disk.ts";
 import { below, STAGING_PREFIX } from "../entry_path.ts";
@@ -21,30 +20,19 @@ export class Staging {
   /** The folder that the archive is unpacked into. It cannot be removed or replaced while it holds `path`. */
   readonly destination: string;
   readonly #lock: Deno.FsFile;
-  readonly #descriptors: Disposable;
 
-  private constructor(path: string, destination: string, lock: Deno.FsFile, descriptors: Disposable) {
+  private constructor(path: string, destination: string, lock: Deno.FsFile) {
     this.path = path;
     this.destination = destination;
     this.#lock = lock;
-    this.#descriptors = descriptors;
   }
 
   /** Creates the destination if need be, and clears it of what killed runs left. */
-  static async open({ dir: root, subfolder = ".", signal }: ExtractionOptions): Promise<Staging> {
-    const descriptors = await reserveDescriptors(signal);
-    try {
-      const staging = Staging.#create(root, subfolder, descriptors);
-      await removeAbandoned(staging);
-      return staging;
-    } catch (error) {
-      descriptors[Symbol.dispose]();
-      throw error;
-    }
-  }
-
-  static #create(root: string, subfolder: string, descriptors: Disposable): Staging {
+  static async open({ dir: root, subfolder = "." }: ExtractionOptions): Promise<Staging> {
     const dir = /^\.?\/?$/.test(subfolder) ? root : pathBelow(root, subfolder);
+    // This check comes first, as cleaning up through a link would remove files outside the root.
+    pathBelow(root, `${subfolder || "."}/`);
+    await removeAbandoned(dir);
     const ancestry = ancestryOf(dir);
     for (let triesLeft = 5;; triesLeft--) {
       const path = below(dir, STAGING_PREFIX + crypto.randomUUID().slice(-12));
@@ -55,7 +43,7 @@ export class Staging {
         }
         pathBelow(root, `${subfolder || "."}/`, { create: true });
         Deno.mkdirSync(path, { mode: 0o700 });
-        return new Staging(path, dir, createLock(path), descriptors);
+        return new Staging(path, dir, createLock(path));
       } catch (error) {
         if (!(error instanceof HaulError)) attempt(() => Deno.removeSync(path, { recursive: true }));
         // Another process may have removed the folder as abandoned before it was locked.
@@ -77,7 +65,6 @@ export class Staging {
   /** Removes the staging folder and, unless `succeeded`, the empty folders that were made to hold it. */
   async close(succeeded: boolean): Promise<void> {
     await removeLocked(this.path, this.#lock);
-    this.#descriptors[Symbol.dispose]();
     const ancestry = ancestryOf(this.destination);
     if (succeeded) ancestry.forEach((folder) => madeFolders.delete(folder));
     else removeMadeFolders(ancestry);
@@ -114,13 +101,13 @@ async function removeLocked(path: string, lock: Deno.FsFile): Promise<void> {
   if (!removed) await Deno.remove(path, { recursive: true }).catch(() => {});
 }
 
-async function removeAbandoned({ destination: dir, path: own }: Staging): Promise<void> {
+async function removeAbandoned(dir: string): Promise<void> {
   if (largeFolders.has(dir)) return;
   let entries: Deno.DirEntry[] = [];
   attempt(() => entries = [...Deno.readDirSync(dir)]);
   if (entries.length > LARGE_FOLDER_ENTRIES) largeFolders.add(dir);
   for (const { name, isDirectory } of entries) {
-    if (!isDirectory || !STAGING_NAME.test(name) || below(dir, name) === own) continue;
+    if (!isDirectory || !STAGING_NAME.test(name)) continue;
     const lock = lockIfAbandoned(below(dir, name));
     if (lock) await removeLocked(below(dir, name), lock);
   }
