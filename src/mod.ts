@@ -12,6 +12,7 @@ export { deletePartial } from "./api/delete_partial.ts";
 export { download, stream, type StreamOptions } from "./api/download.ts";
 export { inspect, type Inspection } from "./api/inspect.ts";
 export type { Notice, RateLimiter, SessionOptions, Traffic } from "./net/options.ts";
+export type { ServiceOptions } from "./transfer/service_options.ts";
 export type { Refusal, Signer, UnsignedRequest } from "./net/signer.ts";
 export type { CustomHash, DownloadOptions, Preview } from "./transfer/options.ts";
 export type { ConnectionProgress, Download, Phase, Progress } from "./transfer/progress.ts";

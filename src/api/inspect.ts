@@ -3,6 +3,7 @@ import { maskedUrl } from "../http/url.ts";
 import type { SessionOptions } from "../net/options.ts";
 import { probe } from "../source/probe.ts";
 import { Source } from "../source/source.ts";
+import type { ServiceOptions } from "../transfer/service_options.ts";
 import { resolveFile } from "./download.ts";
 import { noticeUnknownOptions } from "./known_options.ts";
 import { openEngine } from "./options.ts";
@@ -25,7 +26,10 @@ export interface Inspection {
 }
 
 /** Asks for the file's first byte, and tells what the reply says. */
-export async function inspect(url: string | URL, options: SessionOptions = {}): Promise<Inspection> {
+export async function inspect(
+  url: string | URL,
+  options: SessionOptions & ServiceOptions = {},
+): Promise<Inspection> {
   noticeUnknownOptions("inspect", options);
   const engine = openEngine(options);
   const { network } = engine;

@@ -3,6 +3,7 @@ import type { BatchOptions, Job } from "../batch/job.ts";
 import type { SessionOptions } from "../net/options.ts";
 import { printable } from "../text/printable.ts";
 import type { DownloadOptions } from "../transfer/options.ts";
+import type { ServiceOptions } from "../transfer/service_options.ts";
 
 /** The names in `words`. It does not compile unless they are all the keys of `T`, and no others. */
 function keysOf<T>(): <const W extends readonly (keyof T & string)[]>(
@@ -20,7 +21,11 @@ const SESSION = keysOf<SessionOptions>()(
   "onNotice", "onTraffic",
 );
 // deno-fmt-ignore
-const EACH_FILE = keysOf<Omit<DownloadOptions | BatchOptions, keyof SessionOptions>>()(
+const SERVICE = keysOf<ServiceOptions>()(
+  "profile", "endpointUrl", "region", "noSignRequest", "instanceCredentials", "revision",
+);
+// deno-fmt-ignore
+const EACH_FILE = keysOf<Omit<DownloadOptions | BatchOptions, keyof SessionOptions | keyof ServiceOptions>>()(
   "dir", "cwd", "force", "continue", "update", "allowHtml", "resume", "partsDir", "fsync", "extract", "stripComponents",
   "maxEntries", "maxExtractedSize", "safeLinks", "include", "exclude", "discard", "concurrency", "chunkSize", "sha512",
   "sha256", "md5", "checksum", "hash", "onProgress", "onTrace",
@@ -29,19 +34,20 @@ const ONE_FILE = keysOf<Omit<DownloadOptions, keyof BatchOptions>>()("output", "
 // deno-fmt-ignore
 const BATCH = keysOf<Omit<BatchOptions, keyof DownloadOptions>>()(
   "maxConcurrentFiles", "failFast", "shard", "recursive", "hfCache", "dryRun", "onQueued", "onAllQueued",
-  "onSnapshot",
+  "onSnapshot", "keepVersions",
 );
 // deno-fmt-ignore
 const JOB = keysOf<Job>()(
   "url", "listedAs", "output", "untrustedOutput", "defaultName", "dir", "mirrors", "headers", "id", "credentialOrigin",
   "modified", "size", "estimatedSize", "allowHtml", "checksum", "digest", "sha256", "sha512", "md5", "recursive",
   "subfolder", "include", "exclude", "hfCache", "retryAs", "etag", "signer", "lookUpChecksum", "lookUpVersion", "accept",
+  "asStored", "namedByUser", "onReply",
 );
 
 const OPTIONS_OF = {
-  inspect: SESSION,
-  download: [...SESSION, ...EACH_FILE, ...ONE_FILE],
-  downloadAll: [...SESSION, ...EACH_FILE, ...BATCH],
+  inspect: [...SESSION, ...SERVICE],
+  download: [...SESSION, ...SERVICE, ...EACH_FILE, ...ONE_FILE],
+  downloadAll: [...SESSION, ...SERVICE, ...EACH_FILE, ...BATCH],
 };
 
 /** Those of `options` that the library's function `call` takes. */

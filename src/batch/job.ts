@@ -28,6 +28,10 @@ export interface JobData {
   credentialOrigin?: string;
   /** When the remote file was last changed, in milliseconds since 1970. */
   modified?: number;
+  /** It is a bucket's object, so a `Content-Encoding` is part of the file, and is not undone. */
+  asStored?: boolean;
+  /** Set where the user named this one file of a source. Its size and date then do not show that it is here already. */
+  namedByUser?: boolean;
   /** The ETag that a bucket states for the object, without its quotes. */
   etag?: string;
   /** The file's exact size. */
@@ -67,6 +71,8 @@ export interface JobHooks {
   lookUpChecksum?(signal?: AbortSignal): Promise<StoredChecksum>;
   /** Once the job has ended well: the version of the object that it got, if its bucket keeps versions. */
   lookUpVersion?(signal?: AbortSignal): Promise<string | undefined>;
+  /** Gets the headers of the reply that opens the download. */
+  onReply?(headers: Headers): void;
   /** Sees the reply before anything is written. It may refuse it by throwing, or return another `output`. */
   accept?(preview: Preview): string | void;
 }
@@ -122,6 +128,8 @@ export interface BatchOptions
   onQueued?: (job: Job) => void;
   /** With `hfCache`: called at the end for each snapshot that holds all the files that were asked for. */
   onSnapshot?: (snapshot: { path: string; commit: string }) => void;
+  /** Have bucket jobs note the version that they are served, so that `lookUpVersion` needs no request. */
+  keepVersions?: boolean;
   /** Called once the last job has been read, and the last source listed. */
   onAllQueued?: () => void;
 }

@@ -38,6 +38,7 @@ export function statedDigest(reply: StatingReply, hops: Headers[]): Digest | und
     ...listed(headers.get("digest")),
     ...(whole ? listed(headers.get("content-digest")) : []),
     ...googleDigests(headers),
+    whole ? s3Digest(headers) : undefined,
     ...(isSentAsStored(headers) ? [...storedDigests(reply), linkedDigest(hops)] : []),
   ].filter((digest) => digest !== undefined);
   return candidates.sort((a, b) => PREFERENCE.indexOf(a.algorithm) - PREFERENCE.indexOf(b.algorithm))[0];
@@ -80,11 +81,16 @@ function googleDigests(headers: Headers): Candidates {
 function storedDigests({ headers, whole }: StatingReply): Candidates {
   const read = (algorithm: Algorithm, name: string): Digest | undefined =>
     fromBase64(algorithm, headers.get(name) ?? "");
-  const digests = [read("md5", "x-ms-blob-content-md5")];
-  if (!whole) return digests;
-  digests.push(read("md5", "content-md5"));
+  return [read("md5", "x-ms-blob-content-md5"), whole ? read("md5", "content-md5") : undefined];
+}
+
+/** S3 sends an object as it is stored, whatever its `Content-Encoding`, and the checksum is of those bytes. */
+function s3Digest(headers: Headers): Digest | undefined {
   const stored = s3Checksum(headers);
-  return stored?.isOfParts ? digests : [...digests, stored?.digest];
+  if (!stored || stored.isOfParts || hasWeakTag(headers)) return undefined;
+  const wasUnpacked = !headers.has("content-encoding") &&
+    encodingIn(headers, "x-goog-stored-content-encoding") !== "identity";
+  return wasUnpacked ? undefined : stored.digest;
 }
 
 /** The checksum that S3 stores for an object. One of a multipart upload may be the hash of its parts' hashes. */

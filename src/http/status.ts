@@ -35,6 +35,11 @@ export function isPassing(status: number): boolean {
   return status === 408 || status === 429 || (status >= 500 && status < 600 && status !== 501);
 }
 
+/** Whether servers use the status to turn down a `Range` header, or its length, rather than the file. */
+export function refusesRange(status: number): boolean {
+  return status === 400 || status === 413 || status === 416 || status === 501;
+}
+
 /** Whether the status says that the host has too much to do. */
 export function isBusy(status: number): boolean {
   return status === 429 || status === 503;

@@ -1,5 +1,6 @@
 import type { Digest } from "../checksum/digest.ts";
 import { statedDigest } from "../checksum/stated.ts";
+import { refusesRange } from "../http/status.ts";
 import { shownUrl } from "../http/url.ts";
 import { holdsWholeFile } from "../http/headers/reply_facts.ts";
 import type { Version } from "../identity/version.ts";
@@ -9,8 +10,6 @@ import { HttpError, ProtocolError } from "../util/errors.ts";
 import { isStoredCompressed, remoteName } from "../naming/remote_name.ts";
 import { type FileReply, isEmptyFile, type Source } from "./source.ts";
 
-/** The statuses with which servers turn down a `Range` header rather than the file. */
-const RANGE_REFUSALS = new Set([400, 413, 416, 501]);
 /** Up to this size a file is asked for without a range: S3 states its checksum only then. */
 const WHOLE_UP_TO = 1 << 20;
 
@@ -20,6 +19,8 @@ export interface ProbeOptions {
   home: URL;
   output?: unknown;
   size?: number;
+  /** See `Job.asStored`. */
+  asStored?: boolean;
   /** Ask for only this many bytes, as the file will probably not be downloaded. */
   firstBytes?: number;
   /** May refuse what a source has answered, by throwing. */
@@ -38,6 +39,8 @@ export interface Probe {
   version: Version;
   /** The encoding to undo, where the file is compressed only in transit. */
   decoding: string | undefined;
+  /** It is a bucket's object that is stored compressed, and saved so, though its name does not show that. */
+  staysCompressed: boolean;
   /** A digest that the server states. */
   stated: Digest | undefined;
   /** The other sources that are still worth a try. */
@@ -89,21 +92,14 @@ async function probeSource(
   signal: AbortSignal,
 ): Promise<Omit<Probe, "spares">> {
   const { reply, asked } = await firstReply(source, options, signal);
-  const { facts, request, headers } = reply;
+  const { facts, request } = reply;
   const name = remoteName(options.home, reply);
-  // A listing that gives the size of the encoded bytes means those to be the file.
-  const storedSize = Number(headers.get("x-goog-stored-content-length") ?? facts.size);
-  const isStoredAs = (encoding: string): boolean =>
-    storedSize === options.size ||
-    isStoredCompressed([name, options.output], facts.mediaType, encoding);
-  const decoding = facts.encoding && !isStoredAs(facts.encoding) ? facts.encoding : undefined;
-  // Google Cloud Storage unpacks a stored gzip file for clients that do not accept gzip.
-  const wasUnpacked = !facts.encoding && facts.storedEncoding === "gzip";
+  const { decoding, needsGzip, staysCompressed } = judgeEncoding(reply, name, options);
   const isWhole = holdsWholeFile(facts, { asked, size: options.size });
   const isBeginning = facts.partial && facts.span?.start === 0 && facts.size !== undefined && !decoding;
   try {
     source.rejectErrorPage(facts);
-    if (!(wasUnpacked && isStoredAs("gzip") && source.acceptGzip())) {
+    if (!(needsGzip && source.acceptGzip())) {
       if (isWhole && decoding) await request.decode(decoding);
       // A server that cannot serve the range may send an empty body, and only a stated length shows that in the head.
       const mayBeEmpty = isWhole && asked !== undefined && (decoding || facts.size === undefined);
@@ -111,7 +107,16 @@ async function probeSource(
         const size = agreedSize(source, decoding ? undefined : facts.size, options.size);
         if (isEmptyFile(reply)) request.close();
         const stated = decoding ? undefined : statedDigest({ ...reply, whole: isWhole }, reply.hops);
-        const found = { source, reply, name, size, version: { ...facts, size }, decoding, stated };
+        const found = {
+          source,
+          reply,
+          name,
+          size,
+          version: { ...facts, size },
+          decoding,
+          staysCompressed,
+          stated,
+        };
         await options.check?.(found);
         // Offsets in a range would count encoded bytes.
         if (decoding) source.disableRanges();
@@ -133,6 +138,29 @@ async function probeSource(
   return await probeSource(source, options, signal);
 }
 
+/** Tells a compression that is part of the file from one for the way. `needsGzip`: the server has undone the former. */
+function judgeEncoding(
+  { facts, headers }: FileReply,
+  name: string,
+  { size, output, asStored = false }: ProbeOptions,
+): Pick<Probe, "decoding" | "staysCompressed"> & { needsGzip: boolean } {
+  const isNamedSo = isStoredCompressed([name, output], facts.mediaType, facts.encoding ?? "gzip");
+  // A listing that gives the size of the encoded bytes means those to be the file.
+  const hasListedSize = Number(headers.get("x-goog-stored-content-length") ?? facts.size) === size;
+  if (facts.encoding) {
+    // A CDN that compresses on the way weakens the ETag.
+    const isStored = isNamedSo || hasListedSize || (asStored && size === undefined && !facts.isEtagWeak);
+    const staysCompressed = asStored && isStored &&
+      !isStoredCompressed([name, output], undefined, facts.encoding);
+    return { decoding: isStored ? undefined : facts.encoding, staysCompressed, needsGzip: false };
+  }
+  // Google Cloud Storage and R2 unpack a stored gzip file for clients that do not accept gzip. Only Google says so.
+  const needsGzip = facts.storedEncoding === "gzip"
+    ? isNamedSo || hasListedSize || asStored
+    : asStored && !hasListedSize && (facts.isEtagWeak || (!facts.etag && facts.size === undefined));
+  return { decoding: undefined, staysCompressed: false, needsGzip };
+}
+
 /** Asks for the whole file as a range. If that form is refused, it tries smaller ranges, then none. */
 async function firstReply(
   source: Source,
@@ -149,7 +177,7 @@ async function firstReply(
     } catch (error) {
       if (!(error instanceof HttpError) || isTransient(error)) throw error;
       refusal ??= error;
-      if (source.rangesDisabled || !RANGE_REFUSALS.has(error.status)) throw refusal;
+      if (source.rangesDisabled || !refusesRange(error.status)) throw refusal;
     }
   }
 }

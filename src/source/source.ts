@@ -2,6 +2,7 @@ import type { Digest } from "../checksum/digest.ts";
 import { statedDigest } from "../checksum/stated.ts";
 import type { Access } from "../http/client.ts";
 import { readFacts, type ReplyFacts, sizeInRefusal } from "../http/headers/reply_facts.ts";
+import { refusesRange } from "../http/status.ts";
 import { shownUrl } from "../http/url.ts";
 import { Evidence } from "../identity/evidence.ts";
 import { hasSettledDate, looksLikeErrorPage, type Verdict, type Version } from "../identity/version.ts";
@@ -10,7 +11,7 @@ import type { Network } from "../net/network.ts";
 import type { Reply, Request } from "../net/request.ts";
 import { isTransient } from "../net/failure.ts";
 import type { Signer } from "../net/signer.ts";
-import { ChangedError, NetworkError } from "../util/errors.ts";
+import { ChangedError, HttpError, NetworkError } from "../util/errors.ts";
 import type { Span } from "../util/spans.ts";
 import { abortable, onAbort } from "../util/system.ts";
 
@@ -174,7 +175,7 @@ export class Source {
     signal: AbortSignal,
     kind: Request["kind"],
   ): Promise<FileReply & { verdict: Verdict }> {
-    const reply = await this.request(span, signal, kind);
+    const reply = await this.#requestWithinCap(span, signal, kind);
     const { facts } = reply;
     try {
       this.rejectErrorPage(facts);
@@ -228,6 +229,20 @@ export class Source {
     );
   }
 
+  /** A first request for a few bytes does not show that the server caps a reply's length, so a later one may. */
+  async #requestWithinCap(span: Span, signal: AbortSignal, kind: Request["kind"]): Promise<FileReply> {
+    for (;;) {
+      const asked = Math.min(span.end - span.start, this.#maxRequest);
+      try {
+        return await this.request(span, signal, kind);
+      } catch (error) {
+        const smaller = SMALLER_REQUESTS.find((size) => size < asked);
+        if (!smaller || !(error instanceof HttpError && refusesRange(error.status))) throw error;
+        this.#maxRequest = Math.min(this.#maxRequest, smaller);
+      }
+    }
+  }
+
   /** One request follows the redirects while the others wait for its result, unless each needs a link of its own. */
   async #resolve(span: Span | undefined, signal: AbortSignal, kind: Request["kind"]): Promise<FileReply> {
     const isShared = this.#spentTargets < 2;
@@ -269,10 +284,10 @@ export class Source {
     if (adopted) {
       return adopted.then((reply) => (onAbort(signal, () => reply.request.close(signal.reason)), reply));
     }
-    const headers = this.rangesDisabled ? fileHeaders(undefined) : fileHeaders(
-      span && { ...span, end: Math.min(span.end, span.start + this.#maxRequest) },
-      this.#acceptEncoding,
-    );
+    const range = span && !this.rangesDisabled
+      ? { ...span, end: Math.min(span.end, span.start + this.#maxRequest) }
+      : undefined;
+    const headers = fileHeaders(range, this.#acceptEncoding);
     return this.#network.follow({ url, access: this.#access, headers, kind, rangeFromHop, signal });
   }
 }

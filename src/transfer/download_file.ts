@@ -46,8 +46,10 @@ export async function downloadFile(
     order.rooted = rooted;
     const headers = fileHeaders(order.asked === undefined ? undefined : { start: 0, end: order.asked });
     first = network.follow({ url, access, headers, save: order, signal });
-    const saved = await first.then(({ saved }) => saved, () => undefined);
-    if (saved) {
+    const reply = await first.catch(() => undefined);
+    if (reply?.saved) {
+      const { saved } = reply;
+      options.onReply?.(reply.headers);
       naming?.claim(order.urlName!);
       return tracker.end({ path, size: saved.size, skipped: saved.skipped });
     }
@@ -86,6 +88,7 @@ function smallFileOrder(
     force,
     update,
     fsync,
+    wantsHeaders: options.onReply !== undefined,
   };
   return { path, order };
 }

@@ -5,6 +5,7 @@ import type { SessionOptions } from "../net/options.ts";
 import type { Signer } from "../net/signer.ts";
 import type { Outlet } from "../sink/stream/outlet.ts";
 import type { Progress } from "./progress.ts";
+import type { ServiceOptions } from "./service_options.ts";
 
 /** A hash that the caller supplies. It runs on the calling thread. */
 export interface CustomHash {
@@ -20,7 +21,7 @@ export interface CustomHash {
 }
 
 /** The options of one download. */
-export interface DownloadOptions extends SessionOptions {
+export interface DownloadOptions extends SessionOptions, ServiceOptions {
   /** A file, a folder (it exists, or ends in `/`), or a stream. By default the name comes from the server. */
   output?: string | Outlet;
   /** The folder that a relative `output`, or the server's name, is put in. */
@@ -91,6 +92,10 @@ export interface ResolvedOptions extends Omit<DownloadOptions, keyof SessionOpti
   modified?: number;
   /** The size that a listing shows, which may be rounded. */
   estimatedSize?: number;
+  /** These three are described at `Job`. */
+  asStored?: boolean;
+  namedByUser?: boolean;
+  onReply?: (headers: Headers) => void;
   signer?: Signer;
   /** See `Job.credentialOrigin`. */
   credentialOrigin?: string;

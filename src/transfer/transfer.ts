@@ -115,9 +115,11 @@ export class Transfer {
     const found = resources.probe = await probe(
       network,
       sources,
-      { home, output, size, firstBytes, check },
+      { home, output, size, asStored: options.asStored, firstBytes, check },
       signal,
     );
+    options.onReply?.(found.reply.headers);
+    if (found.staysCompressed && !options.extract) this.#engine.mentionCompressedObject(found.name);
     found.stated = this.#stated ??= found.stated;
     tracker.size = found.size;
 

@@ -26,6 +26,8 @@ const CASES = [
   ["an image that a CDN rewrote", { ...google, "cf-polished": "origSize=9" }],
   ["S3, full object", { ...amazon, "x-amz-checksum-type": "FULL_OBJECT", etag: `"${tag}-3"` }, "sha256"],
   ["S3, one part", { ...amazon, etag: `"${tag}"` }, "sha256"],
+  ["S3, stored packed", { ...amazon, etag: `"${tag}"`, "content-encoding": "gzip" }, "sha256"],
+  ["S3, changed on the way", { ...amazon, "x-amz-checksum-type": "FULL_OBJECT", etag: `W/"${tag}"` }],
   ["S3, composite", { ...amazon, "x-amz-checksum-type": "COMPOSITE" }],
   ["S3, parts without the mark", { ...amazon, etag: `"${tag}-3"` }],
   ["S3, parts with the mark", { "x-amz-checksum-sha256": `${sha256}-3`, etag: `"${tag}"` }],

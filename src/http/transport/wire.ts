@@ -26,7 +26,10 @@ export class Wire implements Transport {
 
   async #sendEitherWay(request: WireRequest, signal: AbortSignal): Promise<WireReply> {
     const { quirks } = request.route;
-    if (suitsFetch(request) && !hasQuirk(quirks, "needs second transport")) {
+    // `fetch` unpacks the reply to a request that accepts gzip and has no Range, and leaves its headers as they were.
+    const { range, "accept-encoding": accepted = "" } = request.headers;
+    const wouldBeUnpacked = !range && accepted.includes("gzip");
+    if (!wouldBeUnpacked && suitsFetch(request) && !hasQuirk(quirks, "needs second transport")) {
       try {
         return await this.#fetch.send(request, signal);
       } catch (error) {
@@ -36,7 +39,7 @@ export class Wire implements Transport {
     this.#second ??= import("./node/node_transport.ts").then((module) => module.createNodeTransport());
     const reply = await (await this.#second).send(request, signal);
     // Noted only after a success. A hotel's login page also fails `fetch`, and must not slow this origin for the whole run.
-    addQuirk(quirks, "needs second transport");
+    if (!wouldBeUnpacked) addQuirk(quirks, "needs second transport");
     return reply;
   }
 }

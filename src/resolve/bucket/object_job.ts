@@ -1,4 +1,4 @@
-import type { Refusal, Signer, UnsignedRequest } from "../../net/signer.ts";
+import type { Signer } from "../../net/signer.ts";
 import { HttpError } from "../../util/errors.ts";
 import { escapePath, escapeValue, type ListedFile, type ListingContext, type Pin } from "../listing.ts";
 import type { Bucket } from "./bucket.ts";
@@ -19,12 +19,17 @@ export function jobOfObject(
   head?: Headers,
 ): ObjectJob {
   const { key, size, modified, etag } = object;
-  const signer = new ObjectSigner(bucket);
-  const job = jobOfKey(bucket, key, size, signer);
+  const job = jobOfKey(bucket, key, size, bucket);
   job.modified = modified;
   job.etag = etag;
+  if (head) job.namedByUser = true;
+  let served: { version?: string } | undefined;
+  if (context.options.keepVersions) {
+    job.onReply = (headers) =>
+      served = headers.has("etag") ? { version: versionIn(bucket, headers) } : undefined;
+  }
   job.lookUpVersion = async (signal) => {
-    if (signer.hasSeenObject) return signer.version;
+    if (served) return served.version;
     if (head || object.version) return object.version;
     const reply = await askBucket(bucket, `/${escapePath(key)}`, { ...context, signal }, { method: "HEAD" });
     const now = describeObject(bucket, key, reply.headers);
@@ -45,31 +50,7 @@ export function jobOfVersion(bucket: Bucket, key: string, { size, version }: Pin
 
 function jobOfKey(bucket: Bucket, key: string, size: number | undefined, signer: Signer): ObjectJob {
   const id = `${bucket.name}/${key}`;
-  return { url: `${bucket.url}/${escapePath(key)}`, listedAs: id, id, size, signer };
-}
-
-/** Signs as its bucket does, and notes which version of the object is served. */
-class ObjectSigner implements Signer {
-  hasSeenObject = false;
-  version: string | undefined;
-  readonly #bucket: Bucket;
-
-  constructor(bucket: Bucket) {
-    this.#bucket = bucket;
-  }
-
-  sign(request: UnsignedRequest): ReturnType<Signer["sign"]> {
-    return this.#bucket.sign(request);
-  }
-
-  recover(refusal: Refusal): Promise<boolean> | boolean {
-    return this.#bucket.recover(refusal);
-  }
-
-  observe(headers: Headers): void {
-    this.hasSeenObject = true;
-    this.version = versionIn(this.#bucket, headers);
-  }
+  return { url: `${bucket.url}/${escapePath(key)}`, listedAs: id, id, size, signer, asStored: true };
 }
 
 /**

@@ -11,7 +11,7 @@ export async function askBucket(
   context: ListingContext,
   request: { method?: "HEAD"; headers?: Record<string, string> } = {},
 ): Promise<SmallReply> {
-  const { network, signal, headers } = context;
+  const { network, signal, headers, credentialOrigin } = context;
   const send = (): Promise<SmallReply> =>
     network.fetchSmall(bucket.url + target, {
       method: request.method,
@@ -22,6 +22,7 @@ export async function askBucket(
       },
       maxBytes: MAX_PAGE_BYTES,
       headers,
+      credentialOrigin,
       signal,
     });
   // A redirect to another host is followed without credentials.

@@ -107,6 +107,7 @@ export class Repository {
     };
     if (mayBeLfs && size! > SPLIT_SIZE) {
       job.signer = this.#signerForCdn();
+      // This hook runs as the job starts. A request from within the signer could wait for its caller's connection.
       job.lookUpChecksum = () => (this.#cdnCheck ??= this.#lookForCdn(url)).then(() => ({}));
     }
     return job;
@@ -170,10 +171,11 @@ export class Repository {
   }
 
   #fetch(url: string, method?: "HEAD"): Promise<SmallReply> {
-    const { network, headers, signal } = this.#context;
+    const { network, headers, credentialOrigin, signal } = this.#context;
     return network.fetchSmall(url, {
       method,
       headers,
+      credentialOrigin,
       signal,
       signer: this.#signer,
       maxBytes: MAX_PAGE_BYTES,

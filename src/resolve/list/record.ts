@@ -26,6 +26,8 @@ const CHECKS: Record<Exclude<keyof JobData, "retryAs">, Check> = {
   id: isText,
   credentialOrigin: (value) => isText(value) && URL.parse(value as string)?.origin === value,
   modified: Number.isFinite,
+  asStored: isFlag,
+  namedByUser: isFlag,
   etag: isText,
   size: isCount,
   estimatedSize: Number.isFinite,

@@ -34,12 +34,13 @@ export async function lookAhead(
   const place = joinPath(options.cwd, path);
   const info = inspectPath(place);
   if (!info?.isFile) return {};
+  // Within one listing, a file of that path, size and date is this one. An object that the user names may be any other.
+  const isListed = id !== undefined && !options.namedByUser;
   if (id !== undefined && isNamed && info.size === size && !hasSums) {
     const isPresent = digests.length > 0 || custom
       ? await matchesChecks(pool, { digests, custom }, place, size, signal)
-      : judgeLocal(describeLocal(place, info), { size, modified }, false) === "same";
+      : isListed && judgeLocal(describeLocal(place, info), { size, modified }, false) === "same";
     if (isPresent) return { present: { path, size } };
   }
-  // The id of a listed file rules out that another file of the same size and date lies here.
-  return { firstBytes: id === undefined ? HEAD_SIZE : 1 };
+  return { firstBytes: isListed ? 1 : HEAD_SIZE };
 }

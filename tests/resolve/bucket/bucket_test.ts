@@ -1,9 +1,12 @@
 import assert from "node:assert/strict";
+import { gzipSync } from "node:zlib";
 import * as fc from "fast-check";
 import { parsePage } from "../../../src/resolve/bucket/objects.ts";
 import { bucketUrl } from "../../../src/resolve/bucket/aws/s3.ts";
 import { Desk, eventsIn, POSIX } from "../../cli/desk.ts";
-import { type Fault, reply, startOrigin } from "../../support/origin.ts";
+import { damaged, hashOf, MiB, sampleBytes } from "../../support/bytes.ts";
+import { type Fault, fileReply, reply, startOrigin } from "../../support/origin.ts";
+import { gcsGzipped } from "../../support/origin/providers.ts";
 import { fault, listingPage, store } from "../store.ts";
 import { assertTree, bytesOf, countOf, TREE, under } from "../support.ts";
 import { at, KEYS, scopeOf } from "./support.ts";
@@ -247,5 +250,67 @@ Deno.test("an ARN and a directory bucket are refused with the way out", async ()
     const { code, stderr } = await desk.run([url], at(desk));
     assert.match(stderr, pattern);
     assert.deepEqual([code, desk.origin.requests], [2, []]);
+  }
+});
+
+Deno.test("an object that the user names is compared before it counts as here", async () => {
+  const tree = { "train/part.bin": sampleBytes(5000, 1), "test/part.bin": sampleBytes(5000, 2) };
+  await using desk = await Desk.open({ faults: [store(tree)] });
+  await desk.succeed(["s3://things/train/part.bin"], at(desk));
+  assert.match((await desk.succeed(["s3://things/train/part.bin"], at(desk))).stderr, /already here/);
+  assert.equal((await desk.run(["s3://things/test/part.bin"], at(desk))).code, 4);
+  assert.equal((await desk.run([], { ...at(desk), stdin: "gs://things/test/part.bin\n" })).code, 1);
+  desk.assertHolds("part.bin", tree["train/part.bin"]);
+});
+
+const PLAIN = { "small.txt": sampleBytes(3000, 1), "large.txt": sampleBytes(2 * MiB, 2) };
+const PACKED = Object.fromEntries(
+  Object.entries(PLAIN).map(([key, bytes]) => [key, new Uint8Array(gzipSync(bytes))]),
+);
+const PACKED_STORES: Record<string, (stored: Uint8Array) => Fault> = {
+  S3: (stored) => (request) => fileReply(request, stored, { "content-encoding": "gzip" }),
+  Google: (stored) => gcsGzipped(stored, "text/plain"),
+  R2: (stored) => (...args) => {
+    const answer = gcsGzipped(stored, "text/plain")(...args);
+    const headers = Object.entries(answer.headers).filter(([name]) => !name.startsWith("x-goog"));
+    return { ...answer, headers: Object.fromEntries(headers) };
+  },
+};
+
+for (const [name, serve] of Object.entries(PACKED_STORES)) {
+  Deno.test(`${name}: objects with a Content-Encoding are saved as they are stored, with one notice`, async () => {
+    const packed: Fault = (request, next, origin) => {
+      const stored = PACKED[request.path.split("/")[2]];
+      return stored ? serve(stored)(request, next, origin) : next(request);
+    };
+    await using desk = await Desk.open({ faults: [packed, store(PACKED)] });
+    const url = name === "Google" ? "gs://things/" : "s3://things/";
+    const { stderr } = await desk.succeed([url, "all"], at(desk));
+    assert.deepEqual([countOf(stderr, "warning:"), countOf(stderr, "stored compressed")], [1, 1], stderr);
+    await desk.succeed([url, "all"], at(desk));
+    assertTree(desk, "all", PACKED);
+    await desk.succeed(["-d", "each"], {
+      ...at(desk),
+      stdin: Object.keys(PACKED).map((key) => url + key).join("\n"),
+    });
+    assertTree(desk, "each", PACKED);
+    await desk.succeed([url, "-x", "-d", "plain"], at(desk));
+    assertTree(desk, "plain", PLAIN);
+  });
+}
+
+Deno.test("a stored checksum is verified whatever the object's Content-Encoding", async () => {
+  const stored = PACKED["small.txt"];
+  let encoding = "";
+  const spoiling: Fault = (request, next) =>
+    request.query.has("list-type") ? next(request) : fileReply(request, damaged(stored, 100), {
+      "content-encoding": encoding,
+      "x-amz-checksum-sha256": hashOf(stored, "sha256", "base64"),
+      "x-amz-checksum-type": "FULL_OBJECT",
+    });
+  await using desk = await Desk.open({ faults: [spoiling, store({ a: stored })] });
+  for (encoding of ["gzip", "aws-chunked", "br"]) {
+    assert.match((await desk.run(["s3://things/"], at(desk))).stderr, /sha256 mismatch/);
+    assert.deepEqual(desk.files(), []);
   }
 });

@@ -4,6 +4,7 @@ import { askedWait } from "../../../src/http/status.ts";
 import { parseHubUrl } from "../../../src/resolve/hub/address.ts";
 import { Desk, eventsIn, linesOf, POSIX } from "../../cli/desk.ts";
 import { assertSameBytes, hashOf, MiB } from "../../support/bytes.ts";
+import { reply } from "../../support/origin.ts";
 import { BIG, RATE } from "../../support/scene.ts";
 import { Hub, OTHER_TOKEN, TOKEN } from "../hub.ts";
 import { assertTree, bytesOf, countOf, isolated, only, TREE } from "../support.ts";
@@ -259,3 +260,15 @@ Deno.test(
     assert.deepEqual(eventsIn(text).at(-1), { event: "snapshot", path, commit });
   },
 );
+
+Deno.test("--update asks for smaller ranges where the CDN caps the length of a reply", async () => {
+  await using desk = await Desk.open();
+  await using hub = await Hub.start({ "model.bin": BIG });
+  hub.cdn.options.faults!.unshift((request, next) => {
+    const { start, end } = request.range ?? { start: 0, end: request.method === "HEAD" ? 0 : BIG.length };
+    return end - start > MiB ? reply(400) : next(request);
+  });
+  desk.write("model.bin", "older");
+  await desk.succeed(["hf://acme/tiny", "--update"], at(desk, hub));
+  desk.assertHolds("model.bin", BIG);
+});
