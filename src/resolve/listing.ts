@@ -64,7 +64,7 @@ export interface ListingContext {
   /** What the globs may choose, by `ListedFile.path`. A source need not list the rest, and may. */
   wanted: Wanted;
   signal?: AbortSignal;
-  options: Pick<BatchOptions, "exclude" | "extract" | "keepVersions"> & ServiceOptions;
+  options: Pick<BatchOptions, "exclude" | "extract" | "keepVersions" | "hfCache"> & ServiceOptions;
 }
 
 /** The most that one page of a listing may hold. */

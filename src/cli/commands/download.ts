@@ -27,6 +27,7 @@ export async function runDownload(
   const { urls, flags } = namesList
     ? readOperands([], { ...given, input: words[0] })
     : readOperands(words, given);
+  if (urls.length > 0 && flags.input === undefined) checkServiceFlags(urls, flags);
   if (urls.length !== 1 || flags.input !== undefined) return await runMany(urls, flags, signal);
   if (!flags.allowHtml) new PastedUrls().refusePage(urls[0], flags.recursive);
   if (isSourceUrl(urls[0]) || flags.recursive) {
@@ -54,6 +55,23 @@ async function previewOne(url: string, flags: Flags, signal: AbortSignal): Promi
   const { path, folder } = placeOf(flags, flags.output);
   const context = { signal, reporter: createReporter(flags), onResult(): void {} };
   return await runBatch(ReadableStream.from([{ url, output: path }]), { ...flags, dir: folder }, context);
+}
+
+/** The kinds of URL that each option of a service applies to. */
+const SERVICE_FLAGS: [keyof Flags, string[]][] = [
+  ["revision", ["hf://"]],
+  ["profile", ["s3://"]],
+  ["endpointUrl", ["s3://"]],
+  ["region", ["s3://"]],
+  ["instanceCredentials", ["s3://", "gs://"]],
+];
+
+/** Refuses such an option where no URL would heed it, since the files would come from somewhere else than it says. */
+function checkServiceFlags(urls: string[], flags: Flags): void {
+  for (const [key, schemes] of SERVICE_FLAGS) {
+    if (!flags[key] || urls.some((url) => schemes.includes(url.slice(0, 5).toLowerCase()))) continue;
+    throw new UsageError(`${spelled(key)} works only with ${schemes.join(" and ")} URLs; leave it out`);
+  }
 }
 
 /** Refuses the options that would do nothing for one plain URL. */

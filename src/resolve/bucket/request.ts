@@ -32,7 +32,10 @@ export async function askBucket(
   let reply = await send();
   if (!isRefusedElsewhere(reply, asked)) return reply;
   // On AWS the refusal names the bucket's region, and from that haul knows the host to sign for.
-  if ((await readFault(reply)).region && bucket.url === asked) await bucket.recover(reply);
+  if ((await readFault(reply)).region && bucket.url === asked) {
+    // If it learns nothing from the region, it would blame keys that were never sent.
+    await bucket.recover(reply).catch(() => {});
+  }
   if (bucket.url !== asked) reply = await send();
   if (!isRefusedElsewhere(reply, bucket.url)) return reply;
   const { origin } = new URL(reply.url);

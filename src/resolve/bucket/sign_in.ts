@@ -28,6 +28,8 @@ export interface ServiceReply {
   body: Uint8Array<ArrayBuffer>;
 }
 
+export const USE_NO_KEYS = "for a public bucket add --no-sign-request";
+
 const MAX_REPLY_BYTES = 1 << 20;
 const RETRIES = 2;
 

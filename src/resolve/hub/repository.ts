@@ -22,7 +22,7 @@ const SPLIT_SIZE = 1 << 20;
 
 /** One commit of a repository. */
 export class Repository {
-  /** Every file of the commit, once they have all been listed. */
+  /** Every file of the commit, once a run that fills the cache has listed them all. */
   allFiles: Row[] | undefined;
   readonly #address: HubAddress;
   readonly #context: ListingContext;
@@ -53,7 +53,7 @@ export class Repository {
 
   /** The files at any depth below `folder`, which is empty or ends in `/`. */
   async *files(folder: string, { mayBeAbsent = false } = {}): AsyncGenerator<Row> {
-    const kept: Row[] | undefined = folder === "" ? [] : undefined;
+    const kept: Row[] | undefined = folder === "" && this.#context.options.hfCache ? [] : undefined;
     for await (const row of this.#rows(folder, true, mayBeAbsent)) {
       if (row.type !== "file") continue;
       kept?.push(row);

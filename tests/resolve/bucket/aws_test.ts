@@ -186,6 +186,8 @@ Deno.test("a source that fails says why and what to do, and nothing else is trie
       )
   );
   desk.write("token", "hush");
+  desk.write("keys.json", JSON.stringify({ Version: 1, ...issued("process") }));
+  desk.write("aws/credentials", "[good]\ncredential_process = cat keys.json\n");
   logIn(desk, { accessToken: "hush", expiresAt: "2020-01-01T00:00:00Z" });
   const role = `role_arn = ${ROLE}\nsource_profile =`;
   const profiles: Record<string, [string, RegExp]> = {
@@ -194,9 +196,10 @@ Deno.test("a source that fails says why and what to do, and nothing else is trie
     noSession: [SSO.replace("my work", "other"), /sso-session is not in/],
     login: [`login_session = ${ROLE}\n`, /run aws login --profile login/],
     role: [`${role} role\n${keysOf("own")}`, /AccessDenied \(Not for you\); check the role/],
+    processRole: [`${role} good\n`, /AccessDenied \(Not for you\); check the role/],
     mfa: [`${role} role\nmfa_serial = x\n`, /MFA code; first run eval/],
     circle: [`${role} circle2\n`, /is a circle/],
-    circle2: [`${role} absent\n`.replace("absent", "circle"), /is a circle/],
+    circle2: [`${role} circle\n`, /is a circle/],
     orphan: [`role_arn = ${ROLE}\n${keysOf("own")}`, /needs either a source_profile or/],
     process: ["credential_process = sh -c 'echo hush >&2 && false'\n", /its credential_process failed/],
     half: ["aws_access_key_id = a\n", /has only one of/],

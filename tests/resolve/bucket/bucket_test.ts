@@ -314,3 +314,12 @@ Deno.test("a stored checksum is verified whatever the object's Content-Encoding"
     assert.deepEqual(desk.files(), []);
   }
 });
+
+Deno.test("a service's option is refused where no URL would heed it", async () => {
+  await using desk = await Desk.open();
+  for (const args of [[desk.small, "--revision=v1"], ["gs://things/", `--endpoint-url=${desk.url("")}`]]) {
+    const { code, stderr } = await desk.run(args, at(desk));
+    assert.match(stderr, /works only with (hf|s3):/);
+    assert.deepEqual([code, desk.origin.requests], [2, []]);
+  }
+});

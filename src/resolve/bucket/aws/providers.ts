@@ -10,7 +10,7 @@ import { messageOf } from "../../../util/local_error.ts";
 import { abortable, environment } from "../../../util/system.ts";
 import type { ListingContext } from "../../listing.ts";
 import { readSecretFile, variable } from "../../settings.ts";
-import { askService, signInError } from "../sign_in.ts";
+import { askService, signInError, USE_NO_KEYS } from "../sign_in.ts";
 import { type AwsKeys, checkedKeys, keysIn } from "./keys.ts";
 import { kindOf, type Section, type Sections, withOneKind } from "./profiles.ts";
 
@@ -30,6 +30,8 @@ export interface SignIn {
 interface Attempt {
   origin: string;
   advice: string;
+  /** A refusal by STS then concerns the role, whatever `advice` says about the credentials that assume it. */
+  assumesRole?: boolean;
   secrets?: string[];
   /** Stands in for the words of a failure that is not a service's. */
   reason?: string;
@@ -39,7 +41,7 @@ interface Attempt {
 const PROVIDERS = { profile, webIdentity, container, instance };
 /** Without a logger the packages print their warnings. */
 const logger = { debug(): void {}, info(): void {}, warn(): void {}, error(): void {} };
-const USE_NO_KEYS = "for a public bucket, add --no-sign-request";
+const CHECK_ROLE = "check the role, its trust policy and the credentials that assume it";
 
 /** Makes a new provider at each call, because one that is kept would answer from its own cache. */
 export async function provide(provider: Provider, signIn: SignIn): Promise<AwsKeys> {
@@ -51,7 +53,9 @@ export async function provide(provider: Provider, signIn: SignIn): Promise<AwsKe
   const { accessKeyId, secretAccessKey, sessionToken, expiration } = await abortable(fetching(), signal)
     .catch((error) => {
       signal?.throwIfAborted();
-      throw signInError(origin, reasonFor(error, attempt), `${advice}, or ${USE_NO_KEYS}`, secrets);
+      // Only the clients' own errors have `$fault`, and those of SSO and `aws login` come wrapped.
+      const way = attempt.assumesRole && error?.$fault ? CHECK_ROLE : advice;
+      throw signInError(origin, reasonFor(error, attempt), `${way}, or ${USE_NO_KEYS}`, secrets);
     });
   return checkedKeys({
     accessKeyId,
@@ -81,6 +85,7 @@ function profile(signIn: SignIn): Attempt {
   const fetch = (): ReturnType<Attempt["fetch"]> =>
     fromIni({ profile: name, logger, clientConfig: clientConfig(signIn), parentClientConfig: { region } })();
   if (base.get("credential_source") === "Ec2InstanceMetadata") checkInstanceServiceIsAllowed();
+  const common = { origin, fetch, assumesRole: name !== baseName };
   switch (kindOf(base)) {
     case "sso":
       if (base.has("sso_session") && !sections.has(`sso-session ${base.get("sso_session")}`)) {
@@ -90,19 +95,18 @@ function profile(signIn: SignIn): Attempt {
           `run aws configure sso, or ${USE_NO_KEYS}`,
         );
       }
-      return { origin, fetch, advice: `run aws sso login${named}` };
+      return { ...common, advice: `run aws sso login${named}` };
     case "login":
-      return { origin, fetch, advice: `run aws login${named}` };
+      return { ...common, advice: `run aws login${named}` };
     case "process":
       // The package's message quotes the command and its output, which may hold secrets.
       return {
-        origin,
-        fetch,
+        ...common,
         reason: "its credential_process failed, or printed no valid keys",
         advice: `run the credential_process of the profile ${baseName} yourself to see why`,
       };
     default:
-      return { origin, fetch, advice: "check the role, its trust policy and the credentials that assume it" };
+      return { ...common, advice: CHECK_ROLE };
   }
 }
 

@@ -5,7 +5,7 @@ import { abortable } from "../../../util/system.ts";
 import type { ListingContext } from "../../listing.ts";
 import { checkedSecret, variable } from "../../settings.ts";
 import type { Credential } from "../renewable.ts";
-import { askService, signInError } from "../sign_in.ts";
+import { askService, signInError, USE_NO_KEYS } from "../sign_in.ts";
 
 export interface GoogleToken extends Credential {
   value: string;
@@ -13,7 +13,6 @@ export interface GoogleToken extends Credential {
 
 /** A narrower scope would not let one account impersonate another. */
 const SCOPE = "https://www.googleapis.com/auth/cloud-platform";
-const USE_NO_TOKEN = "for a public bucket, add --no-sign-request";
 
 /** Trades a credentials file for a token. It makes a new client each time, since a kept one answers from its cache. */
 export async function tokenOfFile(text: string, path: string, context: ListingContext): Promise<GoogleToken> {
@@ -36,7 +35,7 @@ export async function tokenOfFile(text: string, path: string, context: ListingCo
   } catch (error) {
     context.signal?.throwIfAborted();
     const secrets = [file.refresh_token, file.client_secret].filter((secret) => typeof secret === "string");
-    throw signInError(path, reasonFor(error), `${advice}, or ${USE_NO_TOKEN}`, secrets);
+    throw signInError(path, reasonFor(error), `${advice}, or ${USE_NO_KEYS}`, secrets);
   }
 }
 
