@@ -3,11 +3,12 @@ import { type Algorithm, algorithmNamed, type Digest, fromBase64, fromHex } from
 /** A reply that carries the file or a range of it. */
 export interface StatingReply {
   status: number;
-  headers: Headers;
+  headers: HeaderValues;
   /** Whether the body is the entire file. */
   whole: boolean;
 }
 
+type HeaderValues = Pick<Headers, "get" | "has">;
 type Candidates = (Digest | undefined)[];
 
 /** Strong before weak, and among the strong the fastest first. */
@@ -56,22 +57,22 @@ function listed(value: string | null): Candidates {
   });
 }
 
-function encodingIn(headers: Headers, name: string): string {
+function encodingIn(headers: HeaderValues, name: string): string {
   return headers.get(name)?.toLowerCase() || "identity";
 }
 
 /** A CDN that packs or unpacks a body weakens its ETag, and the store's hashes no longer hold. */
-function hasWeakTag(headers: Headers): boolean {
+function hasWeakTag(headers: HeaderValues): boolean {
   return headers.get("etag")?.startsWith("W/") ?? false;
 }
 
-function isSentAsStored(headers: Headers): boolean {
+function isSentAsStored(headers: HeaderValues): boolean {
   return encodingIn(headers, "content-encoding") === "identity" &&
     encodingIn(headers, "x-goog-stored-content-encoding") === "identity" && !hasWeakTag(headers);
 }
 
 /** Google's hashes are of the stored object, which it may unpack on the way. */
-function googleDigests(headers: Headers): Candidates {
+function googleDigests(headers: HeaderValues): Candidates {
   const hashes = headers.get("x-goog-hash");
   if (!hashes || hasWeakTag(headers)) return [];
   const stored = encodingIn(headers, "x-goog-stored-content-encoding");
@@ -94,7 +95,7 @@ function s3Digest(headers: Headers): Digest | undefined {
 }
 
 /** The checksum that S3 stores for an object. One of a multipart upload may be the hash of its parts' hashes. */
-export function s3Checksum(headers: Headers): { digest: Digest; isOfParts: boolean } | undefined {
+export function s3Checksum(headers: HeaderValues): { digest: Digest; isOfParts: boolean } | undefined {
   for (const algorithm of PREFERENCE) {
     const value = headers.get(`x-amz-checksum-${algorithm}`);
     const digest = value && fromBase64(algorithm, value.replace(/-\d+$/, ""));
@@ -107,7 +108,7 @@ export function s3Checksum(headers: Headers): { digest: Digest; isOfParts: boole
 }
 
 /** S3 can send a hash of part hashes without its `-N` mark, so it takes the type or a single-part ETag to be sure. */
-function isFullObjectChecksum(headers: Headers): boolean {
+function isFullObjectChecksum(headers: HeaderValues): boolean {
   const type = headers.get("x-amz-checksum-type");
   if (type) return type.toUpperCase() === "FULL_OBJECT";
   return /^"?[0-9a-f]{32}"?$/i.test(headers.get("etag") ?? "");

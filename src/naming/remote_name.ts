@@ -1,3 +1,4 @@
+import type { HeaderValues } from "../http/headers/headers.ts";
 import { dispositionName } from "./disposition.ts";
 import { nameFromUrl } from "./file_name.ts";
 import { isPartName } from "./part_names.ts";
@@ -17,7 +18,7 @@ export function urlName(url: URL): string | undefined {
 /** The name for the file that `home` led to. */
 export function remoteName(
   home: URL,
-  { url, headers, facts }: { url: URL; headers: Headers; facts: { mediaType?: string } },
+  { url, headers, facts }: { url: URL; headers: HeaderValues; facts: { mediaType?: string } },
 ): string {
   const own = urlName(home);
   // A link like `/latest` is named by where it leads; `/a.iso` is not named after a storage key.

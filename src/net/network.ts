@@ -6,7 +6,7 @@ import { resolveLocation, shownUrl, wireUrl } from "../http/url.ts";
 import { Pool } from "../pool/pool.ts";
 import { HttpRequest } from "../pool/request.ts";
 import type { SmallFileOrder } from "../pool/small_file.ts";
-import { Watchdog } from "../pool/watchdog.ts";
+import { Watchdog } from "../util/watchdog.ts";
 import { formatDuration } from "../text/units.ts";
 import { HaulError, type HttpError, NetworkError, ProtocolError } from "../util/errors.ts";
 import { onAbort, sleep } from "../util/system.ts";

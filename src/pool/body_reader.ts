@@ -33,10 +33,6 @@ export class BodyReader {
     this.#throttle = throttle;
   }
 
-  get isClosed(): boolean {
-    return this.#closed;
-  }
-
   /**
    * The next bytes, valid until the next call; nothing at the end. TLS gives 16 KiB at a time, and a write for each
    * takes a third of a fast download's time, so up to `gather` bytes are collected while they come quickly.

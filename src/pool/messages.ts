@@ -14,6 +14,9 @@ import type { WorkerApi } from "./worker_api.ts";
 
 /** A group is sent once it holds this share of the calls under way, so that the other thread never runs out of work. */
 const GROUP_SHARE = 1 / 4;
+const LARGEST_GROUP = 8;
+/** Milliseconds after which a smaller group is sent. */
+const LONGEST_DELAY = 3;
 
 export interface Call {
   callId: number;
@@ -58,8 +61,10 @@ export class Outbox<T> {
 
   add(message: T, method: Call["method"], callsUnderWay: number): void {
     const size = this.#group.push(message);
-    if (method !== "sendAndSave" || size >= GROUP_SHARE * callsUnderWay) return this.#flush();
-    this.#cancelTimer ??= later(1, () => {
+    if (method !== "sendAndSave" || size >= Math.min(LARGEST_GROUP, GROUP_SHARE * callsUnderWay)) {
+      return this.#flush();
+    }
+    this.#cancelTimer ??= later(LONGEST_DELAY, () => {
       this.#cancelTimer = undefined;
       this.#flush();
     });

@@ -1,5 +1,6 @@
 import { ProtocolError } from "../util/errors.ts";
 import { openTarget, type Target } from "../sink/target.ts";
+import type { WireReply } from "../http/transport/transport.ts";
 import { BodyReader, type Throttle } from "./body_reader.ts";
 import { Cursor } from "./cursor.ts";
 
@@ -13,7 +14,13 @@ export interface CopyOrder {
 
 /** Moves one reply's body from its socket to a target. Every payload byte passes through here. */
 export class ReplyBody {
-  readonly #body: BodyReader;
+  readonly #reply: WireReply;
+  readonly #abort: AbortController;
+  readonly #throttle: Throttle | undefined;
+  #reader: BodyReader | undefined;
+  /** Set if the body is read in one step, without `#reader`. */
+  #inOneStep: "reading" | "done" | undefined;
+  #isClosed = false;
   #cursor: Cursor | undefined;
   #decoded: AsyncIterator<Uint8Array> | undefined;
   /** Read from the socket, but not yet handed on. */
@@ -21,12 +28,22 @@ export class ReplyBody {
   /** A read that a `peek` began and did not take, as it was abandoned or the read failed. */
   #untaken: Promise<Uint8Array | undefined> | undefined;
 
-  constructor(body: ReadableStream<Uint8Array> | null, throttle?: Throttle) {
-    this.#body = new BodyReader(body, () => this.#cursor?.noteActivity(), throttle);
+  /** `abort` is that of the reply's request. */
+  constructor(reply: WireReply, abort: AbortController, throttle?: Throttle) {
+    this.#reply = reply;
+    this.#abort = abort;
+    this.#throttle = throttle;
   }
 
   get isClosed(): boolean {
-    return this.#body.isClosed;
+    return this.#isClosed;
+  }
+
+  /** Has the next read bring the whole body, if the transport can. That is cheaper, but shows no progress until it ends. */
+  readInOneStep(): void {
+    if (this.#throttle || !this.#reply.bytes) return;
+    this.#inOneStep = "reading";
+    this.#untaken = this.#reply.bytes().then((bytes) => (this.#inOneStep = "done", bytes));
   }
 
   /** Makes the cursor that `copy` follows, and returns its memory. */
@@ -51,6 +68,7 @@ export class ReplyBody {
       if (isAbandoned?.()) break;
       this.#untaken = undefined;
       if (!chunk) break;
+      if (this.#inOneStep) return (this.#pending = chunk).subarray(0, count);
       if (length + chunk.length > held.length) {
         const larger = new Uint8Array(Math.max(length + chunk.length, 2 * length));
         larger.set(held);
@@ -100,17 +118,31 @@ export class ReplyBody {
   }
 
   close(): void {
-    this.#body.close();
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    if (this.#inOneStep === "reading") this.#abort.abort();
+    else if (!this.#inOneStep) this.#body.close();
     // This gives the decoder's memory back to the budget.
     this.#decoded?.return?.().catch(() => {});
     this.#decoded = undefined;
     this.#pending = NOTHING;
   }
 
+  get #body(): BodyReader {
+    return this.#reader ??= new BodyReader(
+      this.#reply.body,
+      () => this.#cursor?.noteActivity(),
+      this.#throttle,
+    );
+  }
+
   #next(gather = 0): Promise<Uint8Array | undefined> {
     const untaken = this.#untaken;
     this.#untaken = undefined;
     if (untaken) return untaken;
+    if (this.#inOneStep) {
+      return this.#inOneStep === "done" ? Promise.resolve(undefined) : Promise.reject(new Error("closed"));
+    }
     return this.#decoded ? this.#decoded.next().then(({ value }) => value) : this.#body.read(gather);
   }
 

@@ -8,7 +8,7 @@ import type { Pool } from "./pool.ts";
 import type { CopyOrder } from "./reply_body.ts";
 import type { SavedFile, SmallFileOrder } from "./small_file.ts";
 import type { Thread } from "./thread.ts";
-import type { Watchdog } from "./watchdog.ts";
+import type { Watchdog } from "../util/watchdog.ts";
 
 const NO_HEADERS = new Headers();
 /** Stands in for a request's own cursor until its reply has a body to read. */

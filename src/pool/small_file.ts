@@ -1,6 +1,7 @@
 import { digestOf } from "../checksum/buffer_hash.ts";
 import type { Digest } from "../checksum/digest.ts";
 import { statedDigest } from "../checksum/stated.ts";
+import { type HeaderValues, indexed } from "../http/headers/headers.ts";
 import { holdsWholeFile, readFacts, type ReplyFacts } from "../http/headers/reply_facts.ts";
 import type { WireReply } from "../http/transport/transport.ts";
 import { judgeLocal } from "../identity/local_file.ts";
@@ -11,7 +12,7 @@ import { saveWhole } from "../sink/file/file_sink.ts";
 import { pathBelow, type RootedPath } from "../sink/root.ts";
 import { inspectPath } from "../util/files.ts";
 import type { ReplyBody } from "./reply_body.ts";
-import { Watchdog } from "./watchdog.ts";
+import { Watchdog } from "../util/watchdog.ts";
 
 /** The largest file that is read into memory whole. */
 export const ONE_BUFFER: number = 256 << 10;
@@ -58,6 +59,8 @@ export interface SavedFile {
 export class SmallFiles {
   readonly #watchdog = new Watchdog(LONGEST_READ / 2);
   readonly #realFolders = new Set<string>();
+  /** Going by the latest bodies, one of this size arrives long before anybody would miss its progress. */
+  #quickSize = 0;
 
   async save(
     order: SmallFileOrder,
@@ -65,8 +68,9 @@ export class SmallFiles {
     reply: WireReply,
     body: ReplyBody,
   ): Promise<SavedFile | undefined> {
-    const { status, headers } = reply;
+    const { status } = reply;
     if (status !== 200 && status !== 206) return undefined;
+    const headers = indexed(reply.headers);
     const facts = readFacts(status, headers);
     const { size = 0 } = facts;
     if (size === 0 || size > ONE_BUFFER || size !== (order.size ?? size)) return undefined;
@@ -77,19 +81,25 @@ export class SmallFiles {
       : remoteName(new URL(order.home), { url: new URL(url), headers, facts });
     if (!order.isNamed && name !== order.urlName) return undefined;
     try {
+      // Without a stated length, nothing would bound a read in one step.
+      const hasLength = headers.has("content-length") && !headers.has("transfer-encoding");
+      if (hasLength && size <= this.#quickSize) body.readInOneStep();
       const bytes = await this.#read(body, size);
       if (bytes?.length !== size) return undefined;
       const { pageCheck } = order;
       if (pageCheck && describeErrorPage(pageCheck === true ? name : pageCheck, facts.mediaType, bytes)) {
         return undefined;
       }
-      for (const { algorithm, hex } of digestsToCheck(order, reply)) {
+      for (const { algorithm, hex } of digestsToCheck(order, status, headers)) {
         if (await digestOf(algorithm, bytes) !== hex) return undefined;
       }
       if (body.isClosed) return undefined;
       const { rooted } = order;
       if (rooted) pathBelow(rooted.root, rooted.below, { create: true, realFolders: this.#realFolders });
-      return await place(order, facts, bytes);
+      const saved = await place(order, facts, bytes);
+      // This frees the memory now. Left to the garbage collector, it piles up to 60 MB on each thread.
+      if (saved) (bytes.buffer as ArrayBuffer).transfer(0);
+      return saved;
     } catch {
       return undefined;
     }
@@ -101,20 +111,29 @@ export class SmallFiles {
 
   /** Nothing if the body is slow to come. */
   #read(body: ReplyBody, size: number): Promise<Uint8Array | undefined> {
-    const deadline = performance.now() + LONGEST_READ;
+    const startedAt = performance.now();
     return new Promise((resolve, reject) => {
       let isAbandoned = false;
       const stopWatching = this.#watchdog.watch((now) => {
-        if ((isAbandoned = now > deadline)) finish(undefined);
+        if ((isAbandoned = now - startedAt > LONGEST_READ)) finish(undefined);
       });
-      const finish = (bytes: Uint8Array | undefined): void => (stopWatching(), resolve(bytes));
+      const finish = (bytes: Uint8Array | undefined): void => {
+        stopWatching();
+        const isQuick = performance.now() - startedAt < LONGEST_READ / 4;
+        this.#quickSize = isQuick ? Math.max(this.#quickSize, 2 * size) : 0;
+        resolve(bytes);
+      };
       body.peek(size + 1, () => isAbandoned).then(finish, (error) => (stopWatching(), reject(error)));
     });
   }
 }
 
 /** The job's checksums, else the server's. */
-function digestsToCheck({ digests, hops = [] }: SmallFileOrder, { status, headers }: WireReply): Digest[] {
+function digestsToCheck(
+  { digests, hops = [] }: SmallFileOrder,
+  status: number,
+  headers: HeaderValues,
+): Digest[] {
   if (digests.length > 0) return digests;
   const stated = statedDigest({ status, headers, whole: true }, hops.map((pairs) => new Headers(pairs)));
   return stated ? [stated] : [];

@@ -137,7 +137,7 @@ export class WorkerApi {
     const open: OpenRequest = { request, abort: new AbortController() };
     this.#requests.set(id, open);
     const reply = await this.#wire.send(request, open.abort.signal);
-    open.body = new ReplyBody(reply.body, throttle);
+    open.body = new ReplyBody(reply, open.abort, throttle);
     if (!this.#requests.has(id)) open.body.close();
     return [reply, open.body];
   }

@@ -17,12 +17,17 @@ export type PathInfo = Deno.FileInfo & { isLinked?: boolean };
 export function inspectPath(path: string): PathInfo | undefined {
   if (descriptorOf(path) !== undefined || isWindowsDevice(path)) return undefined;
   let info: Deno.FileInfo | undefined;
+  // Most paths are absent, and the stack trace of that error would cost more than writing a small file does.
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = 0;
   try {
     info = Deno.lstatSync(path);
     return info.isSymlink ? { ...Deno.statSync(path), isLinked: true } : info;
   } catch (error) {
     if (isAbsent(error)) return info;
     throw localError(error, "use", path);
+  } finally {
+    Error.stackTraceLimit = stackTraceLimit;
   }
 }
 

@@ -77,9 +77,24 @@ export function abortable<T>(promise: Promise<T>, signal: AbortSignal | undefine
   });
 }
 
+/** A signal gets one listener, however many wait for it: adding and removing one is slow, and slower with each other. */
+const reactions = new WeakMap<AbortSignal, Set<() => void>>();
+
+function reactAll(this: AbortSignal): void {
+  for (const react of reactions.get(this)!) react();
+}
+
 /** Calls `react` when `signal` aborts, at once if it has. Returns the function that stops listening. */
 export function onAbort(signal: AbortSignal | undefined, react: () => void): () => void {
   if (signal?.aborted) react();
-  else signal?.addEventListener("abort", react, { once: true });
-  return () => signal?.removeEventListener("abort", react);
+  if (!signal || signal.aborted) return () => {};
+  const waiting = reactions.get(signal) ?? new Set();
+  if (waiting.size === 0) {
+    reactions.set(signal, waiting);
+    signal.addEventListener("abort", reactAll, { once: true });
+  }
+  waiting.add(react);
+  return () => {
+    if (waiting.delete(react) && waiting.size === 0) signal.removeEventListener("abort", reactAll);
+  };
 }

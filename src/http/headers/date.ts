@@ -20,12 +20,22 @@ const FORMS = [
   // ISO 8601.
   String.raw`(?<year>\d{4})-(?<month>\d\d)-(?<day>\d\d)[t ]${TIME}${ZONE}`,
 ].map((form) => new RegExp(`^${form}(?: ?[;(].*)?$`));
+/** The replies of a batch have the same `Date` for a second, and reading one costs a part of what a small file does. */
+const recent = new Map<string | null, number | undefined>();
 
 /**
  * Milliseconds since 1970 for a date in a header; nothing if it is absent or unreadable. Without a zone it is UTC.
  * Servers that know no date send zero, some in their local time, so nothing before 2 January 1970 counts.
  */
 export function parseHttpDate(text: string | null): number | undefined {
+  if (!recent.has(text)) {
+    if (recent.size > 64) recent.clear();
+    recent.set(text, readDate(text));
+  }
+  return recent.get(text);
+}
+
+function readDate(text: string | null): number | undefined {
   const plain = text?.toLowerCase().replace(/[\s,"]+/g, " ").trim() ?? "";
   for (const form of FORMS) {
     const parts = form.exec(plain)?.groups;

@@ -1,5 +1,7 @@
+import type { HeaderValues } from "./headers.ts";
+
 /** The compressions that a reply names, if any, parted by commas in the order in which they were applied. */
-export function contentEncoding(headers: Headers): string | undefined {
+export function contentEncoding(headers: HeaderValues): string | undefined {
   // A server that labels every reply also labels an empty file, which it sends as no bytes.
   if (headers.get("content-length") === "0" && !headers.has("transfer-encoding")) return undefined;
   // Both transports undo only the `chunked` of a transfer encoding.

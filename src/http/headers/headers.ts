@@ -36,3 +36,12 @@ export function settleHeaders(given: HeadersInput = []): Record<string, string> 
   }
   return settled;
 }
+
+/** A reply's headers, for code that only looks up names in lower case. */
+export type HeaderValues = Pick<Headers, "get" | "has">;
+
+/** `Headers` checks each name and then searches a list, which adds up over the forty look-ups of a small file. */
+export function indexed(headers: Headers): HeaderValues {
+  const values = new Map(headers);
+  return { get: (name) => values.get(name) ?? null, has: (name) => values.has(name) };
+}

@@ -27,6 +27,8 @@ export function withoutRepeats(reply: WireReply): WireReply {
 
 /** `a` for `a, a` or `a, a, a`, where `a` may hold commas itself; else the whole. */
 export function once(joined: string): string {
+  // Every date has a comma, but only a repeated value begins a second time.
+  if (!joined.includes(joined.slice(0, joined.indexOf(",")), 1)) return joined;
   const parts = joined.split(/(?=,)/);
   for (let count = 1; count <= Math.min(parts.length / 2, 8); count++) {
     const value = parts.slice(0, count).join("");

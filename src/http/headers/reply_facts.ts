@@ -1,3 +1,4 @@
+import type { HeaderValues } from "./headers.ts";
 import type { Span } from "../../util/spans.ts";
 import { parseHttpDate } from "./date.ts";
 import { contentEncoding } from "./encoding.ts";
@@ -24,7 +25,7 @@ export interface ReplyFacts {
   storedEncoding?: string;
 }
 
-export function readFacts(status: number, headers: Headers): ReplyFacts {
+export function readFacts(status: number, headers: HeaderValues): ReplyFacts {
   const length = headers.has("transfer-encoding") ? undefined : count(headers.get("content-length"));
   const etag = headers.get("etag");
   const modified = parseHttpDate(headers.get("last-modified"));
@@ -63,7 +64,7 @@ export function holdsWholeFile(
 }
 
 /** The file's size as a 416 states it. */
-export function sizeInRefusal(headers: Headers): number | undefined {
+export function sizeInRefusal(headers: HeaderValues): number | undefined {
   return count(/\/\s*(\d+)$/.exec(headers.get("content-range") ?? "")?.[1]);
 }
 

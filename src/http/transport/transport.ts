@@ -40,6 +40,8 @@ export interface WireReply {
   headers: Headers;
   /** A byte stream, so BYOB readers work. It errors if the body is cut short; cancelling it closes the socket. */
   body: ReadableStream<Uint8Array> | null;
+  /** The whole body, in place of reading `body`. Only the request's signal can break that off. */
+  bytes?(): Promise<Uint8Array>;
 }
 
 /** Sends requests over HTTP/1.1 connections that it keeps alive. */

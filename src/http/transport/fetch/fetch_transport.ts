@@ -1,5 +1,5 @@
 import { onAbort } from "../../../util/system.ts";
-import { later } from "../../../util/timers.ts";
+import { Watchdog } from "../../../util/watchdog.ts";
 import type { AddressSurvey, Reachability } from "./address_survey.ts";
 import { innermostText } from "../network_error.ts";
 import { addQuirk, hasQuirk } from "../quirks.ts";
@@ -45,6 +45,7 @@ export class FetchTransport implements Transport {
   readonly #clients = new Map<string, Deno.HttpClient>();
   /** Loaded once the built-in roots have failed, and used for every origin from then on. */
   #systemRoots: string[] | undefined;
+  readonly #watchdog = new Watchdog(SURVEY_AFTER / 8);
   #survey: Promise<AddressSurvey> | undefined;
 
   async send(request: WireRequest, signal: AbortSignal): Promise<WireReply> {
@@ -64,6 +65,7 @@ export class FetchTransport implements Transport {
   close(): void {
     for (const client of this.#clients.values()) client.close();
     this.#clients.clear();
+    this.#watchdog.close();
     this.#survey?.then((survey) => survey.close(), () => {});
   }
 
@@ -77,7 +79,10 @@ export class FetchTransport implements Transport {
     const attempt = new AbortController();
     let isWaiting = true;
     const stopListening = onAbort(signal, () => attempt.abort(signal.reason));
-    const cancelSurvey = later(SURVEY_AFTER, async () => {
+    const dueAt = performance.now() + SURVEY_AFTER;
+    const cancelSurvey = this.#watchdog.watch(async (now) => {
+      if (now < dueAt) return;
+      cancelSurvey();
       const reachability = await this.#reachability(new URL(peer)).catch(() => "clear");
       if (reachability !== "clear") addQuirk(request.route.quirks, "needs second transport");
       if (reachability === "stuck" && isWaiting) attempt.abort(new SilentAddress());

@@ -1,4 +1,4 @@
-import { every } from "../util/timers.ts";
+import { every } from "./timers.ts";
 
 type Check = (now: number) => void;
 
@@ -20,6 +20,7 @@ export class Watchdog {
     const slot = this.#freeSlots.pop() ?? checks.length;
     checks[slot] = check;
     this.#stop ??= every(this.#interval, () => {
+      this.close();
       const now = performance.now();
       for (const each of checks) each?.(now);
     });
@@ -30,7 +31,10 @@ export class Watchdog {
     };
   }
 
+  /** Stops the timer, unless something is still watched. */
   close(): void {
+    if (this.#freeSlots.length < this.#checks.length) return;
     this.#stop?.();
+    this.#stop = undefined;
   }
 }
