@@ -30,6 +30,8 @@ interface Trial {
   /** New connections that must still answer before the trial is measured, and the time at which it is anyway. */
   awaited: number;
   awaitedUntil: number;
+  /** One slow round may be a pause of this process, so it takes two to end a trial. */
+  hadSlowRound?: boolean;
 }
 
 /**
@@ -38,6 +40,7 @@ interface Trial {
  */
 export class Concurrency {
   readonly #range: ConcurrencyRange;
+  readonly #headroom: () => number;
   #limit: number;
   #limitWhenLastServed = 1;
   #trial: Trial | undefined;
@@ -55,7 +58,9 @@ export class Concurrency {
   #latency = 0;
   #round = { startedAt: 0, work: 0, time: 0 };
 
-  constructor(range: ConcurrencyRange) {
+  /** `headroom` tells how many times as much work the processor could do. More requests than that would only wait. */
+  constructor(range: ConcurrencyRange, headroom: () => number) {
+    this.#headroom = headroom;
     this.#range = range;
     this.#limit = range.initial;
     this.#step = LARGEST_STEP * range.initial;
@@ -123,15 +128,25 @@ export class Concurrency {
     }
     const rate = work / time;
     this.#startRound(now);
+    if (trial && !trial.hadSlowRound && !this.#isProportional(trial, rate)) {
+      trial.hadSlowRound = true;
+      return undefined;
+    }
     const setback = trial ? this.#judge(trial, rate, now) : this.#backOffIfSlow(rate, now);
     return setback ?? this.#tryMore(rate, inFlight, now);
   }
 
-  #judge({ previousLimit, previousRate }: Trial, rate: number, now: number): string | undefined {
+  /** Up to the initial limit, a trial has only to be free of refusals. */
+  #isProportional({ previousRate }: Trial, rate: number): boolean {
+    return this.#limit <= this.#range.initial || rate >= PROPORTIONAL * previousRate;
+  }
+
+  #judge(trial: Trial, rate: number, now: number): string | undefined {
+    const { previousLimit, previousRate } = trial;
     const { initial } = this.#range;
     const tried = this.#limit;
     this.#trial = undefined;
-    if (tried <= initial || rate >= PROPORTIONAL * previousRate) {
+    if (this.#isProportional(trial, rate)) {
       this.#provenRate = rate;
       this.#step = Math.min(2 * this.#step, LARGEST_STEP * tried);
       return undefined;
@@ -156,7 +171,9 @@ export class Concurrency {
     const { initial, most } = this.#range;
     const limit = this.#limit;
     if (limit >= most || inFlight < 0.75 * limit || now < this.#nextTrialAt) return undefined;
-    this.#limit = Math.min(limit < initial ? initial : most, limit + Math.ceil(this.#step));
+    const ceiling = limit < initial ? initial : Math.min(most, Math.floor(limit * this.#headroom()));
+    if (ceiling < Math.min(most, LEAST_GAIN * limit) && limit >= initial) return undefined;
+    this.#limit = Math.min(ceiling, limit + Math.ceil(this.#step));
     this.#trial = {
       previousLimit: limit,
       previousRate: rate,

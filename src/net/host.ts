@@ -27,9 +27,9 @@ export class Host extends Budget {
   #redirectsTo: Host | undefined;
 
   /** `onLimit` is told of each change of the limit, with its reason. */
-  constructor(range: ConcurrencyRange, onLimit?: (line: string) => void) {
+  constructor(range: ConcurrencyRange, headroom: () => number, onLimit?: (line: string) => void) {
     super(range.initial);
-    this.#concurrency = new Concurrency(range);
+    this.#concurrency = new Concurrency(range, headroom);
     this.#onLimit = onLimit;
   }
 

@@ -61,10 +61,8 @@ export class Network {
     if (!host) {
       if (this.#hosts.size % 4096 === 4095) this.#forgetIdleHosts();
       const { requestsPerHost, onTrace } = this.settings;
-      this.#hosts.set(
-        origin,
-        host = new Host(requestsPerHost, onTrace && ((line) => onTrace(`${origin} ${line}`))),
-      );
+      const trace = onTrace && ((line: string): void => onTrace(`${origin} ${line}`));
+      this.#hosts.set(origin, host = new Host(requestsPerHost, () => this.pool.headroom, trace));
     }
     return host;
   }

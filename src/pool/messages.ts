@@ -9,14 +9,7 @@ import {
   UnreachableError,
 } from "../util/errors.ts";
 import { messageOf } from "../util/local_error.ts";
-import { later } from "../util/timers.ts";
 import type { WorkerApi } from "./worker_api.ts";
-
-/** A group is sent once it holds this share of the calls under way, so that the other thread never runs out of work. */
-const GROUP_SHARE = 1 / 4;
-const LARGEST_GROUP = 8;
-/** Milliseconds after which a smaller group is sent. */
-const LONGEST_DELAY = 3;
 
 export interface Call {
   callId: number;
@@ -49,33 +42,14 @@ export function errorFrom({ name, code, message }: Failure): Error {
   return new NetworkError(code as NetworkCode, message);
 }
 
-/** Sends the messages about small files in groups, as one message costs a good part of what such a file does. */
-export class Outbox<T> {
-  readonly #post: (group: T[]) => void;
-  #group: T[] = [];
-  #cancelTimer: (() => void) | undefined;
-
-  constructor(post: (group: T[]) => void) {
-    this.#post = post;
-  }
-
-  add(message: T, method: Call["method"], callsUnderWay: number): void {
-    const size = this.#group.push(message);
-    if (method !== "sendAndSave" || size >= Math.min(LARGEST_GROUP, GROUP_SHARE * callsUnderWay)) {
-      return this.#flush();
-    }
-    this.#cancelTimer ??= later(LONGEST_DELAY, () => {
-      this.#cancelTimer = undefined;
-      this.#flush();
-    });
-  }
-
-  close(): void {
-    this.#cancelTimer?.();
-  }
-
-  #flush(): void {
-    if (this.#group.length > 0) this.#post(this.#group);
-    this.#group = [];
-  }
+/**
+ * Returns a function that posts messages in groups, as one message costs a good part of what a small file does. Replies
+ * that arrive together are handled in step, so their messages are all there before the next microtask.
+ */
+export function inGroups<T>(post: (group: T[]) => void): (message: T) => void {
+  const group: T[] = [];
+  const flush = (): void => post(group.splice(0));
+  return (message) => {
+    if (group.push(message) === 1) Promise.resolve().then(flush);
+  };
 }

@@ -7,8 +7,10 @@ const MAX_READERS = Math.max(1, Math.min(CORES - 1, 4));
 const MAX_HASHERS = Math.max(1, Math.min(CORES >> 1, 4));
 /** Bytes a millisecond that one thread moves with time to spare, TLS included. */
 export const THREAD_RATE = 120_000;
-/** The same in small files a millisecond. */
-const THREAD_FILE_RATE = 1;
+/** A thread that takes this share of a core cannot do much more. The time of other processes makes a full share rare. */
+const SATURATED = 0.75;
+/** The processor's load is measured over at least this many milliseconds. */
+const LOAD_WINDOW = 40;
 /** Milliseconds of work that must remain for a new worker to make up for its start. */
 const WORKER_PAYBACK = 600;
 /** The most that all cores can take in over TLS. */
@@ -33,6 +35,7 @@ export class Pool {
   #ids = 0;
   #rate = 0;
   #spreadsSmallFiles = false;
+  #load = { measuredAt: performance.now(), processorTime: processorTime(), cores: 0 };
   #cancelStart: (() => void) | undefined;
 
   constructor(onWorkerFailure: (reason: string) => void) {
@@ -53,11 +56,17 @@ export class Pool {
     else this.#cancelStart ??= later(START_DELAY, () => this.#startReaders(wanted()));
   }
 
-  /** Starts workers for a batch that ends `rate` files a millisecond and has `waiting` more, if one thread falls behind. */
+  /** How many times as much work as at present the threads could do, with all the workers that there may be. */
+  get headroom(): number {
+    return SATURATED * Math.min(CORES, 1 + MAX_READERS + this.#hashers.length) / this.#busyCores();
+  }
+
+  /** Adds a worker for a batch that ends `rate` files a millisecond and has `waiting` more, if the threads fall behind. */
   prepareForFiles(rate: number, waiting: number): void {
-    if (rate < THREAD_FILE_RATE || waiting < WORKER_PAYBACK * rate) return;
+    if (rate === 0 || waiting < WORKER_PAYBACK * Math.max(rate, 1)) return;
+    if (this.#busyCores() < SATURATED * (1 + this.#readyReaders.length)) return;
     this.#spreadsSmallFiles = true;
-    this.#startReaders(Math.floor(rate / THREAD_FILE_RATE));
+    this.#startReaders(this.#readyReaders.length + 1);
   }
 
   /**
@@ -98,6 +107,19 @@ export class Pool {
     for (const thread of [this.#main, ...this.#readers, ...this.#hashers]) thread.close();
   }
 
+  #busyCores(): number {
+    const now = performance.now();
+    const { measuredAt, processorTime: before, cores } = this.#load;
+    if (now - measuredAt < LOAD_WINDOW) return cores;
+    const time = processorTime();
+    this.#load = {
+      measuredAt: now,
+      processorTime: time,
+      cores: (cores + (time - before) / (now - measuredAt)) / 2,
+    };
+    return this.#load.cores;
+  }
+
   /** The thread for a new connection, and the test for a thread whose kept-alive connection is better than that. */
   #choiceFor(purpose: Purpose): [Thread, (thread: Thread) => boolean] {
     const main = this.#main;
@@ -123,6 +145,12 @@ export class Pool {
       this.#readers.push(reader);
     }
   }
+}
+
+/** Milliseconds that all threads have computed. Deno has this function, but no type for it. */
+function processorTime(): number {
+  const { user, system } = (Deno as unknown as { cpuUsage(): { user: number; system: number } }).cpuUsage();
+  return (user + system) / 1000;
 }
 
 function leastLoaded(threads: Thread[]): Thread | undefined {

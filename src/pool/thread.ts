@@ -1,5 +1,6 @@
 import { isOutOfDescriptors } from "../util/local_error.ts";
-import { type Call, type CallResult, errorFrom, Outbox } from "./messages.ts";
+import { Slots } from "../util/slots.ts";
+import { type Call, type CallResult, errorFrom, inGroups } from "./messages.ts";
 import { WorkerApi } from "./worker_api.ts";
 
 const WORKER_URL = new URL("./worker.ts", import.meta.url);
@@ -57,8 +58,8 @@ class WorkerThread implements Thread {
   readonly api: Remote<WorkerApi>;
   load = 0;
   readonly #worker: Worker;
-  readonly #outbox: Outbox<Call>;
-  readonly #pending = new Map<number, PendingCall>();
+  readonly #post: (call: Call) => void;
+  readonly #pending = new Slots<PendingCall>();
   /** Does the work if the worker fails to start. */
   #fallback: Thread | undefined;
   #callIds = 0;
@@ -72,11 +73,10 @@ class WorkerThread implements Thread {
       });
     this.api = Object.fromEntries(methods.map((method) => [method, caller(method)])) as Remote<WorkerApi>;
     this.#worker = new Worker(WORKER_URL, { type: "module" });
-    this.#outbox = new Outbox((calls) => this.#worker.postMessage(calls));
+    this.#post = inGroups((calls) => this.#worker.postMessage(calls));
     this.#worker.onmessage = ({ data }: MessageEvent<CallResult[]>): void => {
       for (const { callId, value, failure } of data) {
-        const pending = this.#pending.get(callId);
-        this.#pending.delete(callId);
+        const pending = this.#pending.take(callId);
         if (failure) pending?.reject(errorFrom(failure));
         else pending?.resolve(value);
       }
@@ -91,15 +91,13 @@ class WorkerThread implements Thread {
 
   close(): void {
     this.#isClosed = true;
-    this.#outbox.close();
     this.#worker.terminate();
     this.#fallback?.close();
     this.#askAgain();
   }
 
   #askAgain(): void {
-    for (const pending of this.#pending.values()) this.#ask(pending);
-    this.#pending.clear();
+    this.#pending.forEach((_, callId) => this.#ask(this.#pending.take(callId)!));
   }
 
   #ask(pending: PendingCall): void {
@@ -109,8 +107,8 @@ class WorkerThread implements Thread {
       const { api } = this.#fallback;
       Reflect.apply(api[call.method], api, call.parameters).then(resolve, reject);
     } else {
-      this.#pending.set(call.callId, pending);
-      this.#outbox.add(call, call.method, this.#pending.size);
+      this.#pending.add(pending, call.callId);
+      this.#post(call);
     }
   }
 }

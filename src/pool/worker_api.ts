@@ -6,6 +6,7 @@ import type { WireReply, WireRequest } from "../http/transport/transport.ts";
 import { Wire } from "../http/transport/wire.ts";
 import { openTarget, type Target } from "../sink/target.ts";
 import { LocalError } from "../util/errors.ts";
+import { Slots } from "../util/slots.ts";
 import type { Throttle } from "./body_reader.ts";
 import { type CopyOrder, ReplyBody } from "./reply_body.ts";
 import { type SavedFile, type SmallFileOrder, SmallFiles } from "./small_file.ts";
@@ -36,7 +37,7 @@ export class WorkerApi {
   readonly #isWorker: boolean;
   readonly #wire = new Wire();
   readonly #smallFiles = new SmallFiles();
-  readonly #requests = new Map<number, OpenRequest>();
+  readonly #requests = new Slots<OpenRequest>();
   readonly #hashes = new Map<number, Hash[]>();
   #scratch: Uint8Array | undefined;
 
@@ -66,7 +67,7 @@ export class WorkerApi {
     const saved = await this.#smallFiles.save(order, request.url, reply, body);
     const bodyTime = performance.now() - answeredAt;
     if (!saved) return { ...this.#headOf(reply, body), bodyTime };
-    this.#requests.delete(id);
+    this.#requests.take(id);
     body.close();
     const needsHeaders = order.wantsHeaders || reply.headers.has("set-cookie");
     return { status: reply.status, headers: needsHeaders ? this.#headersOf(reply) : [], saved, bodyTime };
@@ -90,10 +91,9 @@ export class WorkerApi {
 
   /** Ends a request or a hash. */
   async drop(id: number): Promise<void> {
-    const open = this.#requests.get(id);
+    const open = this.#requests.take(id);
     if (open?.body) open.body.close();
     else open?.abort.abort();
-    this.#requests.delete(id);
     this.#hashes.delete(id);
   }
 
@@ -128,17 +128,17 @@ export class WorkerApi {
 
   /** Closes every connection. */
   async close(): Promise<void> {
-    for (const id of this.#requests.keys()) this.drop(id);
+    this.#requests.forEach((_, id) => this.drop(id));
     this.#smallFiles.close();
     this.#wire.close();
   }
 
   async #open(id: number, request: WireRequest, throttle?: Throttle): Promise<[WireReply, ReplyBody]> {
     const open: OpenRequest = { request, abort: new AbortController() };
-    this.#requests.set(id, open);
+    this.#requests.add(open, id);
     const reply = await this.#wire.send(request, open.abort.signal);
     open.body = new ReplyBody(reply, open.abort, throttle);
-    if (!this.#requests.has(id)) open.body.close();
+    if (!this.#requests.get(id)) open.body.close();
     return [reply, open.body];
   }
 

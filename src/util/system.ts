@@ -1,5 +1,6 @@
 import { UsageError } from "./errors.ts";
 import { localError } from "./local_error.ts";
+import { Slots } from "./slots.ts";
 import { later } from "./timers.ts";
 
 export const IS_WINDOWS: boolean = Deno.build.os === "windows";
@@ -78,23 +79,23 @@ export function abortable<T>(promise: Promise<T>, signal: AbortSignal | undefine
 }
 
 /** A signal gets one listener, however many wait for it: adding and removing one is slow, and slower with each other. */
-const reactions = new WeakMap<AbortSignal, Set<() => void>>();
+const reactions = new WeakMap<AbortSignal, Slots<() => void>>();
 
 function reactAll(this: AbortSignal): void {
-  for (const react of reactions.get(this)!) react();
+  reactions.get(this)!.forEach((react) => react());
 }
 
 /** Calls `react` when `signal` aborts, at once if it has. Returns the function that stops listening. */
 export function onAbort(signal: AbortSignal | undefined, react: () => void): () => void {
   if (signal?.aborted) react();
   if (!signal || signal.aborted) return () => {};
-  const waiting = reactions.get(signal) ?? new Set();
+  const waiting = reactions.get(signal) ?? new Slots();
   if (waiting.size === 0) {
     reactions.set(signal, waiting);
     signal.addEventListener("abort", reactAll, { once: true });
   }
-  waiting.add(react);
+  const key = waiting.add(react);
   return () => {
-    if (waiting.delete(react) && waiting.size === 0) signal.removeEventListener("abort", reactAll);
+    if (waiting.take(key) && waiting.size === 0) signal.removeEventListener("abort", reactAll);
   };
 }

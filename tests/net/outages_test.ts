@@ -93,7 +93,7 @@ for (const broken of [["/crash1"], ["/crash1", "/crash2", "/crash3"]]) {
 
 Deno.test("an outage begins with a refusal, or when a URL that worked before is dropped", () => {
   const after = (...silences: [path: string, kind: string][]) => {
-    const host = new Host({ initial: 4, most: 4 });
+    const host = new Host({ initial: 4, most: 4 }, () => 1);
     let rechecks = 0;
     host.noteReply(new URL("http://files.test/good"), () => Promise.resolve(rechecks++));
     for (const [path, kind] of silences) host.noteSilence(new URL(path, "http://files.test"), kind);
