@@ -15,11 +15,10 @@ export class PartFile {
   readonly isOld: boolean;
   /** Of the disk that holds the bytes. */
   readonly traits: DiskTraits;
-  readonly target: Target;
   readonly claimedAt: number = performance.now();
   readonly #layout: Layout;
-  readonly #store: FileStore;
-  #id: string | undefined;
+  /** Owns `file` once the target has been asked for. */
+  #shared: { target: Target; store: FileStore } | undefined;
   #isReleased = false;
 
   /** Opens or creates the partial file that {@link partPath} has named, for a download of `size` bytes. */
@@ -42,16 +41,16 @@ export class PartFile {
     this.isOld = isOld;
     this.traits = traits;
     this.#layout = layout;
-    const currentId = (): string | undefined => this.#currentId();
-    this.target = {
-      kind: "file",
-      path,
-      // Read when the target is sent to a worker, so a file that stays on this thread costs no `fstat`.
-      get id(): string | undefined {
-        return currentId();
-      },
-    };
-    this.#store = new FileStore(this.target, file);
+  }
+
+  /** How threads find the file. Those on this thread write through its handle. */
+  get target(): Target {
+    if (!this.#shared) {
+      const id = this.traits.hasStableIds ? fileId(this.file.statSync()) : undefined;
+      const target = { kind: "file", path: this.path, id } as const;
+      this.#shared = { target, store: new FileStore(target, this.file) };
+    }
+    return this.#shared.target;
   }
 
   get isReleased(): boolean {
@@ -79,13 +78,8 @@ export class PartFile {
   release(): void {
     if (this.#isReleased) return;
     this.#isReleased = true;
-    this.#store.close();
+    (this.#shared?.store ?? this.file).close();
     // An empty `NAME.downloading` stays as long as its bytes do, to show that there is something to resume.
     releaseLocks(this.#layout, ({ path }) => path === this.#layout.part && !!inspectPath(this.path));
-  }
-
-  #currentId(): string | undefined {
-    if (!this.traits.hasStableIds) return undefined;
-    return this.#isReleased ? "released" : this.#id ??= fileId(this.file.statSync());
   }
 }
