@@ -86,7 +86,7 @@ function storedDigests({ headers, whole }: StatingReply): Candidates {
 }
 
 /** S3 sends an object as it is stored, whatever its `Content-Encoding`, and the checksum is of those bytes. */
-function s3Digest(headers: Headers): Digest | undefined {
+function s3Digest(headers: HeaderValues): Digest | undefined {
   const stored = s3Checksum(headers);
   if (!stored || stored.isOfParts || hasWeakTag(headers)) return undefined;
   const wasUnpacked = !headers.has("content-encoding") &&

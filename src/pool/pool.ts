@@ -1,9 +1,7 @@
 import { later } from "../util/timers.ts";
+import { CORES, Readers } from "./readers.ts";
 import { localThread, startThread, type Thread } from "./thread.ts";
 
-const CORES: number = navigator.hardwareConcurrency;
-/** The main thread reads replies too, and each worker costs about 15 MB. */
-const MAX_READERS = Math.max(1, Math.min(CORES - 1, 4));
 const MAX_HASHERS = Math.max(1, Math.min(CORES >> 1, 4));
 /** Bytes a millisecond that one thread moves with time to spare, TLS included. */
 export const THREAD_RATE = 120_000;
@@ -13,6 +11,11 @@ const SATURATED = 0.75;
 const LOAD_WINDOW = 40;
 /** Milliseconds of work that must remain for a new worker to make up for its start. */
 const WORKER_PAYBACK = 600;
+/**
+ * How far a batch of small files may raise the process's memory. Each worker has a heap of its own, which V8 lets grow
+ * to 70 MB unless it was started with a flag, so past this they are ended one by one.
+ */
+const BATCH_MEMORY = 185_000_000;
 /** The most that all cores can take in over TLS. */
 export const MACHINE_RATE: number = CORES * 400_000;
 /** Starting a worker blocks the main thread for 30 ms, so the requests in hand get this long to go out first. */
@@ -26,8 +29,7 @@ export type Purpose = "range" | "small file" | "throttled" | "other";
 /** The threads that all transfers share. Workers start when they are first needed. */
 export class Pool {
   readonly #main = localThread();
-  readonly #readers: Thread[] = [];
-  readonly #readyReaders: Thread[] = [];
+  readonly #readers: Readers;
   readonly #hashers: Thread[] = [];
   /** For each origin, the thread of each kept-alive connection. Like `fetch`, the pool reuses the latest first. */
   readonly #idle = new Map<string, Thread[]>();
@@ -35,11 +37,13 @@ export class Pool {
   #ids = 0;
   #rate = 0;
   #spreadsSmallFiles = false;
+  readonly #memoryAtStart = Deno.memoryUsage().rss;
   #load = { measuredAt: performance.now(), processorTime: processorTime(), cores: 0 };
   #cancelStart: (() => void) | undefined;
 
   constructor(onWorkerFailure: (reason: string) => void) {
     this.#onWorkerFailure = onWorkerFailure;
+    this.#readers = new Readers(onWorkerFailure);
   }
 
   /** A number for a request or a hash. */
@@ -51,22 +55,26 @@ export class Pool {
   prepareFor(rate: number): void {
     this.#rate = rate;
     const wanted = (): number => 1 + Math.floor(this.#rate / THREAD_RATE);
-    if (this.#readers.length >= Math.min(MAX_READERS, wanted())) return;
+    if (this.#readers.started.length >= Math.min(this.#readers.most, wanted())) return;
     if (rate > THREAD_RATE) this.#startReaders(wanted());
     else this.#cancelStart ??= later(START_DELAY, () => this.#startReaders(wanted()));
   }
 
   /** How many times as much work as at present the threads could do, with all the workers that there may be. */
   get headroom(): number {
-    return SATURATED * Math.min(CORES, 1 + MAX_READERS + this.#hashers.length) / this.#busyCores();
+    return SATURATED * Math.min(CORES, 1 + this.#readers.most + this.#hashers.length) / this.#busyCores();
   }
 
   /** Adds a worker for a batch that ends `rate` files a millisecond and has `waiting` more, if the threads fall behind. */
   prepareForFiles(rate: number, waiting: number): void {
+    if (this.#spreadsSmallFiles) {
+      if (Deno.memoryUsage().rss - this.#memoryAtStart > BATCH_MEMORY) this.#readers.retireOne();
+      this.#readers.endRetired();
+    }
     if (rate === 0 || waiting < WORKER_PAYBACK * Math.max(rate, 1)) return;
-    if (this.#busyCores() < SATURATED * (1 + this.#readyReaders.length)) return;
+    if (this.#busyCores() < SATURATED * (1 + this.#readers.ready.length)) return;
     this.#spreadsSmallFiles = true;
-    this.#startReaders(this.#readyReaders.length + 1);
+    this.#startReaders(this.#readers.ready.length + 1);
   }
 
   /**
@@ -76,7 +84,9 @@ export class Pool {
   threadForRequest(origin: string, purpose: Purpose): [Thread, isWarm: boolean] {
     const idle = this.#idle.get(origin) ?? [];
     const [fresh, suits] = this.#choiceFor(purpose);
-    const index = idle.findLastIndex(suits);
+    const isInUse = (thread: Thread): boolean =>
+      thread === this.#main || this.#readers.started.includes(thread);
+    const index = idle.findLastIndex((thread) => suits(thread) && isInUse(thread));
     return index >= 0 ? [idle.splice(index, 1)[0], true] : [fresh, false];
   }
 
@@ -91,7 +101,7 @@ export class Pool {
   /** Closes all kept-alive connections, each of which holds a file descriptor. */
   closeIdle(): void {
     this.#idle.clear();
-    for (const { api } of [this.#main, ...this.#readers]) api.closeIdle().catch(() => {});
+    for (const { api } of [this.#main, ...this.#readers.started]) api.closeIdle().catch(() => {});
   }
 
   /** A thread that does no network work. */
@@ -104,7 +114,8 @@ export class Pool {
 
   close(): void {
     this.#cancelStart?.();
-    for (const thread of [this.#main, ...this.#readers, ...this.#hashers]) thread.close();
+    for (const thread of [this.#main, ...this.#hashers]) thread.close();
+    this.#readers.close();
   }
 
   #busyCores(): number {
@@ -125,12 +136,14 @@ export class Pool {
     const main = this.#main;
     if (purpose === "throttled") return [main, (thread) => thread === main];
     if (purpose === "small file" && this.#spreadsSmallFiles) {
-      const worker = leastLoaded(this.#readyReaders) ?? main;
+      const worker = leastLoaded(this.#readers.ready) ?? main;
       const least = main.load < worker.load ? main : worker;
       return [least, ({ load }) => load <= 1.25 * least.load + 1];
     }
     const isFast = this.#rate > THREAD_RATE;
-    const worker = purpose === "range" ? leastLoaded(isFast ? this.#readers : this.#readyReaders) : undefined;
+    const worker = purpose === "range"
+      ? leastLoaded(isFast ? this.#readers.started : this.#readers.ready)
+      : undefined;
     if (!worker || !isFast) return [worker ?? main, () => true];
     // At a rate that one thread cannot carry, a handshake on a free worker is quicker than a turn on a busy thread.
     return [worker.load > main.load ? main : worker, ({ load }) => load <= worker.load];
@@ -139,11 +152,7 @@ export class Pool {
   #startReaders(wanted: number): void {
     this.#cancelStart?.();
     this.#cancelStart = undefined;
-    while (this.#readers.length < Math.min(MAX_READERS, wanted)) {
-      const reader = startThread(this.#onWorkerFailure);
-      reader.api.warmUp().then(() => this.#readyReaders.push(reader), () => {});
-      this.#readers.push(reader);
-    }
+    this.#readers.startUpTo(wanted);
   }
 }
 
