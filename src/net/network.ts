@@ -8,7 +8,7 @@ import { HttpRequest } from "../pool/request.ts";
 import type { SmallFileOrder } from "../pool/small_file.ts";
 import { Watchdog } from "../util/watchdog.ts";
 import { formatDuration } from "../text/units.ts";
-import { HaulError, type HttpError, NetworkError, ProtocolError } from "../util/errors.ts";
+import { HaulError, HttpError, NetworkError, ProtocolError } from "../util/errors.ts";
 import { onAbort, sleep } from "../util/system.ts";
 import { SocketBudget } from "./budget.ts";
 import { classify } from "./failure.ts";
@@ -74,7 +74,7 @@ export class Network {
       const reply = await this.#send(url, request, hops);
       if (reply.status < 300) return reply;
       const location = REDIRECTS.has(reply.status) ? reply.headers.get("location") : null;
-      if (location === null && !(repeats++ < MAX_REPEATS && await this.#renewCredentials(request, reply))) {
+      if (location === null && !await this.#renewCredentials(request, reply, repeats++ === MAX_REPEATS)) {
         return reply;
       }
       await discard(reply);
@@ -269,13 +269,20 @@ export class Network {
   }
 
   /** Lets the job's signer, or else the client, learn from a refusal. Returns whether to send the request again. */
-  async #renewCredentials({ access }: Request, { url, status, headers, request }: Reply): Promise<boolean> {
+  async #renewCredentials({ access }: Request, reply: Reply, isLastTry: boolean): Promise<boolean> {
+    const { url, status, headers, request, hadConcurrentRequests } = reply;
     try {
       if (access.signer?.recover && url.origin === access.home.origin) {
-        return await access.signer.recover({ status, headers, body: await request.peek(SHORT_BODY) });
+        const body = await request.peek(SHORT_BODY);
+        return await access.signer.recover({ status, headers, body, isLastTry }) && !isLastTry;
       }
-      return status === 401 && await (await this.client).answerChallenge(url, access, headers);
+      return status === 401 && !isLastTry && await (await this.client).answerChallenge(url, access, headers);
     } catch (error) {
+      // A signer's own wording of a passing fault is retried like any other.
+      if (error instanceof HttpError && isPassing(status)) {
+        error.request = { origin: url.origin, hadConcurrentRequests };
+        await discard(reply);
+      }
       request.close();
       throw error;
     }

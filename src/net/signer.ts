@@ -11,6 +11,8 @@ export interface Refusal {
   headers: Headers;
   /** Up to 8 KiB of its body. */
   body: Uint8Array;
+  /** The request will not be sent again, whatever the signer returns. */
+  isLastTry?: boolean;
 }
 
 /** Authorises the requests of one job. It sees only those to the origin of the job's own URL. */

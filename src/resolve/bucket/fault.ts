@@ -39,7 +39,7 @@ export function isRegion(text: string): boolean {
 }
 
 /**
- * The error for a fault that S3 and GCS share, or nothing for one that the engine retries or explains itself. It names
+ * The error for a fault that S3 and GCS share, or nothing for one that has no code. It names
  * no key, so that a refusal of every object reads the same. `accessAdvice` says how to get access.
  */
 export function explainFault(
@@ -48,9 +48,10 @@ export function explainFault(
   accessAdvice: string,
 ): HttpError | undefined {
   // A 416 is how an empty object answers a range.
-  if (!code || isPassing(status) || status === 416) return undefined;
+  if (!code || status === 416) return undefined;
   const fail = (problem: string, advice: string): HttpError =>
     new HttpError(status, `${problem} (${code}); ${advice}`);
+  if (isPassing(status)) return fail(`${bucket} answered ${status}`, "try again later");
   if (code === "NoSuchBucket") {
     return fail(`the bucket ${bucket} does not exist`, "check its name and the endpoint");
   }

@@ -62,7 +62,9 @@ function signerOfVersion(bucket: Bucket, version: string): Signer {
   return {
     sign: (request) => bucket.sign({ ...request, url: new URL(query, request.url) }),
     async recover(refusal) {
-      if (!query || ![400, 403, 404, 501].includes(refusal.status)) return await bucket.recover(refusal);
+      if (!query || refusal.isLastTry || ![400, 403, 404, 501].includes(refusal.status)) {
+        return await bucket.recover(refusal);
+      }
       try {
         if (await bucket.recover(refusal)) return true;
       } catch (error) {

@@ -32,7 +32,7 @@ export class HubSigner implements Signer {
     if (token?.isSaved && refusal.status === 401) {
       const lapse = `the login that is saved in ${token.origin} has expired or was revoked`;
       if (!this.#hasLoginLapsed) this.#network.notice("warn", `${lapse}; going on without it`);
-      else if (!rejectsToken(refusal)) {
+      else if (refusal.isLastTry || !rejectsToken(refusal)) {
         throw new HttpError(
           401,
           `${repositoryUrl(this.#address)} is not public, and ${lapse}; run hf auth login`,

@@ -329,3 +329,14 @@ Deno.test("a container's agent and an instance's service are never asked through
   }
   assert.deepEqual(proxy.calls, []);
 });
+
+Deno.test("keys that are still refused after their renewal are explained", async () => {
+  await using desk = await Desk.open({ faults: [() => fault(403, "InvalidAccessKeyId")] });
+  await using service = await startService((_, index) => Response.json(issued(`key${index}`)));
+  const { stderr } = await desk.run(
+    ["s3://things/"],
+    at(desk, { AWS_CONTAINER_CREDENTIALS_FULL_URI: service.url }),
+  );
+  assert.match(stderr, /\(InvalidAccessKeyId\); check the access key id from the container's/);
+  assert.equal(service.calls.length, 2);
+});

@@ -323,3 +323,15 @@ Deno.test("a service's option is refused where no URL would heed it", async () =
     assert.deepEqual([code, desk.origin.requests], [2, []]);
   }
 });
+
+Deno.test("a passing fault is tried again, and keeps its code if it stays", async () => {
+  let faults = 1;
+  const busy: Fault = (request, next) => faults-- > 0 ? fault(503, "SlowDown") : next(request);
+  await using desk = await Desk.open({ faults: [busy, store({ a: "a" })] });
+  await desk.succeed(["s3://things/"], at(desk));
+  faults = Infinity;
+  assert.match(
+    (await desk.run(["s3://things/", "--retries", "1"], at(desk))).stderr,
+    /answered 503 \(SlowDown\)/,
+  );
+});

@@ -79,7 +79,20 @@ class S3Bucket implements Bucket {
 
   async recover(refusal: Refusal): Promise<boolean> {
     const fault = await readFault(refusal);
-    const { status, code = "", region } = fault;
+    if (!refusal.isLastTry && await this.#putRight(fault, refusal.headers)) return true;
+    const { status, code = "" } = fault;
+    const error = WRONG_REGION.has(code)
+      ? new HttpError(
+        status,
+        `${this.name} is not in ${this.#region} (${code}); give its region with --region`,
+      )
+      : explainFault(fault, this.name, this.#accessAdvice(fault, await this.#account.keys?.current()));
+    if (error) throw error;
+    return false;
+  }
+
+  /** Corrects the region, the clock or the keys, if the fault lies there. Returns whether another try may succeed. */
+  async #putRight({ status, code = "", region }: Fault, headers: Headers): Promise<boolean> {
     if (region && status < 500) {
       // Requests that were sent together are refused together, and only the first refusal brings news.
       const wasSentEarlier = region !== this.#account.region && WRONG_REGION.has(code);
@@ -87,24 +100,16 @@ class S3Bucket implements Bucket {
       if (isNews) this.#moveTo(region);
       if (isNews || wasSentEarlier) return true;
     }
-    const keys = await this.#account.keys?.current();
+    const { keys } = this.#account;
     if (keys && (status === 400 || status === 403)) {
-      const skew = Date.parse(refusal.headers.get("date") ?? "") - Date.now();
+      const skew = Date.parse(headers.get("date") ?? "") - Date.now();
       if (Math.abs(skew - this.#skew) > TOLERATED_SKEW || (code === "RequestTimeTooSkewed" && skew)) {
         this.#skew = skew;
         return true;
       }
-      if (STALE_KEYS.has(code) && await this.#account.keys!.replace()) return true;
+      if (STALE_KEYS.has(code)) return await keys.replace();
     }
-    if (code === "RequestTimeout") return true;
-    const error = WRONG_REGION.has(code)
-      ? new HttpError(
-        status,
-        `${this.name} is not in ${this.#region} (${code}); give its region with --region`,
-      )
-      : explainFault(fault, this.name, this.#accessAdvice(fault, keys));
-    if (error) throw error;
-    return false;
+    return code === "RequestTimeout";
   }
 
   #moveTo(region: string): void {

@@ -43,7 +43,7 @@ export function gcsBucket(bucketName: string, context: ListingContext): Bucket {
     },
     async recover(refusal) {
       const token = hasOwnHeader ? undefined : await findOnce();
-      if (refusal.status === 401 && await token?.replace()) return true;
+      if (refusal.status === 401 && !refusal.isLastTry && await token?.replace()) return true;
       const origin = hasOwnHeader ? "the Authorization header" : (await token?.current())?.origin;
       const error = explainFault(await readFault(refusal), name, accessAdvice(refusal.status, origin));
       if (error) throw error;
