@@ -20,6 +20,8 @@ export class Host extends Budget {
   #firstDropped: string | undefined;
   #isRechecking = false;
   #outageSince: number | undefined;
+  /** Whether a failure has left no request open. Until then, the host may be closing only surplus ones. */
+  #hasLostAll = false;
   #isOutageMentioned = false;
   #isGivenUp = false;
   #isSlowToAnswer = false;
@@ -73,9 +75,9 @@ export class Host extends Budget {
 
   /** Any reply shows that the host is up. */
   noteReply(url: URL, recheck: Recheck): void {
-    if (this.#outageSince !== undefined) this.#restore();
+    if (this.#outageSince !== undefined && this.#hasLostAll) this.#restore();
     this.#lastAnswered = { url, recheck };
-    this.#isGivenUp = this.#isOutageMentioned = false;
+    this.#isGivenUp = this.#isOutageMentioned = this.#hasLostAll = false;
     this.#outageSince = this.#firstDropped = undefined;
   }
 
@@ -106,6 +108,7 @@ export class Host extends Budget {
   noteSilence(url: URL, kind: FailureKind): void {
     const answered = this.#lastAnswered;
     if (!answered) return;
+    this.#hasLostAll ||= this.used === 0;
     if (kind !== "dropped" || url.href === answered.url.href) this.#outageSince ??= performance.now();
     else if ((this.#firstDropped ??= url.href) !== url.href && !this.#isRechecking) {
       if (this.#outageSince !== undefined) return;

@@ -1,4 +1,5 @@
 import { sum } from "../util/meter.ts";
+import { PathMemory } from "./path_memory.ts";
 
 /** Shares are worked out anew after this many milliseconds. Doing so for every file's every plan would be quadratic. */
 const SHARES_LAST = 10;
@@ -15,6 +16,7 @@ interface Lease extends Demand {
 
 /** Divides a host's connections among its large files, by what each has left, so that they all end together. */
 export class Leases {
+  readonly path: PathMemory = new PathMemory();
   readonly #leases = new Map<object, Lease>();
   #queuedBytes = 0;
   #extra = 0;

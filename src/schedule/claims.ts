@@ -1,112 +1,113 @@
 // How the claims of open requests grow and shrink, and when a request is closed.
 import { sum } from "../util/meter.ts";
-import { WASTE_BUDGET } from "./controller.ts";
 import { cutPiece, LAST_PIECE_ROUNDS, pieceSize } from "./pieces.ts";
 import type { Plan } from "./plan.ts";
 import type { Segment } from "./segment.ts";
+import type { SourceStats } from "./source_stats.ts";
 
 /** How far a measured rate may be below the true one. */
 const RATE_ERROR = 1.5;
 
-/** Frees the claim of a request that has gone silent. It stays open until another is answered, as it may only be queued. */
-export function checkSilence(plan: Plan, segment: Segment): void {
-  const { source } = segment;
-  const silence = plan.now - segment.activeAt;
-  if (silence <= source.patience || segment.isSilent || !source.hasRanges) return;
-  if (segment.answeredAt !== undefined) {
-    plan.note(segment, "silent, so its bytes are free");
-    segment.isSilent = true;
-    segment.limit = segment.position;
-  } else if (silence > 3 * source.latency.cold) {
-    source.noteSilence(silence);
-    source.releaseWaiting();
-    plan.giveUp(segment, "no reply");
+/**
+ * Frees the claim of a request that has gone silent. It stays open until another is answered, as it may only be queued.
+ * Returns whether a request was given up for having no reply at all.
+ */
+export function checkSilence(plan: Plan, source: SourceStats, segment: Segment): boolean {
+  const silence = segment.silenceAt(plan.now);
+  if (silence <= source.patience || segment.isSilent || !source.limits.hasRanges) return false;
+  if (segment.isAnswered) {
+    plan.note(source, segment, "silent, so its bytes are free");
+    segment.markSilent();
   }
+  if (segment.isAnswered || silence <= 3 * source.latency.cold) return false;
+  source.noteSilence(silence);
+  plan.giveUp(segment, "no reply");
+  return true;
 }
 
-/** A reply that goes on past its claim will be closed anyway, so its claim follows its rate, up or down, at no cost. */
-export function resize(plan: Plan, segment: Segment): void {
-  const { source, limit, position, end } = segment;
-  if (segment.answeredAt === undefined || limit >= end || segment.isSilent) return;
-  const isAlone = !source.hasRanges && plan.sources.length === 1;
+/** A reply that goes on past its claim will be cancelled anyway, so its claim can follow its rate, up or down, at no cost. */
+export function resize(plan: Plan, source: SourceStats, segment: Segment): void {
+  const { limit, position, end } = segment;
+  const { hasRanges } = source.limits;
+  if (!segment.isAnswered || limit >= end || segment.isSilent) return;
+  const isAlone = !hasRanges && plan.sources.length === 1;
   const size = isAlone ? Infinity : pieceSize(plan.shape, plan.forecast, source, segment.rate);
-  if (limit - position > RATE_ERROR * size && plan.forecast.connections > 1 && source.hasRanges) {
-    segment.limit = Math.max(position + size, Math.min(limit, segment.keptUntil));
-    return;
+  if (limit - position > RATE_ERROR * size && plan.forecast.connections > 1 && hasRanges) {
+    return segment.shrinkTo(position + size);
   }
   const gap = plan.free().find(({ start }) => start === limit);
-  if (!gap) return;
-  const ahead = { start: position, end: Math.min(gap.end, end) };
-  segment.limit = Math.max(limit, cutPiece(ahead, size, false).end);
+  if (gap) segment.extendTo(cutPiece({ start: position, end: Math.min(gap.end, end) }, size, false).end);
 }
 
-/** Frees the ends of claims that would finish late: near the end, while others idle, or while a consumer waits. */
-export function trim(plan: Plan): void {
+/**
+ * Frees the ends of claims that would finish late: near the end, while others idle, or while a consumer waits. A request
+ * that is cut has to be cancelled, which wastes what is in flight. Returns those bytes, which stay within `budget`
+ * unless the request is clearly slow.
+ */
+export function trim(plan: Plan, budget: number): number {
   const { sources, segments, forecast: { missing, capacity, connections } } = plan;
   const isIdle = sources.some((source) => plan.hasVacancy(source)) && plan.free().length === 0;
-  const gap = Math.max(...sources.map(({ latency }) => latency.current));
+  const delay = Math.max(...sources.map(({ latency }) => latency.current));
   // The connections together cannot go faster than the path has gone, however many they are.
   const speed = Math.min(capacity, sum(sources, ({ controller }) => controller.best || Infinity));
   const left = (isIdle ? sum(segments, (each) => each.limit - each.position) : missing) / speed;
-  const isEnding = isIdle || (connections > 1 && left < LAST_PIECE_ROUNDS * gap);
-  const due = left + (isIdle ? Math.min(...sources.map(({ nextDelay }) => nextDelay)) : gap);
+  const isEnding = isIdle || (connections > 1 && left < LAST_PIECE_ROUNDS * delay);
+  const due = left + (isIdle ? Math.min(...sources.map(({ nextDelay }) => nextDelay)) : delay);
   const isPathBusy = segments.length > Math.max(1, connections / 2) ||
     sum(segments, ({ rate }) => rate ?? 0) > speed / 2;
-  for (const segment of segments) {
-    const { source, position, limit, answeredAt } = segment;
+  let wasted = 0;
+  for (const [source, segment] of plan.requests) {
+    const { position, limit } = segment;
     const isAwaited = plan.shape.isOrdered && connections > 1 && position === plan.done.front;
-    if (!(isEnding || isAwaited) || !segment.isMeasured || !source.hasRanges) continue;
-    // Bytes that wait behind a lost packet make a connection look slow, and a cut would lose all of them.
-    const age = plan.now - answeredAt!;
+    if (!(isEnding || isAwaited) || !segment.isMeasured || !source.limits.hasRanges) continue;
+    // On a busy path, bytes that wait behind a lost packet make a connection look slow, so its whole life counts.
+    const age = segment.ageAt(plan.now);
     const rate = Math.max(segment.rate!, isPathBusy ? segment.received / age : 0);
-    const isSlow = age > LAST_PIECE_ROUNDS * gap && rate < speed / connections / 4;
-    if ((isPathBusy && !isSlow) || !((limit - position) / rate > RATE_ERROR * due + gap)) continue;
-    // The request will have to be closed at its new limit, which loses what is in flight.
-    const loss = gap * (isSlow ? rate : Math.max(rate, speed / connections));
-    if (!isSlow && source.lostToCuts + loss > WASTE_BUDGET / 2 * plan.shape.size) continue;
-    source.lostToCuts += loss;
-    segment.limit = position + Math.floor(rate * (isEnding ? due : gap));
-    segment.isSlow ||= isSlow;
-    plan.note(segment, `would end late, so ${limit - segment.limit} bytes are free`);
+    const isSlow = age > LAST_PIECE_ROUNDS * delay && rate < speed / connections / 4;
+    if ((isPathBusy && !isSlow) || !((limit - position) / rate > RATE_ERROR * due + delay)) continue;
+    const inFlight = delay * (isSlow ? rate : Math.max(rate, speed / connections));
+    if (!isSlow && wasted + inFlight > budget) continue;
+    wasted += inFlight;
+    segment.cutAt(position + Math.floor(rate * (isEnding ? due : delay)), isSlow);
+    plan.note(source, segment, `would end late, so ${limit - segment.limit} bytes are free`);
   }
+  return wasted;
 }
 
-/** Where a source is kept from its share of the connections, the slowest request of one that has too many makes way. */
-export function makeWay(plan: Plan): void {
-  const { sources, segments } = plan;
-  if (segments.length < plan.shape.maxConnections) return;
-  const starved = sources.filter((source) =>
-    plan.isUsable(source) && source.segments.length < source.width / 2
-  );
-  const surplus = segments.filter(({ source, isIrreplaceable }) =>
-    source.segments.length > source.width && !isIrreplaceable
-  );
-  const [slowest] = surplus.sort((a, b) => (a.rate ?? 0) - (b.rate ?? 0));
-  if (starved.length > 0 && slowest) plan.giveUp(slowest, "as a faster source needs the connection");
+/** If one source is far below its share of the connections, closes the slowest request of a source that is above its own. */
+export function rebalance(plan: Plan): void {
+  if (plan.segments.length < plan.shape.maxConnections) return;
+  if (!plan.sources.some((each) => plan.isUsable(each) && each.segments.length < each.width / 2)) return;
+  const [slowest] = plan.sources.flatMap(({ segments, width }) => segments.length > width ? segments : [])
+    .filter((segment) => segment !== plan.irreplaceable)
+    .sort((a, b) => (a.rate ?? 0) - (b.rate ?? 0));
+  if (slowest) plan.giveUp(slowest, "as a faster source needs the connection");
 }
 
-/** Finds a request that has reached its limit more to do, lets it wait, or closes it. */
-export function settle(plan: Plan, segment: Segment): void {
-  const { source, position, isSlow, isSilent, isIrreplaceable } = segment;
+/** Gives a request that has reached its limit more to do, lets it wait, or closes it. */
+export function extendOrClose(plan: Plan, source: SourceStats, segment: Segment): void {
+  const { position, isSlow, isSilent } = segment;
+  const { hasRanges, isRefusing, heldUntil } = source.limits;
   if (position >= segment.end || !source.segments.includes(segment)) return;
+  const isIrreplaceable = segment === plan.irreplaceable;
   const next = plan.segments.find((other) => other.position === position && !other.isAtLimit);
-  const isNextPending = next !== undefined && next.answeredAt === undefined;
+  const isNextPending = next !== undefined && !next.isAnswered;
   if (isNextPending && !isSlow && !isSilent) {
-    segment.limit = segment.keptUntil = Math.min(next.limit, segment.end);
+    segment.takeOver(next.limit);
     plan.giveUp(next, "as an open reply has reached its bytes");
   }
   const isAlone = plan.segments.length === 1;
-  if (!isSlow || isIrreplaceable || source.isRefusing || isAlone) resize(plan, segment);
+  if (!isSlow || isIrreplaceable || isRefusing || isAlone) resize(plan, source, segment);
   if (!segment.isAtLimit) return;
 
   const free = plan.free();
   const later = free.find(({ start }) => start > position && start < segment.end);
   // No other request can be made, so this one reads on through bytes that are in hand.
-  if (later && isAlone && !isSilent && (!source.hasRanges || source.isRefusing)) {
-    segment.jump(later.start);
-    return resize(plan, segment);
+  if (later && isAlone && !isSilent && (!hasRanges || isRefusing)) {
+    segment.skipTo(later.start);
+    return resize(plan, source, segment);
   }
-  const isHeld = source.heldUntil > plan.now;
+  const isHeld = heldUntil > plan.now;
   const waitsForRoom = position === plan.ceiling && free.length === 0 && !isSlow;
   const waitsForSuccessor = isSilent
     ? isNextPending || isHeld || isIrreplaceable

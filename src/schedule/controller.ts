@@ -1,25 +1,29 @@
-// How many connections a source gets. docs/speed.md explains each rule.
-import { sum } from "../util/meter.ts";
+// How many connections a source gets.
+import type { PathMemory } from "../net/path_memory.ts";
+import { clamp, sum } from "../util/meter.ts";
 import type { Latency } from "./latency.ts";
 
 /** Enough to show whether more connections add speed, and few enough to be no burden if they do not. */
 export const FEW = 4;
-/** The share of the file that finding out may cost in bytes that are fetched twice. */
+/** The share of the file that finding out may cost in bytes that are sent twice. */
 export const WASTE_BUDGET = 0.02;
 /** Slow start doubles a connection's rate in each round. With less growth than this, it is over. */
 const STILL_GROWING = 1.3;
-/** A new connection needs its handshake and its own slow start, so it pays only if this many round trips remain. */
-export const PAYBACK_ROUNDS = 30;
+/** A new connection needs five round trips to answer and then its own slow start, so it pays only if this many remain. */
+const PAYBACK_ROUNDS = 30;
 /** The rounds of work that each of many connections should have. */
 const ROUNDS_EACH = 4;
 const LARGEST_INITIAL_WINDOW = 96 << 10;
-/** Beside a connection with this much in flight, new ones lose packets at once, and stay slow for long. */
+/** Beside a connection with this much in flight, new ones lose packets at once, and take twice as long to pay. */
 const LARGE_WINDOW = 512 << 10;
-/** What closing the first request loses on a far path, among many. */
-const FAR_IN_FLIGHT = 1_200_000;
+/** Estimated bytes wasted by a new connection on a path that is full already: its handshake and its first window. */
+const CONNECTION_WASTE = 20 << 10;
+/** Estimated bytes wasted by cancelling the first request at high latency. */
+const FAR_CANCEL_WASTE = 1_200_000;
 const BASELINE_ROUNDS = 4;
-/** The least gain that is more than noise, and the share of the baseline below which the path has changed. */
+/** The least gain that is more than noise. */
 const GAIN = 0.15;
+/** A rate that stays below this share of what it was for `HISTORY` rounds shows that the path has changed. */
 const COLLAPSE = 0.7;
 const HISTORY = 48;
 
@@ -28,87 +32,145 @@ export interface Round {
   startedAt: number;
   duration: number;
   bytes: number;
-  /** Those of the connection that delivered most. */
+  /** The bytes of the connection that delivered most. */
   leadBytes: number;
-  /** How many connections delivered. */
-  connections: number;
 }
 
-export interface Outlook {
+/** What a decision depends on, besides the rounds. */
+export interface Situation {
   missing: number;
   latency: Latency;
   maxConnections: number;
   /** Bytes a millisecond that the processor can take in. Connections beyond that only get in each other's way. */
   machineRate: number;
+  /** What the run's other files have found out about the host. */
+  known: PathMemory["finding"];
 }
+
+/**
+ * - `start`: the first connection may still be speeding up.
+ * - `full`: it seems to fill the path, and a trial has yet to check that.
+ * - `trial`: the rate is being compared with what one connection carried. Without a gain, this is the last phase.
+ * - `wide`: the source has as many connections as the file has work for.
+ */
+type Phase = "start" | "full" | "trial" | "wide";
 
 /** Starts with one connection, and adds more only on evidence that the path is not full. Pure: no clock, no I/O. */
 export class Controller {
-  width: number;
-  phase: "start" | "narrow" | "wide" = "start";
-  /** The best rate over a few rounds, in bytes a millisecond. */
-  best = 0;
-  /** The same of its latest rounds. */
-  recent = 0;
+  #width: number;
+  #phase: Phase = "start";
   /** The rounds since the last decision. */
   #rounds: Round[] = [];
-  /** What the path carried before the last step up. */
-  #baseline = 0;
+  // Rates are bytes a millisecond.
+  #best = 0;
+  #recent = 0;
   #bestLead = 0;
+  /** The rate before the trial. */
+  #baseline = 0;
+  #hasGained = false;
 
   constructor(width: number) {
-    this.width = width;
+    this.#width = width;
   }
 
-  /**
-   * Over a long round trip one connection cannot fill a fast path: slow start takes seconds, and so does the recovery
-   * from each loss. Waiting for that evidence would cost a dozen round trips, so a large file does not.
-   */
-  begin({ missing, latency, maxConnections }: Outlook): string | undefined {
-    if (!latency.isFar || WASTE_BUDGET * missing < FAR_IN_FLIGHT) return undefined;
-    return this.#settle("wide", maxConnections, "the host is far and the file is large");
+  get width(): number {
+    return this.#width;
+  }
+
+  get isStarting(): boolean {
+    return this.#phase === "start";
+  }
+
+  /** The best rate over a few rounds. */
+  get best(): number {
+    return this.#best;
+  }
+
+  /** The rate of the latest few rounds. */
+  get recent(): number {
+    return this.#recent;
+  }
+
+  /** What the rounds have shown about the path, for the host's other files. */
+  get finding(): PathMemory["finding"] {
+    if (this.#hasGained) return { isFilledByOne: false, connectionRate: this.#bestLead };
+    const isFlat = this.#phase !== "start" && this.#phase !== "wide" && this.#rounds.length >= HISTORY / 4;
+    return isFlat ? { isFilledByOne: true, connectionRate: rateOf(this.#rounds) } : undefined;
+  }
+
+  /** Returns the reason if a decision needs no rounds. */
+  begin(situation: Situation): string | undefined {
+    const { missing, latency, maxConnections, known } = situation;
+    // Over a long round trip, slow start and the recovery from each loss take seconds. So would waiting for evidence.
+    if (latency.isFar && WASTE_BUDGET * missing >= FAR_CANCEL_WASTE) {
+      return this.#enter("wide", maxConnections, "the host is far and the file is large");
+    }
+    if (!known || this.#width > 1) return undefined;
+    this.#baseline = this.#recent = this.#bestLead = known.connectionRate;
+    if (known.isFilledByOne) return this.#enter("trial", 1, "one filled the path for another file");
+    return this.wouldPay(missing, latency)
+      ? this.#widen(situation, "more connections were faster for another file")
+      : this.#enter("trial", 1, "the file is too short for more");
   }
 
   add(round: Round): void {
     if (this.#rounds.push(round) > HISTORY) this.#rounds.shift();
-    this.recent = rateOf(this.#rounds.slice(-BASELINE_ROUNDS));
-    if (this.#rounds.length >= BASELINE_ROUNDS) this.best = Math.max(this.best, this.recent);
+    this.#recent = rateOf(this.#rounds.slice(-BASELINE_ROUNDS));
+    if (this.#rounds.length >= BASELINE_ROUNDS) this.#best = Math.max(this.#best, this.#recent);
     this.#bestLead = Math.max(this.#bestLead, leadRateOf(this.#rounds.slice(-2)));
   }
 
   /** Returns the reason if the evidence so far leads to a decision. */
-  decide(outlook: Outlook): string | undefined {
-    if (this.#rounds.length === 0) return undefined;
-    if (!this.#wouldPay(outlook)) return undefined;
-    if (this.phase === "start") return this.#afterSlowStart(outlook);
-    if (this.phase === "wide") return this.#keepWide(outlook);
-    return this.width < Math.min(FEW, this.#most(outlook)) ? this.#tryFew(outlook) : this.#judgeFew(outlook);
+  decide(situation: Situation): string | undefined {
+    const { missing, latency, known } = situation;
+    if (this.#rounds.length === 0 || !this.wouldPay(missing, latency)) return undefined;
+    if (this.#phase === "wide") return this.#keepWide(situation);
+    if (known?.isFilledByOne === false) {
+      return this.#widen(situation, "more connections were faster for another file");
+    }
+    if (this.#phase === "trial") return this.#judgeTrial(situation);
+    // Rates are better evidence than reply times, which a busy server or processor stretches just as a queue does.
+    if (this.#scoutsAddSpeed()) {
+      return this.#tryMany(situation, "the scouts add to the first connection's rate");
+    }
+    return this.#phase === "start" ? this.#afterSlowStart(situation) : this.#tryFew(situation);
   }
 
   /** Whether enough remains for more connections to make up for their cost. */
-  #wouldPay({ missing, latency: { roundTrip } }: Outlook): boolean {
+  wouldPay(missing: number, { roundTrip }: Latency): boolean {
     const roundsLeftAt = (rate: number): number => missing / rate / roundTrip;
-    if (this.phase !== "start") return roundsLeftAt(this.recent) >= PAYBACK_ROUNDS;
+    if (this.#phase !== "start") return roundsLeftAt(this.#recent) >= PAYBACK_ROUNDS;
     // Under random loss a window that has halved goes on shrinking, so more time remains than it seems.
-    if (this.recent < this.best / 2) return roundsLeftAt(this.recent) >= PAYBACK_ROUNDS / 2;
+    if (this.#recent < this.#best / 2) return roundsLeftAt(this.#recent) >= PAYBACK_ROUNDS / 2;
     // Slow start begins low and may end in a stall, so its peak says most about what is to come.
-    const peak = Math.max(this.recent, this.#bestLead);
+    const peak = Math.max(this.#recent, this.#bestLead);
     return roundsLeftAt(peak) >= PAYBACK_ROUNDS * (peak * roundTrip > LARGE_WINDOW ? 2 : 1);
   }
 
+  /** Whether the first connection runs as it did alone, while the others carry half as much again. */
+  #scoutsAddSpeed(): boolean {
+    const latest = this.#rounds.slice(-2);
+    if (latest.length < 2 || !latest.every(isShared)) return false;
+    const before = this.#rounds.findLast((round) => !isShared(round));
+    const lead = leadRateOf(latest);
+    const alone = before ? leadRateOf([before]) : lead;
+    return lead < STILL_GROWING * alone && rateOf(latest) > Math.max(1.5 * lead, (1 + 2 * GAIN) * alone);
+  }
+
   /** One connection that has stopped speeding up either fills the path, and then packets queue, or is held back. */
-  #afterSlowStart(outlook: Outlook): string | undefined {
+  #afterSlowStart(situation: Situation): string | undefined {
     const rounds = this.#rounds.slice(-3);
     // The first rounds of a slow start are a few packets, which grow unevenly.
     if (rounds.length < (rounds[0].leadBytes > LARGEST_INITIAL_WINDOW ? 2 : 3)) return undefined;
     if (leadRateOf(rounds.slice(-1)) > STILL_GROWING * leadRateOf(rounds.slice(0, -1))) return undefined;
-    const isQueued = outlook.latency.isQueued(rounds[0].startedAt);
+    const isQueued = situation.latency.isQueued(rounds[0].startedAt);
     if (isQueued === false && !this.#mayFillPath()) {
-      return this.#widen(outlook, "one connection has stopped speeding up, and the path has no queue");
+      return this.#tryMany(situation, "one connection has stopped speeding up, and the path has no queue");
     }
     // Where the queue stays in doubt for long, a trial has to tell.
     if (!isQueued && this.#rounds.length <= HISTORY / 2) return undefined;
-    return this.#settle("narrow", this.width, "packets queue, so the path is full");
+    this.#phase = "full";
+    return "packets queue, so the path seems full";
   }
 
   /**
@@ -122,56 +184,73 @@ export class Controller {
     return Math.abs(rateOf(this.#rounds.slice(-2)) / withScouts - 1) < GAIN;
   }
 
-  /** A queue can be other people's traffic, or a slow server, where more connections do add speed. */
-  #tryFew(outlook: Outlook): string | undefined {
-    const { missing, latency } = outlook;
-    const alone = this.#rounds.filter(({ connections }) => connections === 1);
-    if (alone.length < BASELINE_ROUNDS) return undefined;
-    const hasCollapsed = this.#hasCollapsed(this.best);
-    // Once others have taken its end, the first request has to be closed, and loses what is in flight.
-    if (!hasCollapsed && rateOf(alone) * latency.current > WASTE_BUDGET * missing) return undefined;
-    this.#baseline = hasCollapsed ? rateOf(alone) : Math.max(rateOf(alone), (1 - GAIN) * this.best);
-    return this.#settle(
-      "narrow",
-      Math.min(FEW, this.#most(outlook)),
-      hasCollapsed ? "the rate has fallen" : "a trial of a few costs little",
+  /** The path may be full after all, as BBR fills one without a queue. So it gets no more than the file can afford to waste. */
+  #tryMany(situation: Situation, reason: string): string {
+    const affordable = Math.floor(WASTE_BUDGET / 2 * situation.missing / CONNECTION_WASTE);
+    const alone = rateOf(this.#rounds.filter((round) => !isShared(round)).slice(-BASELINE_ROUNDS)) || 0;
+    this.#baseline = Math.max(alone, leadRateOf(this.#rounds.slice(-2)), (1 - GAIN) * this.#best);
+    return this.#enter(
+      "trial",
+      Math.min(this.#worthwhile(situation), Math.max(2, this.#width, affordable)),
+      reason,
     );
   }
 
-  #judgeFew(outlook: Outlook): string | undefined {
+  /** A queue can be other people's traffic, or a slow server, where more connections do add speed. */
+  #tryFew(situation: Situation): string | undefined {
+    const { missing, latency } = situation;
+    // A scout that is slow may run for long, but it hardly changes the rate.
+    const latest = this.#rounds.slice(this.#rounds.findLastIndex(isShared) + 1).slice(-2 * BASELINE_ROUNDS);
+    if (latest.length < BASELINE_ROUNDS) return undefined;
+    const hasCollapsed = this.#hasCollapsed(this.#best);
+    // Once others have taken its end, the first request has to be cancelled. That wastes what is in flight by then,
+    // and the queue may double in the meantime.
+    if (!hasCollapsed && rateOf(latest) * 2 * latency.current > WASTE_BUDGET * missing) return undefined;
+    this.#baseline = hasCollapsed ? rateOf(latest) : Math.max(rateOf(latest), (1 - GAIN) * this.#best);
+    const reason = hasCollapsed ? "the rate has fallen" : "a trial of a few costs little";
+    return this.#enter("trial", Math.min(FEW, this.#most(situation)), reason);
+  }
+
+  #judgeTrial(situation: Situation): string | undefined {
     const rounds = this.#rounds;
     // Bytes that wait behind a lost packet arrive in a burst, so a short reading has to show a larger gain.
     if (rateOf(rounds) > this.#baseline * (1 + Math.max(GAIN, 2 / rounds.length))) {
-      return this.#widen(outlook, "a few connections carry more than one did");
+      this.#hasGained = this.#width > 1;
+      return this.#widen(situation, "several connections carry more than one did");
     }
-    return this.#hasCollapsed(this.#baseline) ? this.#widen(outlook, "the rate has fallen") : undefined;
+    return this.#hasCollapsed(this.#baseline) ? this.#widen(situation, "the rate has fallen") : undefined;
   }
 
-  /** The width was set for a rate and a limit that may no longer hold. */
-  #keepWide(outlook: Outlook): string | undefined {
-    if (this.width >= outlook.maxConnections || !this.#hasCollapsed(this.best)) return undefined;
-    this.best = rateOf(this.#rounds);
+  /** The width was set for a rate that may no longer hold. */
+  #keepWide(situation: Situation): string | undefined {
+    if (this.#width >= situation.maxConnections || !this.#hasCollapsed(this.#best)) return undefined;
+    this.#best = rateOf(this.#rounds);
     this.#bestLead = leadRateOf(this.#rounds);
-    return this.#widen(outlook, "the rate has fallen");
+    return this.#widen(situation, "the rate has fallen");
   }
 
   #hasCollapsed(from: number): boolean {
     return this.#rounds.length === HISTORY && rateOf(this.#rounds) < COLLAPSE * from;
   }
 
-  #widen(outlook: Outlook, reason: string): string {
-    const eachRound = leadRateOf(this.#rounds.slice(-3)) * outlook.latency.roundTrip;
-    const worthwhile = Math.max(2, this.width, Math.ceil(outlook.missing / eachRound / ROUNDS_EACH));
-    return this.#settle("wide", Math.min(worthwhile, this.#most(outlook)), reason);
+  #widen(situation: Situation, reason: string): string {
+    return this.#enter("wide", this.#worthwhile(situation), reason);
   }
 
-  #most({ maxConnections, machineRate }: Outlook): number {
-    return Math.min(maxConnections, Math.ceil(machineRate / this.#bestLead));
+  /** As many connections as have a few rounds of work each. */
+  #worthwhile(situation: Situation): number {
+    const eachRound = (leadRateOf(this.#rounds.slice(-3)) || this.#bestLead) * situation.latency.roundTrip;
+    const busy = Math.ceil(situation.missing / eachRound / ROUNDS_EACH);
+    return Math.min(Math.max(2, this.#width, busy), this.#most(situation));
   }
 
-  #settle(phase: Controller["phase"], width: number, reason: string): string {
-    this.phase = phase;
-    this.width = width;
+  #most({ maxConnections, machineRate }: Situation): number {
+    return clamp(Math.ceil(machineRate / this.#bestLead), 1, maxConnections);
+  }
+
+  #enter(phase: Phase, width: number, reason: string): string {
+    this.#phase = phase;
+    this.#width = width;
     this.#rounds = [];
     return `${width} connection${width === 1 ? "" : "s"}: ${reason}`;
   }

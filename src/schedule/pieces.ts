@@ -7,7 +7,7 @@ import type { SourceStats } from "./source_stats.ts";
 
 /** Less than this is not worth a request of its own. */
 export const MIN_PIECE: number = 32 << 10;
-/** A file of this size is through before a second connection could answer, unless the first crawls. */
+/** A file of this size has arrived before a second connection could answer, unless the first is very slow. */
 export const SMALL_FILE: number = 1 << 20;
 const LARGE_FILE = 128 * SMALL_FILE;
 /** Each request costs its connection a round trip, so a piece is divided no further when it would last this few. */
@@ -36,8 +36,9 @@ export interface Forecast {
 }
 
 /**
- * How many scouts a download affords, and how much each asks for. If the first request stays alone, closing it short of
- * their bytes loses what is in flight. With a small file that is all of those bytes, so it gives them a smaller share.
+ * How many scouts a download affords, and how much each asks for. They take the file's last bytes. If no other request
+ * follows, the first one is cancelled just before those bytes, when the server may have sent them already. In a small
+ * file they are then all wasted, so its scouts get a smaller share.
  */
 export function scouting(
   shape: Shape,
@@ -45,7 +46,7 @@ export function scouting(
   { isFar }: Latency,
 ): { count: number; piece: number } {
   const budget = WASTE_BUDGET * Math.min(missing, shape.window);
-  // The check after the last byte is sent ahead on their connections, and each more shortens the wait for it.
+  // The check after the last byte is sent early on the scouts' idle connections, which saves most on a far path.
   const costOfOne = isFar ? 2 * MIN_PIECE : SMALL_FILE / 4;
   const count = missing < SMALL_FILE ? 0 : clamp(Math.floor(budget / costOfOne), 1, FEW - 1);
   const piece = clamp(budget / count * Math.min(1, missing / LARGE_FILE), MIN_PIECE, 4 * SMALL_FILE);
@@ -66,7 +67,7 @@ function pieceDuration(
   // A longer wait than this is a queue or a lost packet, and the path stays busy during it.
   const gap = Math.min(source.latency.current, 1.25 * source.roundTrip);
   // Where the host allows no spare connection to fill the gaps between requests, each gap is lost time.
-  const isTight = source.most < source.controller.width && source.most <= FEW;
+  const isTight = source.limits.requests < Math.min(source.controller.width, FEW + 1);
   const share = shape.isOrdered ? stagger / 4 : isTight ? 1 : stagger / 2;
   const duration = left > LAST_PIECE_ROUNDS * gap
     ? Math.max(left * share, LAST_PIECE_ROUNDS / 2 * gap * stagger)
@@ -86,7 +87,9 @@ export function pieceSize(
   const { missing, connections, capacity } = forecast;
   // Pieces of one length would all end together, and leave the path idle for a round trip.
   const stagger = 1.25 - (index * GOLDEN_RATIO % 1) / 2;
-  const cautious = Math.min(missing / 4, shape.window / 2) / connections * stagger;
+  // A mirror that has just begun may soon share its speed among many more connections.
+  const sharers = source.controller.isStarting && source.width > 1 ? shape.maxConnections : connections;
+  const cautious = Math.min(missing / 4, shape.window / 2) / sharers * stagger;
   const size = capacity === 0
     ? cautious
     : (rate ?? source.typicalRate) * pieceDuration(shape, forecast, source, stagger);

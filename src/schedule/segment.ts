@@ -1,58 +1,90 @@
 import { Meter } from "../util/meter.ts";
 import type { Span } from "../util/spans.ts";
-import type { SourceStats } from "./source_stats.ts";
 
-/** Two TLS records. */
-const MEASURED_BYTES = 32 << 10;
+/** TLS hands bytes over 16 KiB at a time, so a rate means little until two such records have arrived. */
+export const MEASURABLE_BYTES: number = 32 << 10;
+
+/** What a segment has to know about its source in order to judge its own rate. Times are milliseconds. */
+export interface SourceEstimates {
+  readonly roundTrip: number;
+  readonly patience: number;
+  readonly ratePerRequest: number;
+}
 
 /** One request as the scheduler sees it. It claims the bytes from `position` to `limit`. */
 export class Segment {
-  readonly source: SourceStats;
   readonly askedAt: number;
-  answeredAt: number | undefined;
-  /** Where its bytes begin. */
-  start: number;
-  position: number;
-  limit: number;
-  /** Where its reply ends. The limit can be raised up to here without another request. */
-  end: number;
-  /** It took over another request's claim up to here. If it gave part back, the next would be overtaken and closed too. */
-  keptUntil = 0;
-  received = 0;
-  /** The same, as it stood when the source's round began. */
-  receivedBeforeRound = 0;
-  /** When it last showed life, or was held up by haul itself. */
-  activeAt: number;
-  /** A link may work only once, so the first request is kept open until another has succeeded. */
-  isIrreplaceable = false;
-  /** It lost its claim for sending nothing, and gets it back if it wakes before another request is answered. */
-  isSilent = false;
-  /** Its claim was cut for being slow. It gets more only if no other connection takes it. */
-  isSlow = false;
+  readonly #source: SourceEstimates;
+  #start: number;
+  #position: number;
+  #limit: number;
+  #end: number;
+  #takenOverUntil = 0;
+  #received = 0;
+  #answeredAt: number | undefined;
+  /** When bytes last came, or haul itself last kept them from coming. */
+  #activeAt: number;
+  #isSilent = false;
+  #isSlow = false;
   #earlierRate: number | undefined;
   #meter: Meter | undefined;
 
-  /** `earlierRate` is what its connection carried for the request before. */
-  constructor(source: SourceStats, span: Span, now: number, earlierRate?: number) {
-    this.source = source;
-    this.start = this.position = span.start;
-    this.limit = this.end = span.end;
-    this.askedAt = this.activeAt = now;
+  /** It asks for the bytes up to `end`. `earlierRate` is what its connection carried for the request before. */
+  constructor(source: SourceEstimates, claim: Span, end: number, now: number, earlierRate?: number) {
+    this.#source = source;
+    this.#start = this.#position = claim.start;
+    this.#limit = claim.end;
+    this.#end = end;
+    this.askedAt = this.#activeAt = now;
     this.#earlierRate = earlierRate;
   }
 
-  /** Whether it has reached its limit. Its reply may go on, and then waits. */
-  get isAtLimit(): boolean {
-    return this.position >= this.limit;
+  get start(): number {
+    return this.#start;
   }
 
-  /** Whether it has run long enough to show a rate of its own. A slow path delivers in lumps that lie far apart. */
+  get position(): number {
+    return this.#position;
+  }
+
+  get limit(): number {
+    return this.#limit;
+  }
+
+  /** Where its reply ends. The limit can be raised up to here without another request. */
+  get end(): number {
+    return this.#end;
+  }
+
+  get received(): number {
+    return this.#received;
+  }
+
+  get isAnswered(): boolean {
+    return this.#answeredAt !== undefined;
+  }
+
+  /** Whether it has written all that it claims. If its reply goes on, it waits for a higher limit. */
+  get isAtLimit(): boolean {
+    return this.#position >= this.#limit;
+  }
+
+  /** It lost its claim for sending nothing, and gets it back if it wakes before another request is answered. */
+  get isSilent(): boolean {
+    return this.#isSilent;
+  }
+
+  /** Its claim was cut for being slow. It gets more only if no other connection takes those bytes. */
+  get isSlow(): boolean {
+    return this.#isSlow;
+  }
+
+  /** Whether it has run long enough to show a rate of its own. */
   get isMeasured(): boolean {
     const span = this.#meter?.span ?? 0;
-    const { roundTrip, patience, rate, segments } = this.source;
-    const expected = span * rate / segments.length;
+    const { roundTrip, patience, ratePerRequest } = this.#source;
     return span >= 2 * roundTrip &&
-      (Math.max(this.received, expected / 4) >= MEASURED_BYTES || span >= patience);
+      (Math.max(this.#received, span * ratePerRequest / 4) >= MEASURABLE_BYTES || span >= patience);
   }
 
   /** Bytes a millisecond of late; absent until that can be told. */
@@ -63,42 +95,83 @@ export class Segment {
   /** The rate to expect of its connection for the next request. */
   get finalRate(): number {
     const span = this.#meter?.span ?? 0;
-    const { roundTrip } = this.source;
-    // Bytes that had waited behind a lost packet come in a burst, which is no rate to plan with.
-    const average = this.received / (this.activeAt - this.answeredAt!);
+    const { roundTrip } = this.#source;
+    // Bytes that had waited behind a lost packet come in a burst, so the latest rate is capped by the average.
+    const average = this.#received / this.ageAt(this.#activeAt);
     if (span >= 2 * roundTrip) return Math.min(this.#meter!.rate, 1.5 * average);
-    // A reply that came in one flight shows only that the window is at least that large, and it has grown since.
+    // A reply that came in one burst shows only that TCP's window was at least that large. It has doubled since.
     return span < roundTrip / 2
-      ? Math.max(this.#earlierRate ?? 0, 2 * this.received / roundTrip)
-      : this.received / Math.max(span, roundTrip);
+      ? Math.max(this.#earlierRate ?? 0, 2 * this.#received / roundTrip)
+      : this.#received / Math.max(span, roundTrip);
   }
 
-  /** Milliseconds until it should reach its limit. */
-  timeLeft(now: number): number {
-    const { source } = this;
-    const wait = this.answeredAt === undefined ? Math.max(0, this.askedAt + source.latency.current - now) : 0;
-    return this.isAtLimit ? 0 : wait + (this.limit - this.position) / (this.rate ?? source.typicalRate);
+  /** Milliseconds since its reply began. */
+  ageAt(now: number): number {
+    return now - this.#answeredAt!;
   }
 
-  answer(now: number): void {
-    this.answeredAt = this.activeAt = now;
-    this.#meter = new Meter(now, this.received);
+  silenceAt(now: number): number {
+    return now - this.#activeAt;
   }
 
-  /** Moves on to `position`, passing over bytes that are not needed. */
-  jump(position: number): void {
-    this.start = this.position = this.limit = position;
+  /** Its reply has come, and holds `span`. */
+  answer(span: Span, now: number): void {
+    this.#start = this.#position = Math.max(this.#position, span.start);
+    this.#limit = Math.max(Math.min(this.#limit, span.end), this.#position);
+    this.#end = span.end;
+    this.#answeredAt = this.#activeAt = now;
+    this.#meter = new Meter(now, this.#received);
+  }
+
+  /** Bytes have arrived, and everything up to `position` is written. */
+  advance(position: number, now: number): void {
+    this.#activeAt = now;
+    this.#isSilent = false;
+    this.#received += position - this.#position;
+    this.#position = position;
+  }
+
+  /** haul itself is holding it up, so the time until now does not count as the server's silence. */
+  excuseSilence(now: number): void {
+    this.#activeAt = now;
+  }
+
+  markSilent(): void {
+    this.#isSilent = true;
+    this.#limit = this.#position;
+  }
+
+  extendTo(limit: number): void {
+    this.#limit = Math.max(this.#limit, limit);
+  }
+
+  /** Takes the claim of a request that is closed in its favour. */
+  takeOver(limit: number): void {
+    this.#limit = this.#takenOverUntil = Math.min(limit, this.#end);
+  }
+
+  /** Keeps what it has taken over: a new request for those bytes would be overtaken and closed as well. */
+  shrinkTo(limit: number): void {
+    this.#limit = Math.max(limit, Math.min(this.#limit, this.#takenOverUntil));
+  }
+
+  /** Gives up the end of its claim, which it would reach too late. */
+  cutAt(limit: number, isSlow: boolean): void {
+    this.#limit = limit;
+    this.#isSlow ||= isSlow;
+  }
+
+  /** Passes over bytes that are not needed. */
+  skipTo(position: number): void {
+    this.#start = this.#position = this.#limit = position;
   }
 
   measure(now: number): void {
-    if (this.answeredAt === undefined) return;
-    if (this.isAtLimit && this.position < this.end) {
-      // Waiting for more to do says nothing about the connection.
+    if (!this.isAnswered) return;
+    if (this.isAtLimit && this.#position < this.#end) {
+      // Waiting for a higher limit says nothing about the connection.
       this.#earlierRate = this.rate;
-      this.#meter = new Meter(now, this.received);
-      return;
-    }
-    const period = Math.max(3 * this.source.roundTrip, (now - this.answeredAt) / 8);
-    this.#meter!.note(now, this.received, period);
+      this.#meter = new Meter(now, this.#received);
+    } else this.#meter!.note(now, this.#received, Math.max(3 * this.#source.roundTrip, this.ageAt(now) / 8));
   }
 }

@@ -5,7 +5,7 @@ import { Latency } from "../../src/schedule/latency.ts";
 const ROUND_TRIP = 40;
 
 /** The width after rounds of [the first connection's kB, the scouts' kB], on a path that shows no queue. */
-function widthAfter(rounds: number[][]) {
+function widthAfter(rounds: number[][], missing = 1e8) {
   const controller = new Controller(1);
   const latency = new Latency({ taken: 5 * ROUND_TRIP, isSecure: true });
   rounds.forEach(([lead, scouts], index) => {
@@ -16,9 +16,8 @@ function widthAfter(rounds: number[][]) {
       duration: ROUND_TRIP,
       bytes: 1000 * (lead + scouts),
       leadBytes: 1000 * lead,
-      connections: scouts > 0 ? 4 : 1,
     });
-    controller.decide({ missing: 1e8, latency, maxConnections: 32, machineRate: Infinity });
+    controller.decide({ missing, latency, maxConnections: 32, machineRate: Infinity });
   });
   return controller.width;
 }
@@ -37,4 +36,8 @@ Deno.test("a first connection that then falls below that rate is joined by other
 Deno.test("scouts that add to its rate show a path with room", () => {
   assert.equal(widthAfter([...SLOW_START, [380, 200], [380, 200], [380, 0], [380, 0]]), 32);
   assert.equal(widthAfter([[40, 0], [40, 120], [40, 120], [40, 120]]), 32);
+});
+
+Deno.test("a small file on a thin link that shows no queue tries two connections, and stays there without a gain", () => {
+  assert.equal(widthAfter([[14, 0], [28, 0], ...Array(30).fill([50, 0])], 3e6), 2);
 });

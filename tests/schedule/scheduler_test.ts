@@ -46,31 +46,41 @@ Deno.test("whatever connections do, every byte is covered and the download ends"
         const scheduler = new Scheduler(shape, done);
         const stats = Array.from(
           { length: sources },
-          () =>
-            Object.assign(scheduler.addSource("host", 0, { taken: 1 + below(200), isSecure: false }), {
-              maxRequest: chunkSize,
-            }),
+          () => scheduler.addSource("host", 0, { taken: 1 + below(200), isSecure: false }),
         );
         // Each connection has a speed of its own, and some deliver nothing at all.
         const speedOfOne = () => random() < 0.05 ? 0 : 10 * 300 ** random();
         const speeds = new Map([[scheduler.adopt(stats[0], Math.min(size, chunkSize), 0), 50]]);
+        const limits = {
+          requests: Infinity,
+          heldUntil: 0,
+          hasRanges: true,
+          maxRequest: chunkSize,
+          isRefusing: false,
+        };
         let consumed = 0;
 
         for (let now = 0; !scheduler.isComplete;) {
           assert.ok(now < 3_600_000, "the download does not end");
           const ceiling = consumed + window;
-          const orders = scheduler.plan(now, { ceiling, isThrottled: false, isLate: false });
+          const orders = scheduler.plan(now, {
+            ceiling,
+            isThrottled: false,
+            isLate: false,
+            of: () => limits,
+          });
           for (const segment of orders.close) {
             assert.ok(speeds.delete(segment), "a segment was closed twice");
           }
-          for (const segment of orders.open) {
+          for (const segment of orders.open.keys()) {
             assert.ok(segment.position < segment.limit);
             speeds.set(segment, speedOfOne());
           }
           for (const source of orders.ping) source.latency.add(now, 1 + below(300), true, true);
-          assert.deepEqual(new Set(scheduler.segments), new Set(speeds.keys()));
+          const segments = stats.flatMap((source) => source.segments);
+          assert.deepEqual(new Set(segments), new Set(speeds.keys()));
           assert.ok(speeds.size <= maxConnections);
-          const claims = scheduler.segments.filter((segment) => !segment.isAtLimit).sort((a, b) =>
+          const claims = segments.filter((segment) => !segment.isAtLimit).sort((a, b) =>
             a.position - b.position
           );
           claims.forEach((segment, index) => {
@@ -86,9 +96,10 @@ Deno.test("whatever connections do, every byte is covered and the download ends"
           const step = 1 + below(60);
           now += step;
           for (const [segment, speed] of speeds) {
+            const source = stats.find(({ segments }) => segments.includes(segment));
             let ending;
             if (random() < failureRate) ending = random() < 0.3 ? "busy" : "failed";
-            else if (segment.answeredAt === undefined) {
+            else if (!segment.isAnswered) {
               // Some replies hold less than was asked for.
               const end = random() < 0.1
                 ? segment.position + 1 + below(segment.end - segment.position)
@@ -97,10 +108,10 @@ Deno.test("whatever connections do, every byte is covered and the download ends"
             } else if (speed > 0 && !segment.isAtLimit) {
               const position = Math.min(segment.limit, segment.position + Math.ceil(speed * step));
               written.fill(1, segment.position, position);
-              scheduler.advanced(segment, position, now);
+              scheduler.advanced(source, segment, position, now);
               if (position === segment.end) ending = "finished";
             }
-            if (ending && speeds.delete(segment)) scheduler.ended(segment, ending, now);
+            if (ending && speeds.delete(segment)) scheduler.ended(source, segment, ending, now);
           }
           if (random() < 0.5) consumed = done.front;
         }

@@ -1,5 +1,6 @@
 import { shownUrl } from "../../http/url.ts";
 import { type Sample, samplesAgree, spreadOver } from "../../identity/samples.ts";
+import { isTransient } from "../../net/failure.ts";
 import { areSameBytes, type BytesInHand, type Provenance, weighEvidence } from "../../source/sameness.ts";
 import { NoRanges } from "../../source/sampler.ts";
 import type { Source } from "../../source/source.ts";
@@ -15,8 +16,8 @@ const MAX_SOURCES = 8;
 /** An opener that has failed this many rounds without a byte is not waited for while a mirror answers. */
 const FAILED_ROUNDS = 3;
 
-/** Told of the end of each check: with the mirror, its latency and its open connections, or with none if it failed. */
-type OnChecked = (source: Source | undefined, latency: number, idle: number) => void;
+/** Told of the end of each check, with no mirror if it failed. `connections` are those that its samples left open. */
+type OnChecked = (mirror: { source: Source; latency: number; connections: number } | undefined) => void;
 
 /** Compares mirrors with the source that opened the download, before a byte of theirs is written. */
 export class Mirrors {
@@ -28,6 +29,8 @@ export class Mirrors {
   #checking = 0;
   #reference: Promise<Sample[]> | undefined;
   #samplingUntil = 0;
+  /** How many mirrors have sent their samples, and wait for those of the opener. */
+  #waiting = 0;
 
   constructor(attempt: Attempt, contributors: readonly Contributor[], held: HeldBytes, onChecked: OnChecked) {
     const { size, decoding, spares } = attempt.probe;
@@ -42,10 +45,15 @@ export class Mirrors {
     return this.#checking > 0;
   }
 
-  /** Whether `source` is the opener, and the mirrors are about to be admitted. */
+  /** Whether `source` is the opener, and was asked for its samples only just now. */
   isSampling(source: Source): boolean {
     return source === this.#attempt.probe.source && this.isChecking &&
       performance.now() < this.#samplingUntil;
+  }
+
+  /** Whether a mirror that answers has nothing but the samples of `source` to wait for. */
+  waitsFor(source: Source): boolean {
+    return source === this.#attempt.probe.source && this.#waiting > 0;
   }
 
   /** Starts checking as many mirrors as there is room for beside the `active` sources. */
@@ -56,11 +64,8 @@ export class Mirrors {
       this.#checking++;
       this.#check(source, latencies).catch(this.#attempt.listener.fail).then((isAdmitted) => {
         this.#checking--;
-        this.#onChecked(
-          isAdmitted ? source : undefined,
-          Math.min(...latencies),
-          source.hasRanges ? latencies.length : 0,
-        );
+        const connections = source.hasRanges ? latencies.length : 0;
+        this.#onChecked(isAdmitted ? { source, latency: Math.min(...latencies), connections } : undefined);
       });
     }
   }
@@ -97,7 +102,9 @@ export class Mirrors {
     if (seen.size === undefined || mirror.encoding !== probe.source.encoding) return false;
     const provenance: Provenance = { kind: "elsewhere", version: { size: probe.size }, relation: "mirror" };
     if (weighEvidence(provenance, seen) === "different") return false;
+    this.#waiting++;
     const reference = await this.#reference;
+    this.#waiting--;
     if (!found.every((sample) => reference.every((other) => samplesAgree(sample, other)))) return false;
     if (found.every(({ start }) => reference.some((other) => other.start === start))) return true;
 
@@ -115,7 +122,7 @@ export class Mirrors {
     if (!source.hasRanges) return [];
     this.#samplingUntil = performance.now() + 8 * stats.roundTrip;
     const { found } = await this.#sample(source);
-    stats.idle.push(...found.map(() => undefined));
+    for (let count = Math.min(found.length, source.host.limit); count > 0; count--) stats.returnConnection();
     return found;
   }
 
@@ -125,10 +132,19 @@ export class Mirrors {
     onReply?: (latency: number) => void,
   ): Promise<{ found: Sample[]; failure?: unknown }> {
     const { sampler, probe } = this.#attempt;
-    const spans = spreadOver([{ start: 0, end: probe.size! }]);
-    const results = await Promise.allSettled(
-      spans.map((span) => sampler.read(source, span, { retries: 1, onReply })),
-    );
+    // The file's start is asked for last: if the opener has no room for that request, its first reply has the bytes.
+    const spans = spreadOver([{ start: 0, end: probe.size! }]).reverse();
+    const results = await Promise.allSettled(spans.map(async (span) => {
+      try {
+        return await sampler.read(source, span, { retries: 0, onReply });
+      } catch (error) {
+        if (!isTransient(error) && !(error instanceof NoRanges)) throw error;
+      }
+      const held = source === probe.source && span.start === 0 ? this.#held.samples() : [];
+      // A refusal has lowered the host's limit, so the next try needs no pause: it waits for a free place.
+      return held.find(({ start, bytes }) => start === 0 && bytes.length === span.end) ??
+        await sampler.read(source, span, { retries: 1, onReply });
+    }));
     const failures = results.flatMap((result) => result.status === "rejected" ? [result.reason] : []);
     return {
       found: results.flatMap((result) => result.status === "fulfilled" ? [result.value] : []),

@@ -1,5 +1,7 @@
 import { judgeAfterSamples, type Verdict, type Version } from "../../identity/version.ts";
+import { isRemote } from "../../net/failure.ts";
 import { discard } from "../../net/request.ts";
+import { ChangedError } from "../../util/errors.ts";
 import { onAbort } from "../../util/system.ts";
 import { later } from "../../util/timers.ts";
 import type { Contributor } from "./contributor.ts";
@@ -15,10 +17,39 @@ export interface Ping {
   answeredAt: number;
 }
 
+/** Sends the pings that the scheduler asks for, one at a time to each source. */
+export class Pinger {
+  readonly #onChanged: (error: ChangedError) => void;
+  readonly #onReply: () => void;
+  /** The sources that have a ping under way, or are to get no more. */
+  readonly #barred = new Set<Contributor>();
+  #abort: AbortController | undefined;
+
+  constructor(onChanged: (error: ChangedError) => void, onReply: () => void) {
+    this.#onChanged = onChanged;
+    this.#onReply = onReply;
+  }
+
+  async send(contributor: Contributor): Promise<void> {
+    if (this.#barred.has(contributor) || contributor.health.isRefusing) return;
+    this.#barred.add(contributor);
+    const { signal } = this.#abort ??= new AbortController();
+    const { error, isPartial } = await ping(contributor, signal);
+    if (error instanceof ChangedError) this.#onChanged(error);
+    // None follows a refusal or a whole file in reply: a link that allows few requests must not lose them to measuring.
+    if (!isRemote(error) && isPartial !== false) this.#barred.delete(contributor);
+    if (!signal.aborted) this.#onReply();
+  }
+
+  stop(): void {
+    this.#abort?.abort();
+  }
+}
+
 /** Asks a source for the file's first byte, and gives the reply's time to the scheduler. Never rejects. */
 export async function ping({ source, stats }: Contributor, signal: AbortSignal): Promise<Ping> {
   const sentAt = performance.now();
-  const rate = stats.idle.pop();
+  const rate = stats.takeConnection();
   try {
     const reply = await withDeadline(
       stats.patience,
@@ -28,7 +59,7 @@ export async function ping({ source, stats }: Contributor, signal: AbortSignal):
     const answeredAt = performance.now();
     stats.latency.add(sentAt, reply.latency, reply.request.isWarm, true);
     await discard(reply);
-    if (reply.facts.partial) stats.idle.push(rate);
+    if (reply.facts.partial) stats.returnConnection(rate);
     return { verdict: reply.verdict, isPartial: reply.facts.partial, answeredAt };
   } catch (error) {
     return { error, answeredAt: performance.now() };
@@ -54,7 +85,7 @@ export async function hasNewEtag({ source, stats }: Contributor, signal: AbortSi
   return judgeAfterSamples(versions) === "different";
 }
 
-/** A check that cannot be made fails nothing, so it must not be waited for long either. */
+/** The download succeeds even if this request fails, so its reply is not waited for long. */
 async function withDeadline<T>(
   patience: number,
   signal: AbortSignal,

@@ -43,7 +43,7 @@ export class Confirmation {
     this.#wasResumed = wasResumed;
   }
 
-  /** Notes bytes from `start` on that no validator ties to the rest. A new ETag has samples compared at once, too. */
+  /** No validator ties the reply from `start` on to the rest, so samples are compared at the end; after a new ETag, now too. */
   doubt({ source }: Contributor, { url, facts }: FileReply, start: number): void {
     const { evidence } = source;
     evidence.needsComparison = true;
@@ -54,15 +54,17 @@ export class Confirmation {
     }).finally(() => this.#comparing = undefined);
   }
 
-  /** Asks ahead of time on idle connections, a few times over, so that one reply arrives just behind the last byte. */
+  /** Sends the last check early, several times, on idle connections, so that one reply arrives just after the last byte. */
   sendEarly(timeLeft: number, now: number): void {
     for (const contributor of this.#contributors) {
       const { source, stats } = contributor;
       const rounds = EARLY_ROUNDS[stats.latency.isFar ? "far" : "near"];
-      if (timeLeft > rounds * stats.roundTrip || stats.idle.length === 0 || source.evidence.needsComparison) {
+      if (
+        timeLeft > rounds * stats.roundTrip || !stats.hasIdleConnection || source.evidence.needsComparison
+      ) {
         continue;
       }
-      if (stats.received === 0 || stats.segments.length >= stats.most) continue;
+      if (stats.received === 0 || stats.segments.length >= stats.limits.requests) continue;
       const early = (this.#early ??= new Map()).get(contributor) ?? { pings: [], dueAt: 0 };
       if (now < early.dueAt || early.pings.length >= 4 * (rounds + 1)) continue;
       early.pings.push(ping(contributor, this.#attempt.signal));

@@ -13,8 +13,7 @@ export class HeldBytes {
   readonly #kept: Sample[] = [];
   #awaited: Span[] = [];
   #markAt = 0;
-  /** The ring may overwrite what lies before this. */
-  floor = 0;
+  #floor = 0;
 
   constructor(sink: Pick<Sink, "target" | "done" | "window">, size = Infinity) {
     this.#sink = sink;
@@ -23,9 +22,14 @@ export class HeldBytes {
     if (this.#isRing) this.#awaited = spreadOver([{ start: 0, end: size === Infinity ? SAMPLE_SIZE : size }]);
   }
 
-  /** Has the bytes from `start` on be among the samples, once they have arrived. */
+  /** The ring may overwrite what lies before this. */
+  get floor(): number {
+    return this.#floor;
+  }
+
+  /** Adds the bytes at `start` to the samples, once they have arrived. */
   mark(start: number): void {
-    start = Math.max(start, this.floor);
+    start = Math.max(start, this.#floor);
     if (start < this.#size) this.#awaited.push({ start, end: Math.min(this.#size, start + SAMPLE_SIZE) });
   }
 
@@ -46,14 +50,14 @@ export class HeldBytes {
     const arrived = this.#awaited.filter((span) => this.#has(span));
     this.#kept.push(...arrived.map((span) => this.#read(span)));
     this.#awaited = this.#awaited.filter((span) => !arrived.includes(span));
-    this.floor = Math.max(0, this.#sink.done.front - SAMPLE_SIZE);
+    this.#floor = Math.max(0, this.#sink.done.front - SAMPLE_SIZE);
   }
 
   /** Samples from all over what has arrived, and from the marked places. */
   samples(): Sample[] {
     const { done } = this.#sink;
     const spans = this.#isRing
-      ? [{ start: this.floor, end: Math.min(done.front, this.floor + SAMPLE_SIZE) }]
+      ? [{ start: this.#floor, end: Math.min(done.front, this.#floor + SAMPLE_SIZE) }]
       : [...spreadOver(done.list), ...this.#awaited.filter((span) => this.#has(span))];
     const fresh = spans.filter(({ start, end }) => start < end).map((span) => this.#read(span));
     return [...new Map([...this.#kept, ...fresh].map((sample) => [sample.start, sample])).values()];

@@ -53,6 +53,20 @@ testCases("mirrors", [
     mirrors: [{ rate: MiB }],
     awaits: ({ mirrors }) => mirrors[0].peakActive > 1,
   },
+  ...[1, 2].flatMap((limit): Case[] => {
+    const origin = { rate: 64 * KiB, faults: [connectionLimit(limit, refuse(503))] };
+    return [{
+      name: `one is used though the first URL allows ${limit} connection`,
+      origin,
+      mirrors: [{}],
+      check: ({ origin, mirrors }) => assert.ok(mirrors[0].bytesSent > origin.bytesSent),
+    }, {
+      name: `one that starts alike is found out though the first URL allows ${limit} connection`,
+      origin: { ...origin, rate: 2 * MiB },
+      mirrors: [holding(SAME_START)],
+      awaits: warned,
+    }];
+  }),
   { name: "one crawls", mirrors: [{ linkRate: 2 * KiB }], args: ["--timeout", "10m"] },
   { name: "one never answers", mirrors: [{ delay: Infinity }], args: ["--timeout", "10m"] },
   {
