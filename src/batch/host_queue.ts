@@ -1,9 +1,8 @@
+import { REQUEST_WORK } from "../net/concurrency.ts";
 import type { Host } from "../net/host.ts";
 
 /** Files of this size and more start before the others, the largest first, so that a set does not end on one of them. */
 const LARGE_FILE = 4 << 20;
-/** However small a file is, its request keeps a connection about as long as this many bytes would. */
-const LEAST_WORK = 128 << 10;
 
 interface Waiting<T> {
   item: T;
@@ -101,9 +100,11 @@ export class HostQueue<T> {
   #count(origin: string, jobs: HostJobs<T>, size: number | undefined, change: 1 | -1): void {
     this.#waiting += change;
     if (size === undefined) jobs.unknownSizes += change;
-    else jobs.knownBytes += change * Math.max(LEAST_WORK, size);
-    const bytes = jobs.knownBytes + jobs.unknownSizes * Math.max(LEAST_WORK, jobs.typicalSize);
-    this.#hostAt(origin).server.leases.setQueuedBytes(bytes);
+    else jobs.knownBytes += change * (REQUEST_WORK + size);
+    const bytes = jobs.knownBytes + jobs.unknownSizes * (REQUEST_WORK + jobs.typicalSize);
+    const host = this.#hostAt(origin);
+    host.leases.setQueuedBytes(bytes);
+    host.server.leases.setQueuedBytes(bytes);
   }
 }
 

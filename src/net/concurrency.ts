@@ -2,14 +2,20 @@ import { clamp } from "../util/meter.ts";
 
 /** The first steps up add this multiple of the limit, so that two of them lead from 40 to about 256. */
 const LARGEST_STEP = 1.5;
-/** A step has added speed in proportion if each connection keeps this share of its rate. */
-const PROPORTIONAL = 0.8;
+/** A step has added speed in proportion if each new connection adds this share of what one had. */
+const PROPORTIONAL = 0.65;
 /** A smaller gain in total speed may be noise. */
 const LEAST_GAIN = 1.15;
 /** Below this share of the rate that each connection had, replies count as having slowed down. */
 const SLOWED = 0.6;
+/** A limit counts as being in use from this share on. */
+const IN_USE = 0.75;
+/** One or two slow rounds may be a pause of this process, or packets that new connections have lost. */
+const SLOW_ROUNDS = 3;
 /** A request counts as this many bytes of work beyond its body, so that files of mixed sizes give a steady rate. */
-const REQUEST_WORK = 64 << 10;
+export const REQUEST_WORK: number = 64 << 10;
+/** New connections are opened only if the work left would last this many times as long as their handshake. */
+const PAYBACK = 5;
 /** Milliseconds. Over a shorter time a rate shows the garbage collector more than the host. */
 const SHORTEST_ROUND = 60;
 /** Milliseconds between a step that failed and the next. The pause doubles with each failure. */
@@ -22,16 +28,27 @@ export interface ConcurrencyRange {
   most: number;
 }
 
+/** What decides whether more requests at once can pay. It is asked only before a trial. */
+export interface Prospects {
+  /** How many times as much work the processor could do. More requests than that would only wait for it. */
+  headroom(): number;
+  workLeft(): number;
+}
+
+/** How fast a number of requests went. */
+interface Reading {
+  inFlight: number;
+  /** Work a millisecond on each connection. */
+  rate: number;
+}
+
 /** A higher limit that has yet to prove itself. */
 interface Trial {
   previousLimit: number;
-  /** Work a millisecond on each connection, under the previous limit. */
-  previousRate: number;
+  before: Reading;
   /** New connections that must still answer before the trial is measured, and the time at which it is anyway. */
   awaited: number;
   awaitedUntil: number;
-  /** One slow round may be a pause of this process, so it takes two to end a trial. */
-  hadSlowRound?: boolean;
 }
 
 /**
@@ -40,7 +57,7 @@ interface Trial {
  */
 export class Concurrency {
   readonly #range: ConcurrencyRange;
-  readonly #headroom: () => number;
+  readonly #prospects: Prospects;
   #limit: number;
   #limitWhenLastServed = 1;
   #trial: Trial | undefined;
@@ -51,16 +68,17 @@ export class Concurrency {
   #cutAt = -Infinity;
   /** Cuts in a row that no trial caused. */
   #unprovokedCuts = 0;
-  /** Work a millisecond on each connection, when the limit was last raised for good. */
-  #provenRate = 0;
+  /** Work a millisecond that each connection should do under the present limit. */
+  #expectedRate = 0;
+  /** The slow rounds in a row. */
+  #slow: Reading[] = [];
   /** Milliseconds to a reply, on a new connection and on any. */
   #coldLatency = 0;
   #latency = 0;
   #round = { startedAt: 0, work: 0, time: 0 };
 
-  /** `headroom` tells how many times as much work the processor could do. More requests than that would only wait. */
-  constructor(range: ConcurrencyRange, headroom: () => number) {
-    this.#headroom = headroom;
+  constructor(range: ConcurrencyRange, prospects: Prospects) {
+    this.#prospects = prospects;
     this.#range = range;
     this.#limit = range.initial;
     this.#step = LARGEST_STEP * range.initial;
@@ -126,60 +144,53 @@ export class Concurrency {
     if (now - startedAt < length || time < Math.min(inFlight, this.#limit) * length / 2 || work === 0) {
       return undefined;
     }
-    const rate = work / time;
     this.#startRound(now);
-    if (trial && !trial.hadSlowRound && !this.#isProportional(trial, rate)) {
-      trial.hadSlowRound = true;
-      return undefined;
+    // A limit that is not in use, or a cut that requests under way have yet to follow, shows nothing.
+    if (inFlight < IN_USE * this.#limit || inFlight > this.#limit) return undefined;
+    const reading = { inFlight, rate: work / time };
+    const isSlow = this.#limit > this.#range.initial &&
+      (trial ? !isProportional(trial.before, reading) : reading.rate < SLOWED * this.#expectedRate);
+    if (isSlow) {
+      if (this.#slow.push(reading) < SLOW_ROUNDS) return undefined;
+      return this.#backOff(this.#slow.splice(0).sort((a, b) => b.rate - a.rate)[0], now);
     }
-    const setback = trial ? this.#judge(trial, rate, now) : this.#backOffIfSlow(rate, now);
-    return setback ?? this.#tryMore(rate, inFlight, now);
+    this.#slow = [];
+    if (trial) {
+      this.#trial = undefined;
+      this.#expectedRate = reading.rate;
+      this.#step = Math.min(2 * this.#step, LARGEST_STEP * this.#limit);
+    }
+    return this.#tryMore(reading, now);
   }
 
-  /** Up to the initial limit, a trial has only to be free of refusals. */
-  #isProportional({ previousRate }: Trial, rate: number): boolean {
-    return this.#limit <= this.#range.initial || rate >= PROPORTIONAL * previousRate;
-  }
-
-  #judge(trial: Trial, rate: number, now: number): string | undefined {
-    const { previousLimit, previousRate } = trial;
+  /** Goes back to as many requests as carry the present speed at the rate that each had before, and a few more. */
+  #backOff({ inFlight, rate }: Reading, now: number): string {
     const { initial } = this.#range;
-    const tried = this.#limit;
+    const trial = this.#trial;
+    const earlierRate = trial?.before.rate ?? this.#expectedRate;
+    const sufficient = inFlight * rate / earlierRate;
+    const hasGained = !trial || sufficient >= LEAST_GAIN * trial.before.inFlight;
+    const limit = hasGained ? Math.ceil(LEAST_GAIN * sufficient) : 0;
+    this.#limit = clamp(limit, Math.max(initial, trial?.previousLimit ?? 0), this.#limit);
+    this.#expectedRate = Math.min(earlierRate, inFlight * rate / this.#limit);
     this.#trial = undefined;
-    if (this.#isProportional(trial, rate)) {
-      this.#provenRate = rate;
-      this.#step = Math.min(2 * this.#step, LARGEST_STEP * tried);
-      return undefined;
-    }
-    const gain = rate * tried / (previousRate * previousLimit);
-    const sufficient = gain < LEAST_GAIN ? previousLimit : Math.ceil(previousLimit * gain * LEAST_GAIN);
-    this.#limit = clamp(sufficient, initial, tried);
-    this.#provenRate = Math.min(previousRate, rate * tried / this.#limit);
     this.#step = this.#limit / 2;
     this.#pauseTrials(now);
-    return `${tried} were ${gain.toFixed(2)} times as fast as ${previousLimit}`;
+    return `${inFlight} went as fast as ${Math.round(sufficient)} did before`;
   }
 
-  #backOffIfSlow(rate: number, now: number): string | undefined {
-    if (this.#limit <= this.#range.initial || rate >= SLOWED * this.#provenRate) return undefined;
-    this.#limit = Math.max(this.#range.initial, Math.floor(0.75 * this.#limit));
-    this.#nextTrialAt = now + this.#pause;
-    return "replies have slowed down";
-  }
-
-  #tryMore(rate: number, inFlight: number, now: number): string | undefined {
+  #tryMore(before: Reading, now: number): string | undefined {
     const { initial, most } = this.#range;
     const limit = this.#limit;
-    if (limit >= most || inFlight < 0.75 * limit || now < this.#nextTrialAt) return undefined;
-    const ceiling = limit < initial ? initial : Math.min(most, Math.floor(limit * this.#headroom()));
-    if (ceiling < Math.min(most, LEAST_GAIN * limit) && limit >= initial) return undefined;
-    this.#limit = Math.min(ceiling, limit + Math.ceil(this.#step));
-    this.#trial = {
-      previousLimit: limit,
-      previousRate: rate,
-      awaited: Math.ceil(0.75 * (this.#limit - limit)),
-      awaitedUntil: now + 1.5 * this.#coldLatency,
-    };
+    if (limit >= most || now < this.#nextTrialAt) return undefined;
+    const headroom = limit < initial ? Infinity : this.#prospects.headroom();
+    const timeLeft = limit < initial
+      ? Infinity
+      : this.#prospects.workLeft() / (before.rate * before.inFlight);
+    if (headroom < LEAST_GAIN || timeLeft < PAYBACK * this.#coldLatency) return undefined;
+    this.#limit = Math.ceil(Math.min(limit < initial ? initial : most, limit + this.#step, limit * headroom));
+    const awaited = Math.ceil(IN_USE * (this.#limit - limit));
+    this.#trial = { previousLimit: limit, before, awaited, awaitedUntil: now + 1.5 * this.#coldLatency };
     return "a trial of more";
   }
 
@@ -191,4 +202,8 @@ export class Concurrency {
   #startRound(now: number): void {
     this.#round = { startedAt: now, work: 0, time: 0 };
   }
+}
+
+function isProportional(before: Reading, { inFlight, rate }: Reading): boolean {
+  return inFlight * rate >= before.rate * (before.inFlight + PROPORTIONAL * (inFlight - before.inFlight));
 }

@@ -1,6 +1,7 @@
 // What a failed request says about its host. Everything that reacts to failures asks here.
+import { UnreachableError } from "../http/transport/network_error.ts";
 import { isBusy, isPassing } from "../http/status.ts";
-import { HttpError, LocalError, NetworkError, ProtocolError, UnreachableError } from "../util/errors.ts";
+import { HttpError, LocalError, NetworkError, ProtocolError } from "../util/errors.ts";
 
 /**
  * - `busy`: the host has too many requests (429, 503).

@@ -31,7 +31,7 @@ export class Host extends Budget {
   /** `onLimit` is told of each change of the limit, with its reason. */
   constructor(range: ConcurrencyRange, headroom: () => number, onLimit?: (line: string) => void) {
     super(range.initial);
-    this.#concurrency = new Concurrency(range, headroom);
+    this.#concurrency = new Concurrency(range, { headroom, workLeft: () => this.leases.workLeft });
     this.#onLimit = onLimit;
   }
 

@@ -31,6 +31,11 @@ export class Leases {
     return this.#extra;
   }
 
+  /** The bytes that its files still need, those that have yet to start included. */
+  get workLeft(): number {
+    return this.#queuedBytes + sum([...this.#leases.values()], ({ missingBytes }) => missingBytes);
+  }
+
   /** The work of files that have yet to start. It keeps its share of the connections. */
   setQueuedBytes(bytes: number): void {
     this.#queuedBytes = bytes;
@@ -59,7 +64,7 @@ export class Leases {
       a.wantedConnections / a.missingBytes - b.wantedConnections / b.missingBytes
     );
     let connections = limit;
-    let bytes = this.#queuedBytes + sum(leases, ({ missingBytes }) => missingBytes);
+    let bytes = this.workLeft;
     for (const lease of leases) {
       const fair = connections * lease.missingBytes / bytes;
       lease.share = Math.max(1, Math.ceil(fair));

@@ -1,4 +1,5 @@
 // What the main thread and a worker send each other.
+import { UnreachableError } from "../http/transport/network_error.ts";
 import {
   HaulError,
   type LocalCode,
@@ -6,7 +7,6 @@ import {
   type NetworkCode,
   NetworkError,
   ProtocolError,
-  UnreachableError,
 } from "../util/errors.ts";
 import { messageOf } from "../util/local_error.ts";
 import type { WorkerApi } from "./worker_api.ts";

@@ -31,13 +31,6 @@ export class NetworkError extends HaulError {
   }
 }
 
-/** There is no route to the server. */
-export class UnreachableError extends NetworkError {
-  constructor(message: string) {
-    super("network", message);
-  }
-}
-
 /** The server answered with a status that is not the file. */
 export class HttpError extends HaulError {
   /** The reply's status code. */

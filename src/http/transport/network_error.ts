@@ -1,5 +1,5 @@
 import { errorCode } from "../../util/error_code.ts";
-import { HaulError, LocalError, NetworkError, ProtocolError, UnreachableError } from "../../util/errors.ts";
+import { HaulError, LocalError, NetworkError, ProtocolError } from "../../util/errors.ts";
 import { isOutOfDescriptors, messageOf, missingPermission } from "../../util/local_error.ts";
 import type { WireRequest } from "./transport.ts";
 
@@ -12,6 +12,13 @@ const SOCKET_ERRORS: Partial<Record<typeof Deno.build.os, Record<number, string>
   darwin: { 50: "ENETDOWN", 51: "ENETUNREACH", 61: "ECONNREFUSED", 65: "EHOSTUNREACH" },
   windows: { 10050: "ENETDOWN", 10051: "ENETUNREACH", 10061: "ECONNREFUSED", 10065: "EHOSTUNREACH" },
 };
+
+/** There is no route to the server. */
+export class UnreachableError extends NetworkError {
+  constructor(message: string) {
+    super("network", message);
+  }
+}
 
 /** Turns a transport's failure into one line that names the host, or the proxy, and never the query. */
 export function networkError(
