@@ -8,6 +8,7 @@ const LAYERS = [
   "serve",
   "khinsider",
   "api",
+  "lock",
   "resolve",
   "batch",
   "transfer",

@@ -7,7 +7,8 @@ import type { Download } from "../transfer/progress.ts";
 import type { DownloadOptions, ResolvedOptions } from "../transfer/options.ts";
 import { downloadFile } from "../transfer/download_file.ts";
 import { freeSpace } from "../util/files.ts";
-import { noticeUnknownOptions } from "./known_options.ts";
+import { joinPath } from "../util/paths.ts";
+import { noticeUnknownOptions, optionsFor } from "./known_options.ts";
 import { openEngine, resolveOptions, resolveSharedOptions } from "./options.ts";
 
 export type { Download };
@@ -27,6 +28,7 @@ export async function download(
   try {
     noticeUnknownOptions("download", options);
     const { network } = engine ??= openEngine(options);
+    if (options.lock !== undefined) return await downloadLocked(engine, String(url), options);
     const resolved = await resolveFile(engine, url, options);
     // The first look at the free space is slow, as Deno has to load code for it.
     if (goesToFile(resolved)) network.idleWork = () => freeSpace(".");
@@ -40,6 +42,30 @@ export async function download(
   } finally {
     if (!sharedEngine) engine?.close();
   }
+}
+
+/** With a lock, a download is a batch of one job. If that is a source's folder, the result adds up its files. */
+async function downloadLocked(engine: Engine, url: string, options: DownloadOptions): Promise<Download> {
+  // This refuses a stream, which a batch has no option for.
+  resolveSharedOptions(options);
+  const { output, mirrors, size } = options;
+  const job = { url, output: output as string | undefined, mirrors: mirrors?.map(String), size };
+  const { downloadAll } = await import("./download_all.ts");
+  let total: Download | undefined;
+  for await (
+    const result of downloadAll([job], { ...optionsFor("downloadAll", options), failFast: true }, engine)
+  ) {
+    if (!result.ok) throw result.error;
+    const { path, size, skipped } = result;
+    total = total
+      ? {
+        path: joinPath(options.dir, job.output ?? "") || ".",
+        size: total.size + size,
+        skipped: total.skipped && skipped,
+      }
+      : { path, size, skipped };
+  }
+  return total ?? { size: 0, skipped: true };
 }
 
 /** The options for the one file that `url` names. Throws a `ManyFilesError` for a source's folder. */

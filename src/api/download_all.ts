@@ -1,9 +1,9 @@
 import { UsageError } from "../util/errors.ts";
-import { onAbort } from "../util/system.ts";
 import type { Engine } from "../transfer/engine.ts";
 import { jobKeyCheck, noticeUnknownOptions, optionsFor } from "./known_options.ts";
 import { fileLimits, openEngine, resolveSharedOptions } from "./options.ts";
-import { Batch } from "../batch/batch.ts";
+import { Batch, type Items } from "../batch/batch.ts";
+import type { SharedOptions } from "../batch/job_options.ts";
 import type { BatchOptions, Job, JobResult } from "../batch/job.ts";
 import { currentFolder } from "../util/paths.ts";
 import { Expansion, type Jobs } from "../resolve/expansion.ts";
@@ -23,7 +23,7 @@ export function downloadAll(
 }
 
 async function* run(jobs: Jobs, options: BatchOptions, sharedEngine?: Engine): AsyncGenerator<JobResult> {
-  const { shard, signal } = options;
+  const { shard } = options;
   if (typeof jobs === "string") {
     throw new UsageError("the jobs are one string; give an array of URLs or jobs");
   }
@@ -34,22 +34,44 @@ async function* run(jobs: Jobs, options: BatchOptions, sharedEngine?: Engine): A
     throw new UsageError(`there is no shard ${shard.index} of ${shard.count}; they count from 0`);
   }
   noticeUnknownOptions("downloadAll", options);
-  const shared = resolveSharedOptions({ ...optionsFor("downloadAll", options), onProgress: undefined });
+  // Wrong options are refused before anything is listed.
+  sharedOptionsOf(options);
   const engine = sharedEngine ?? openEngine(options);
-  const expansion = new Expansion(engine.network, options, jobKeyCheck(options));
-  let stopListening = (): void => {};
+  const keepVersions = options.keepVersions || options.lock !== undefined;
+  const expansion = new Expansion(engine.network, { ...options, keepVersions }, jobKeyCheck(options));
   try {
     await engine.network.client;
-    const batch = new Batch(engine, options, shared, fileLimits(options));
-    stopListening = onAbort(signal, () => batch.stop(signal!.reason));
-    for await (const result of batch.run(expansion.expand(jobs))) {
+    if (options.lock !== undefined || options.fromLock !== undefined) {
+      const { runLocked } = await import("../lock/locked_run.ts");
+      return yield* runLocked(jobs, {
+        network: engine.network,
+        options,
+        expand: (jobs) => expansion.expand(jobs),
+        run: (items, changes) => runBatch(engine, items, { ...options, ...changes }, changes.describe),
+      });
+    }
+    for await (const result of runBatch(engine, expansion.expand(jobs), options)) {
       expansion.note(result);
       yield result;
     }
     expansion.finish();
   } finally {
-    stopListening();
     expansion.close();
     if (!sharedEngine) engine.close();
   }
+}
+
+function sharedOptionsOf(options: BatchOptions): SharedOptions {
+  return resolveSharedOptions({ ...optionsFor("downloadAll", options), onProgress: undefined });
+}
+
+function runBatch(
+  engine: Engine,
+  items: Items,
+  options: BatchOptions,
+  describe?: boolean,
+): AsyncGenerator<JobResult> {
+  return new Batch(engine, options, { ...sharedOptionsOf(options), describe }, fileLimits(options)).run(
+    items,
+  );
 }

@@ -29,18 +29,20 @@ const EACH_FILE = keysOf<Omit<DownloadOptions | BatchOptions, keyof SessionOptio
   "dir", "cwd", "force", "continue", "update", "allowHtml", "resume", "partsDir", "fsync", "extract", "stripComponents",
   "maxEntries", "maxExtractedSize", "safeLinks", "include", "exclude", "discard", "concurrency", "chunkSize", "sha512",
   "sha256", "md5", "checksum", "hash", "onProgress", "onTrace",
+  "repair", "wait", "lock", "delete", "onChange", "onHashing",
 );
 const ONE_FILE = keysOf<Omit<DownloadOptions, keyof BatchOptions>>()("output", "upload", "mirrors", "size");
 // deno-fmt-ignore
 const BATCH = keysOf<Omit<BatchOptions, keyof DownloadOptions>>()(
   "maxConcurrentFiles", "failFast", "shard", "recursive", "hfCache", "dryRun", "onQueued", "onAllQueued",
-  "onSnapshot", "keepVersions",
+  "onSnapshot", "fromLock", "listUrl", "keepVersions",
 );
 // deno-fmt-ignore
 const JOB = keysOf<Job>()(
   "url", "listedAs", "output", "untrustedOutput", "defaultName", "dir", "mirrors", "headers", "id", "credentialOrigin",
   "modified", "size", "estimatedSize", "allowHtml", "checksum", "digest", "sha256", "sha512", "md5", "recursive",
   "subfolder", "include", "exclude", "hfCache", "retryAs", "etag", "signer", "lookUpChecksum", "lookUpVersion", "accept",
+  "pieces", "replace", "isPresent",
   "asStored", "namedByUser", "onReply",
 );
 

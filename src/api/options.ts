@@ -83,6 +83,17 @@ export function resolveSharedOptions(options: DownloadOptions): Omit<ResolvedOpt
   if (output === "" || /\0/.test(`${streams ? "" : output}${options.dir}`)) {
     throw new UsageError("the output path is empty or holds a NUL character; give a file name");
   }
+  if (options.delete && (options.lock === undefined || !options.update)) {
+    throw new UsageError(
+      "--delete works only with --lock and --update, as only a lock says which files are haul's own",
+    );
+  }
+  if ((options.lock !== undefined || options.repair) && (streams || options.discard || upload)) {
+    const option = options.repair ? "--repair" : "--lock";
+    throw new UsageError(
+      `${option} is about saved files, and a stream, --discard or --upload saves none; choose one`,
+    );
+  }
   const digests = namedDigests(options);
   if (checksum?.trim() === "") throw new UsageError("the checksum is empty; give ALGO:HEX, a file or a URL");
   const given = checksum === undefined ? undefined : parseDigest(checksum);

@@ -2,10 +2,10 @@ import type { Sums } from "../checksum/sums.ts";
 import type { Host } from "../net/host.ts";
 import { downloadFile } from "../transfer/download_file.ts";
 import type { Engine } from "../transfer/engine.ts";
-import type { Download } from "../transfer/progress.ts";
+import { type DescribedDownload, type Download, Tracker } from "../transfer/progress.ts";
 import { loadSums } from "../transfer/verify/checks.ts";
 import { asHaulError, isDeniedAccess } from "../util/local_error.ts";
-import { sleep } from "../util/system.ts";
+import { onAbort, sleep } from "../util/system.ts";
 import { every } from "../util/timers.ts";
 import { HostQueue } from "./host_queue.ts";
 import type { BatchOptions, FailedJob, Job, JobResult } from "./job.ts";
@@ -25,6 +25,8 @@ export interface FileLimits {
   usual: number;
   most: number;
 }
+
+export type Items = Iterable<Job | FailedJob> | AsyncIterable<Job | FailedJob>;
 
 /** Runs jobs as they are read, a number at a time. */
 export class Batch {
@@ -57,7 +59,9 @@ export class Batch {
     this.#queue = new HostQueue((origin) => network.host(origin));
   }
 
-  async *run(jobs: AsyncIterable<Job | FailedJob>): AsyncGenerator<JobResult> {
+  async *run(jobs: Items): AsyncGenerator<JobResult> {
+    const { signal } = this.#options;
+    const stopListening = onAbort(signal, () => this.stop(signal!.reason));
     const stopTicking = every(TICK, () => this.#tick());
     this.#read(jobs).catch((error) => this.#fatal ??= { error }).finally(() => {
       this.#isReading = false;
@@ -73,6 +77,7 @@ export class Batch {
       }
       if (this.#fatal) throw this.#fatal.error;
     } finally {
+      stopListening();
       stopTicking();
       this.stop();
       while (this.#queue.active > 0) await new Promise<void>((resolve) => this.#wakeConsumer = resolve);
@@ -88,7 +93,7 @@ export class Batch {
   }
 
   /** If the list breaks off, what was read still runs. */
-  async #read(jobs: AsyncIterable<Job | FailedJob>): Promise<void> {
+  async #read(jobs: Items): Promise<void> {
     for await (const item of jobs) {
       if (this.#isStopped) return;
       this.#admit(item);
@@ -120,13 +125,14 @@ export class Batch {
     }
     if (!entry) return;
     this.#options.onQueued?.(item);
-    if (this.#options.dryRun) {
+    const { dryRun, onProgress } = this.#options;
+    if (dryRun || item.isPresent) {
       this.#registry.leave(entry);
-      return this.#succeed(entry, {
-        path: this.#registry.pathOf(entry),
-        size: item.size ?? 0,
-        skipped: true,
-      });
+      const download = { path: this.#registry.pathOf(entry), size: item.size ?? 0, skipped: true };
+      if (!dryRun && onProgress) {
+        new Tracker(entry.url, (progress) => onProgress(progress, item)).end(download);
+      }
+      return this.#succeed(entry, download);
     }
     // Names from servers are settled in the list's order, so those jobs keep their places.
     const mayStartEarly = !entry.naming && this.#limits.most > 1;
@@ -226,7 +232,7 @@ export class Batch {
       });
   }
 
-  #succeed({ job }: Entry, download: Download): void {
+  #succeed({ job }: Entry, download: DescribedDownload): void {
     this.#report({ job, ok: true, ...download, path: download.path ?? "" });
   }
 

@@ -1,9 +1,10 @@
 import type { Digest } from "../checksum/digest.ts";
+import type { Pieces } from "../checksum/pieces.ts";
 import type { HaulError } from "../util/errors.ts";
 import type { HeadersInput } from "../http/headers/headers.ts";
 import type { Signer } from "../net/signer.ts";
 import type { CustomHash, DownloadOptions, Preview } from "../transfer/options.ts";
-import type { Progress } from "../transfer/progress.ts";
+import type { Content, Progress } from "../transfer/progress.ts";
 
 /** What a job says about its download. It is plain data, so it can be written to a file or sent to a worker. */
 export interface JobData {
@@ -43,6 +44,8 @@ export interface JobData {
   /** `ALGO:HEX` or an SRI value. */
   checksum?: string;
   digest?: Digest;
+  /** The hashes of the file's pieces. With them, a damaged piece is fetched again alone. */
+  pieces?: Pieces;
   /** The file's SHA-256, in hex. */
   sha256?: string;
   /** The file's SHA-512, in hex. */
@@ -81,6 +84,10 @@ export interface JobHooks {
 export interface Job extends Omit<JobData, "headers">, JobHooks {
   /** Sent beside the batch's own. Those that carry secrets go only to the origin of `url`. */
   headers?: HeadersInput;
+  /** Replace an existing file, as the batch's `force` would. */
+  replace?: boolean;
+  /** The file is known to be in place. The job keeps its name from other jobs, and ends as skipped without a request. */
+  isPresent?: boolean;
 }
 
 /** What a service has stored to check a file by, if anything. */
@@ -97,7 +104,7 @@ export interface FailedJob {
 
 /** How a job ended. */
 export type JobResult =
-  | { job: Job; ok: true; path: string; size: number; skipped: boolean }
+  | { job: Job; ok: true; path: string; size: number; skipped: boolean; content?: Content }
   | {
     job: Job;
     ok: false;
@@ -121,6 +128,10 @@ export interface BatchOptions
   recursive?: boolean;
   /** Save `hf://` files in the cache of the Hub's own library. */
   hfCache?: boolean;
+  /** Deliver the files of this lock, given as its path or its bytes. The batch then takes no jobs. */
+  fromLock?: string | Uint8Array;
+  /** With `lock`: the URL of the list that the jobs come from. While the lock stands, they are then not read. */
+  listUrl?: string;
   /** Fetch no file and write nothing. Each job ends as skipped, with the path that it would get. */
   dryRun?: boolean;
   onProgress?: (progress: Progress, job: Job) => void;

@@ -38,6 +38,8 @@ export function optionsOfJob(
       ...namedDigests(job),
       ...[job.digest, given, stored?.digest].filter((each) => each !== undefined),
     ],
+    pieces: job.pieces,
+    force: job.replace || shared.force,
     hash: shared.hash ?? stored?.hash,
     accept: job.accept && ((preview) => job.accept!(preview)),
   };

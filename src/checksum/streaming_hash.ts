@@ -34,3 +34,20 @@ async function crc64Hash(): Promise<Hash> {
   const hash = await library.createCRC64(CRC64NVME_POLYNOMIAL);
   return { update: (bytes) => void hash.update(bytes), hex: () => hash.digest("hex") };
 }
+
+/** A hash of each `length` bytes of the input. Its `hex` has one word for each piece. */
+export function createPieceHash(algorithm: Algorithm, length: number): Hash {
+  const hexes: string[] = [];
+  let [hash, left] = [createNodeHash(algorithm), length];
+  return {
+    update(bytes: Uint8Array): void {
+      while (bytes.length >= left) {
+        hexes.push(hash.update(bytes.subarray(0, left)).digest("hex"));
+        [bytes, hash, left] = [bytes.subarray(left), createNodeHash(algorithm), length];
+      }
+      hash.update(bytes);
+      left -= bytes.length;
+    },
+    hex: () => (left < length ? [...hexes, hash.digest("hex")] : hexes).join(" "),
+  };
+}

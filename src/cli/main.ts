@@ -44,6 +44,8 @@ async function run(invocation: Invocation, signal: AbortSignal): Promise<number>
     write(Deno.stdout, (await import("./args/completions.ts")).completionScript(words));
   } else if (command === "khinsider") {
     return await (await import("./commands/khinsider/run.ts")).runKhinsider(words, flags, signal);
+  } else if (command === "verify") {
+    return await (await import("./commands/verify.ts")).runVerify(words, flags, signal);
   } else if (command === "serve") {
     await (await import("./commands/serve.ts")).runServe(onlyWord(words), flags, signal);
   } else return await runDownload(invocation, signal);

@@ -64,3 +64,10 @@ function agree<T>(one: T | undefined, other: T | undefined): boolean | undefined
 function datesAgree(known: Version, seen: Version): boolean | undefined {
   return known.isDateFresh && seen.isDateFresh ? undefined : agree(known.modified, seen.modified);
 }
+
+/** What a server says to tell one version of a file from another. */
+export type Validators = Pick<Version, "etag" | "isEtagWeak" | "modified" | "isDateFresh">;
+
+export function validatorsIn({ etag, isEtagWeak, modified, isDateFresh }: Version): Validators {
+  return { etag, isEtagWeak, modified, isDateFresh };
+}

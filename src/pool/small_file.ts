@@ -1,10 +1,12 @@
 import { digestOf } from "../checksum/buffer_hash.ts";
 import type { Digest } from "../checksum/digest.ts";
+import { lockDigestOf } from "../checksum/pieces.ts";
 import { statedDigest } from "../checksum/stated.ts";
 import { type HeaderValues, indexed } from "../http/headers/headers.ts";
 import { holdsWholeFile, readFacts, type ReplyFacts } from "../http/headers/reply_facts.ts";
 import type { WireReply } from "../http/transport/transport.ts";
 import { judgeLocal } from "../identity/local_file.ts";
+import { type Validators, validatorsIn } from "../identity/version.ts";
 import { describeErrorPage } from "../identity/web_page.ts";
 import { remoteName } from "../naming/remote_name.ts";
 import { describeLocal, holdsSample } from "../sink/file/existing_file.ts";
@@ -42,6 +44,8 @@ export interface SmallFileOrder {
   force?: boolean;
   update?: boolean;
   fsync?: boolean;
+  /** Return what a lock records about the file. */
+  describe?: boolean;
   /** Return the reply's headers even if the file is saved. */
   wantsHeaders?: boolean;
 }
@@ -50,6 +54,7 @@ export interface SavedFile {
   size: number;
   /** Whether it was there already. */
   skipped: boolean;
+  content?: { digest: Digest; reply: Validators };
 }
 
 /**
@@ -93,13 +98,14 @@ export class SmallFiles {
       for (const { algorithm, hex } of digestsToCheck(order, status, headers)) {
         if (await digestOf(algorithm, bytes) !== hex) return undefined;
       }
+      const content = order.describe && await contentOf(order, facts, bytes);
       if (body.isClosed) return undefined;
       const { rooted } = order;
       if (rooted) pathBelow(rooted.root, rooted.below, { create: true, realFolders: this.#realFolders });
       const saved = await place(order, facts, bytes);
       // This frees the memory now. Left to the garbage collector, it piles up to 60 MB on each thread.
       if (saved) (bytes.buffer as ArrayBuffer).transfer(0);
-      return saved;
+      return saved && content ? { ...saved, content } : saved;
     } catch {
       return undefined;
     }
@@ -137,6 +143,15 @@ function digestsToCheck(
   if (digests.length > 0) return digests;
   const stated = statedDigest({ status, headers, whole: true }, hops.map((pairs) => new Headers(pairs)));
   return stated ? [stated] : [];
+}
+
+async function contentOf(
+  order: SmallFileOrder,
+  facts: ReplyFacts,
+  bytes: Uint8Array,
+): Promise<SavedFile["content"]> {
+  const digest = lockDigestOf(order.digests) ?? { algorithm: "sha512", hex: await digestOf("sha512", bytes) };
+  return { digest, reply: validatorsIn(facts) };
 }
 
 async function place(

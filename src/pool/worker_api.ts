@@ -1,5 +1,6 @@
 // deno-lint-ignore-file require-await -- Every method is async, so that it fails alike on a worker and on the main thread.
 import type { Algorithm } from "../checksum/digest.ts";
+import type { HashCounters, HashOutcome, HashTask } from "../checksum/hash_files.ts";
 import type { Hash } from "../checksum/streaming_hash.ts";
 import { networkError } from "../http/transport/network_error.ts";
 import type { WireReply, WireRequest } from "../http/transport/transport.ts";
@@ -97,9 +98,13 @@ export class WorkerApi {
     this.#hashes.delete(id);
   }
 
-  async startHash(id: number, algorithms: Algorithm[], size?: number): Promise<void> {
-    const { createHash } = await import("../checksum/streaming_hash.ts");
-    this.#hashes.set(id, await Promise.all(algorithms.map((algorithm) => createHash(algorithm, size))));
+  /** With `pieceLength`, `digests` gives a hash for each piece. */
+  async startHash(id: number, algorithms: Algorithm[], size?: number, pieceLength?: number): Promise<void> {
+    const { createHash, createPieceHash } = await import("../checksum/streaming_hash.ts");
+    const hashes = algorithms.map((algorithm) =>
+      pieceLength ? createPieceHash(algorithm, pieceLength) : createHash(algorithm, size)
+    );
+    this.#hashes.set(id, await Promise.all(hashes));
   }
 
   async hash(id: number, target: Target, start: number, end: number): Promise<void> {
@@ -118,7 +123,11 @@ export class WorkerApi {
   }
 
   async digests(id: number): Promise<string[]> {
-    return this.#hashes.get(id)!.map((hash) => hash.hex());
+    return this.#hashes.get(id)!.flatMap((hash) => hash.hex().match(/\w+/g) ?? []);
+  }
+
+  async hashFiles(tasks: HashTask[], counters: HashCounters): Promise<HashOutcome[]> {
+    return await (await import("../checksum/hash_files.ts")).hashFiles(tasks, counters);
   }
 
   /** Closes the kept-alive connections that no request is using. */

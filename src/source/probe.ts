@@ -190,5 +190,6 @@ function agreedSize(
   if (stated === undefined || expected === undefined || stated === expected) return stated ?? expected;
   throw new ProtocolError(
     `${shownUrl(source.url)} has ${stated} bytes, not the ${expected} expected; check the list`,
+    { size: stated },
   );
 }

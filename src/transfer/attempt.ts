@@ -1,4 +1,5 @@
 import type { Network } from "../net/network.ts";
+import type { UnpackedEntry } from "../sink/extract/options.ts";
 import type { AttemptListener } from "../sink/sink.ts";
 import type { Probe } from "../source/probe.ts";
 import type { Sampler } from "../source/sampler.ts";
@@ -15,6 +16,8 @@ export interface Attempt {
   listener: AttemptListener;
   /** Set if bytes of an earlier run were kept on the word of samples alone. */
   isResumedOnSamples?: boolean;
+  /** What an extraction has put in place, if the options ask to `describe` it. */
+  unpacked?: UnpackedEntry[];
   /** Aborts when the caller does, when anything fails for good, and at the end. */
   signal: AbortSignal;
 }

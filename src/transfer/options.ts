@@ -1,4 +1,5 @@
 import type { Digest } from "../checksum/digest.ts";
+import type { Pieces } from "../checksum/pieces.ts";
 import type { HeadersInput } from "../http/headers/headers.ts";
 import type { ClaimedName } from "../naming/claims.ts";
 import type { SessionOptions } from "../net/options.ts";
@@ -20,6 +21,21 @@ export interface CustomHash {
   };
 }
 
+/** How an update changes one path of a lock. Of the files that are gone from the source, only `deleted` ones are removed. */
+export interface LockChange {
+  kind: "new" | "changed" | "unknown" | "gone" | "deleted" | "edited" | "excluded";
+  path: string;
+}
+
+/** How far the reading of local files has come. */
+export interface HashProgress {
+  /** Bytes. */
+  hashed: number;
+  total: number;
+  /** Seconds since the start. */
+  elapsed: number;
+}
+
 /** The options of one download. */
 export interface DownloadOptions extends SessionOptions, ServiceOptions {
   /** A file, a folder (it exists, or ends in `/`), or a stream. By default the name comes from the server. */
@@ -34,6 +50,18 @@ export interface DownloadOptions extends SessionOptions, ServiceOptions {
   continue?: boolean;
   /** Replace an existing file if the server has another, once the new one is whole. */
   update?: boolean;
+  /** Replace an existing file that fails its hash. Where its pieces have hashes, only the wrong ones are fetched. */
+  repair?: boolean;
+  /** If another process is writing the file, wait for it and then check the file. A batch always does. */
+  wait?: boolean;
+  /** The path of a lock. If it exists, exactly its bytes are delivered. If not, or with `update`, it is written. */
+  lock?: string;
+  /** With `lock` and `update`: remove the files that are gone from the source, unless they were edited. */
+  delete?: boolean;
+  /** With `lock` and `update`: told of each path that differs from the earlier lock. */
+  onChange?: (change: LockChange) => void;
+  /** With `lock`: told how far the reading of files that are already there has come. */
+  onHashing?: (progress: HashProgress) => void;
   /** Save a web page even where the name promises a binary file. */
   allowHtml?: boolean;
   /** `false`: neither use nor keep partial files. */
@@ -104,6 +132,9 @@ export interface ResolvedOptions extends Omit<DownloadOptions, keyof SessionOpti
   concurrency: number;
   chunkSize: number;
   digests: Digest[];
+  pieces?: Pieces;
+  /** Hash the file on its way, and return its `content`. */
+  describe?: boolean;
   /** The path or URL of a checksum file. */
   sums?: string;
   upload?: { url: URL; method: string; headers: Record<string, string> };

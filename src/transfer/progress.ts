@@ -1,3 +1,6 @@
+import type { Hashes } from "../checksum/pieces.ts";
+import type { Validators } from "../identity/version.ts";
+import type { UnpackedEntry } from "../sink/extract/options.ts";
 import { maskedUrl } from "../http/url.ts";
 import type { Span } from "../util/spans.ts";
 import { Meter } from "../util/meter.ts";
@@ -48,6 +51,17 @@ export interface Download {
   skipped: boolean;
 }
 
+/** What a lock records about a download. A file that was there already has it only if a hash has proved it right. */
+export interface Content extends Partial<Hashes> {
+  reply?: Validators;
+  unpacked?: UnpackedEntry[];
+}
+
+/** A download, with its `content` if the options ask for that. */
+export interface DescribedDownload extends Download {
+  content?: Content;
+}
+
 /** Tells the caller how a download stands: at every change of phase, and ten times a second in between. */
 export class Tracker {
   path: string | undefined;
@@ -85,7 +99,7 @@ export class Tracker {
   }
 
   /** Reports the end, and returns `download`. */
-  end(download: Download): Download {
+  end<T extends Download>(download: T): T {
     if (!this.#listener) return download;
     const whole = [{ start: 0, end: download.size }];
     [this.path, this.size] = [download.path, download.size];

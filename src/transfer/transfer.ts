@@ -1,5 +1,7 @@
 import type { Digest } from "../checksum/digest.ts";
 import type { Sums } from "../checksum/sums.ts";
+import type { Hashes } from "../checksum/pieces.ts";
+import { validatorsIn } from "../identity/version.ts";
 import type { Reply, Request } from "../net/request.ts";
 import type { Sink } from "../sink/sink.ts";
 import { type Probe, probe } from "../source/probe.ts";
@@ -14,10 +16,10 @@ import { RangeRunner } from "./fetch/range_runner.ts";
 import { chooseDestination, choosesEntries, rejectErrorPage } from "./open/destination.ts";
 import { openSink } from "./open/open_sink.ts";
 import type { ResolvedOptions } from "./options.ts";
-import type { Download, Tracker } from "./progress.ts";
+import type { DescribedDownload, Tracker } from "./progress.ts";
 import { Restarts, spoilsProgress, StartOver } from "./restart.ts";
 import { checksFor } from "./verify/checks.ts";
-import { Verifier } from "./verify/verifier.ts";
+import { type Checks, hasChecks, lockDigestIn, readThrough, Verifier } from "./verify/verifier.ts";
 
 /** The reason with which an attempt's leftover requests are dropped. Making one each time would cost a stack trace. */
 const ENDED = new Error("the download has ended");
@@ -57,7 +59,7 @@ export class Transfer {
   }
 
   /** When `signal` aborts, the progress is saved, and this rejects with its reason. */
-  async run(signal: AbortSignal | undefined): Promise<Download> {
+  async run(signal: AbortSignal | undefined): Promise<DescribedDownload> {
     const { network } = this.#engine;
     const { urls, chunkSize } = this.#options;
     const { access, tracker, first } = this.#start;
@@ -85,7 +87,11 @@ export class Transfer {
   }
 
   /** Runs the stages. However they end, this is the one place that cleans up after them. */
-  async #attempt(sources: Source[], resources: AttemptResources, signal?: AbortSignal): Promise<Download> {
+  async #attempt(
+    sources: Source[],
+    resources: AttemptResources,
+    signal?: AbortSignal,
+  ): Promise<DescribedDownload> {
     const end = new AbortController();
     const stopListening = onAbort(signal, () => end.abort(signal!.reason));
     try {
@@ -104,7 +110,11 @@ export class Transfer {
     }
   }
 
-  async #runStages(sources: Source[], resources: AttemptResources, end: AbortController): Promise<Download> {
+  async #runStages(
+    sources: Source[],
+    resources: AttemptResources,
+    end: AbortController,
+  ): Promise<DescribedDownload> {
     const { network, memory } = this.#engine;
     const options = this.#options;
     const { sums, tracker, firstBytes } = this.#start;
@@ -140,8 +150,11 @@ export class Transfer {
     });
     const { sink } = resources;
     const path = destination?.path;
+    const checks = checksFor(options, sums, found, path);
+    const reply = validatorsIn(found.reply.facts);
     if (!sink) {
       return {
+        ...options.describe && hasChecks(checks) && { content: { digest: lockDigestIn(checks), reply } },
         path,
         size: found.size ?? Deno.statSync(joinPath(cwd, path!)).size,
         skipped: !options.extract,
@@ -153,24 +166,49 @@ export class Transfer {
     }
     // A resumed file may have brought a digest along.
     this.#stated = found.stated;
-    const checks = checksFor(options, sums, found, path);
-    const verifier = resources.verifier = new Verifier(network.pool, checks, sink, found.size, listener);
+    const verifier = resources.verifier = new Verifier(
+      network.pool,
+      checks,
+      sink,
+      found.size,
+      listener,
+      options.describe,
+    );
     const runner = resources.runner = new RangeRunner(attempt, sink, verifier);
     await runner.run();
 
-    await this.#verify(verifier, runner, signal);
+    const hashes = await this.#verify(attempt, checks, { sink, verifier, runner });
 
     tracker.enter("finishing");
     await sink.commit();
-    return { path: await destination?.settledPath ?? path, size: sink.done.size, skipped: false };
+    const download = { path: await destination?.settledPath ?? path, size: sink.done.size, skipped: false };
+    return hashes ? { ...download, content: { ...hashes, reply, unpacked: attempt.unpacked } } : download;
   }
 
-  /** A checksum has the last word. Without one, or to explain a mismatch, the sources are asked whether the file changed. */
-  async #verify(verifier: Verifier, { confirmation }: RangeRunner, signal: AbortSignal): Promise<void> {
-    if (verifier.isIdle) return await confirmation.finish();
-    this.#start.tracker.enter("verifying");
+  /**
+   * A checksum has the last word. Without one, or to explain a mismatch, the sources are asked whether the file changed.
+   * Returns the file's hashes, if the options ask to describe it.
+   */
+  async #verify(
+    attempt: Attempt,
+    checks: Checks,
+    { sink: { target, done }, verifier, runner }: { sink: Sink; verifier: Verifier; runner: RangeRunner },
+  ): Promise<Hashes | undefined> {
+    const { network, options: { describe }, tracker, signal } = attempt;
+    const { confirmation } = runner;
+    if (verifier.isIdle) await confirmation.finish();
+    if (verifier.isIdle && !describe) return undefined;
+    tracker.enter("verifying");
     const mismatch = await abortable(verifier.finish(signal), signal);
-    if (!mismatch) return;
+    if (!mismatch) return describe ? verifier.hashes : undefined;
+    if (checks.pieces && target.kind === "file") {
+      const { repairPieces } = await import("./verify/piece_repair.ts");
+      const sources = runner.sources.filter(({ hasRanges }) => hasRanges);
+      if (await repairPieces(attempt, checks.pieces, target, done.size, sources)) {
+        const again = await readThrough(network.pool, checks, target, done.size, signal, describe);
+        if (!again.mismatch) return again.hashes;
+      }
+    }
     await confirmation.finish().catch((error) => {
       if (error instanceof ChangedError) throw error;
     });

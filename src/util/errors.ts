@@ -1,3 +1,5 @@
+// The subclasses that the library does not export keep their parent's `name`, which programs compare.
+
 /** The base of every failure that haul raises on purpose. `message` is one line: the cause, then the way out. */
 export class HaulError extends Error {
   /** A stable name for the kind of failure, also sent in JSON events. */
@@ -47,8 +49,12 @@ export class HttpError extends HaulError {
 
 /** The server's replies cannot be used: a redirect loop, an oversized header, a range that cannot be placed. */
 export class ProtocolError extends HaulError {
-  constructor(message: string, options?: ErrorOptions) {
+  /** The size of the server's file, if the fault is that another size was stated for it. */
+  readonly size?: number;
+
+  constructor(message: string, options?: ErrorOptions & { size?: number }) {
     super("protocol", message, options);
+    this.size = options?.size;
   }
 }
 
@@ -76,6 +82,13 @@ export class ChecksumError extends HaulError {
   }
 }
 
+/** A file in the folder, or at the server, has other bytes than the lock has for it. */
+export class LockMismatchError extends HaulError {
+  constructor(message: string, options?: ErrorOptions) {
+    super("checksum", message, options);
+  }
+}
+
 /** What stands in the way on this machine. */
 export type LocalCode = "exists" | "locked" | "no-space" | "permission" | "descriptors" | "io";
 
@@ -85,6 +98,26 @@ export class LocalError extends HaulError {
 
   constructor(code: LocalCode, message: string, options?: ErrorOptions) {
     super(code, message, options);
+  }
+}
+
+/** Another download is writing the partial file at `path`. */
+export class InUseError extends LocalError {
+  override name = "LocalError";
+  readonly path: string;
+
+  constructor(path: string) {
+    super("locked", `${path} is in use by another download; stop that one, or add --wait`);
+    this.path = path;
+  }
+}
+
+/** A file took the download's name while the download ran. */
+export class AppearedError extends LocalError {
+  override name = "LocalError";
+
+  constructor(path: string) {
+    super("exists", `${path} appeared during the download; replace it with --force`);
   }
 }
 

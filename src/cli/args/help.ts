@@ -24,6 +24,12 @@ Usage:
 
 Usage:
   haul multifile [options] FILE|-`,
+  verify: `Examples:
+  haul verify model.lock -d model        read every byte that the lock lists
+  haul verify SHA256SUMS                 as sha256sum -c does, on all cores
+
+Usage:
+  haul verify [options] FILE|-`,
   khinsider: `Examples:
   haul khinsider                         ask for a title, an album and a format
   haul ost "okami" --pick 1              take the first match without asking

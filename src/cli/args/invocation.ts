@@ -12,6 +12,7 @@ const SUSPECTS: RegExp[] = [
   /^-[a-z]*m \d{1,3}$/,
   /^-[a-z]*d ([@{]|[^/]*=.*&)/s,
   /^--(mirror|include) -/,
+  /^--wait [\d.]+[smhd]?$/,
 ];
 
 /** Parses a command line. One that is meant for curl, wget or aria2 is refused, with haul's command for it. */

@@ -15,6 +15,7 @@ import {
 export const COMMANDS = {
   download: { words: [], help: "download URLs" },
   multifile: { words: ["multifile"], help: "download a list, as -i does" },
+  verify: { words: ["verify"], help: "check a folder against a lock or a checksum file" },
   khinsider: { words: ["khinsider", "ost"], help: "download a game's soundtrack" },
   serve: { words: ["serve"], help: "serve a folder, or virtual files of zeros" },
   completions: { words: ["completions"], help: "print a completion script for bash, zsh or fish" },
@@ -44,14 +45,14 @@ interface Group {
 
 const LISTS = ["download", "multifile"] as const;
 const DOWNLOADS = [...LISTS, "khinsider"] as const;
-const EVERYWHERE = [...DOWNLOADS, "serve", "completions"] as const;
+const EVERYWHERE = [...DOWNLOADS, "verify", "serve", "completions"] as const;
 const SINGLE = ["download"] as const;
 
 // deno-fmt-ignore
 const GROUPS = {
   "Where": { commands: DOWNLOADS, options: {
     output: { common: true, short: "o", value: ["PATH", FILE], help: "a file, a folder, or - for stdout", commands: SINGLE },
-    dir: { common: true, short: "d", value: ["DIR", FOLDER], help: "the folder to save in" },
+    dir: { common: true, short: "d", value: ["DIR", FOLDER], help: "the folder to save in, or to verify", commands: [...DOWNLOADS, "verify"] },
     keepPaths: { help: "save each file under its URL's path", commands: LISTS },
     force: { common: true, short: "f", help: "replace files, once the new ones are whole" },
     update: { common: true, short: "N", help: "replace only the files that have changed", commands: LISTS },
@@ -59,6 +60,7 @@ const GROUPS = {
     noResume: { help: "neither use nor keep partial files" },
     partsDir: { value: ["DIR", FOLDER], help: "keep partial files in this folder" },
     fsync: { help: "flush each file to disk before it gets its name" },
+    wait: { help: "wait for a file that another haul is writing", commands: LISTS },
     dryRun: { common: true, help: "show what would be saved, and save nothing" },
   } },
   "Lists": { commands: LISTS, options: {
@@ -82,6 +84,11 @@ const GROUPS = {
     noSignRequest: { help: "send no credentials to a bucket" },
     instanceCredentials: { help: "use the role of this EC2 or Google Cloud instance" },
     revision: { value: ["REV", TEXT], help: "the branch, tag or commit of an hf:// URL" },
+  } },
+  "Locks": { commands: LISTS, options: {
+    lock: { common: true, value: ["FILE", FILE], help: "record the files there; later, get exactly those" },
+    repair: { help: "read every file, and fetch only what is damaged" },
+    delete: { help: "with --update, remove files that are gone from the source" },
   } },
   "Archives": { commands: LISTS, options: {
     extract: { common: true, short: "x", help: "unpack a tar, zip or compressed file on the way" },
@@ -144,12 +151,12 @@ const GROUPS = {
     tlsKey: { value: ["FILE", FILE], help: "the certificate's key" },
     password: { value: ["TEXT", TEXT], help: "ask for this password (or $HAUL_PASSWORD)" },
   } },
-  "Output": { commands: [...DOWNLOADS, "serve"], options: {
+  "Output": { commands: [...DOWNLOADS, "verify", "serve"], options: {
     quiet: { common: true, short: "q", help: "print only errors" },
     verbose: { short: "v", help: "show each connection, and retries" },
     logLevel: { value: ["LEVEL", oneOf("debug", "info", "warn", "error")], help: "debug, info (default), warn or error", commands: DOWNLOADS },
-    json: { common: true, help: "print events as JSON, one a line", commands: DOWNLOADS },
-    dump: { help: "print requests and replies, with secrets masked" },
+    json: { common: true, help: "print events as JSON, one a line", commands: [...DOWNLOADS, "verify"] },
+    dump: { help: "print requests and replies, with secrets masked", commands: [...DOWNLOADS, "serve"] },
     trace: { help: "print each connection's rate and each decision, round by round", commands: LISTS },
     version: { short: "V", help: "print the version", commands: EVERYWHERE },
     help: { short: "h", help: "print the common options", commands: EVERYWHERE },

@@ -2,6 +2,7 @@ import { optionsFor } from "../../api/known_options.ts";
 import type { BatchOptions } from "../../batch/job.ts";
 import { UsageError } from "../../util/errors.ts";
 import { type Flags, OPTIONS } from "./options.ts";
+import { changeView, hashingView } from "../display/lock_view.ts";
 import { createReporter } from "../display/reporter.ts";
 import { write } from "../display/screen.ts";
 
@@ -21,6 +22,7 @@ const CONFLICTS: [keyof Flags, keyof Flags, reason: string][] = [
   ["force", "continue", "--force replaces an existing file and --continue keeps it"],
   ["force", "update", "--force replaces every file and --update only those that have changed"],
   ["update", "continue", "--update replaces a file that differs and --continue adds to it"],
+  ["repair", "continue", "--repair replaces a file that fails its hash and --continue adds to it"],
   ["recursive", "mirror", "--recursive takes a folder and --mirror names a copy of one file"],
   [
     "noSignRequest",
@@ -71,6 +73,8 @@ export function batchOptions(flags: Flags): BatchOptions {
         Deno.stdout,
         `${flags.json ? JSON.stringify({ event: "snapshot", ...snapshot }) : snapshot.path}\n`,
       ),
+    onChange: changeView(flags),
+    onHashing: hashingView(flags),
     onTraffic: flags.dump ? reporter.traffic : undefined,
   };
 }

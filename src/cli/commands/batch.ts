@@ -1,6 +1,6 @@
 import { downloadAll } from "../../api/download_all.ts";
-import type { FailedJob, Job, JobResult } from "../../batch/job.ts";
-import { HaulError } from "../../util/errors.ts";
+import type { BatchOptions, FailedJob, Job, JobResult } from "../../batch/job.ts";
+import { HaulError, LockMismatchError } from "../../util/errors.ts";
 import { printable } from "../../text/printable.ts";
 import { formatSize } from "../../text/units.ts";
 import type { Engine } from "../../transfer/engine.ts";
@@ -24,6 +24,8 @@ export interface BatchContext {
   engine?: Engine;
   /** How many files there will be, where that is known beforehand. */
   total?: number;
+  /** What the list adds to the flags, for a lock. */
+  list?: Pick<BatchOptions, "fromLock" | "listUrl">;
   onResult(result: JobResult): void;
   reporter: Reporter;
 }
@@ -46,11 +48,13 @@ export async function runBatch(
   const eventsOf = (job: Job): Events =>
     events.get(job) ?? events.set(job, new Events(job.listedAs ?? job.url)).get(job)!;
   const stop = new AbortController();
+  let differsFromLock = false;
 
   function report(result: JobResult): void {
     view.finish(result);
     const { job } = result;
     if (!result.ok) {
+      differsFromLock ||= result.error instanceof LockMismatchError;
       failures.failure(job, result.error);
       if (flags.json) eventsOf(job).error(result.error);
     } else if (flags.dryRun) {
@@ -76,6 +80,8 @@ export async function runBatch(
         yield item;
         continue;
       }
+      // A lock that lacked a line of the list would pass for the whole set.
+      if (flags.lock !== undefined) throw item.error;
       if ("failed" in item) {
         view.queue(item.failed);
         report({ job: item.failed, ok: false, error: item.error });
@@ -91,6 +97,7 @@ export async function runBatch(
   try {
     const results = downloadAll(jobs(), {
       ...batchOptions(flags),
+      ...context.list,
       signal: AbortSignal.any([signal, stop.signal]),
       onQueued: (job) => view.queue(job),
       onAllQueued: () => view.noteEndOfList(),
@@ -104,5 +111,6 @@ export async function runBatch(
     failures.close();
     view.close();
   }
+  if (differsFromLock) return EXIT_CODES.checksum.code;
   return view.hasFailures ? EXIT_CODES.failed.code : EXIT_CODES.ok.code;
 }

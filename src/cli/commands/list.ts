@@ -1,4 +1,4 @@
-import type { Job, JobResult } from "../../batch/job.ts";
+import type { BatchOptions, Job, JobResult } from "../../batch/job.ts";
 import { parseUrl, shownUrl } from "../../http/url.ts";
 import { asSource } from "../../resolve/expansion.ts";
 import { badItem, hasScheme, type ListItem, withListedPath } from "../../resolve/list/job.ts";
@@ -10,9 +10,11 @@ import { isSourceUrl } from "../../resolve/source_url.ts";
 import type { Engine } from "../../transfer/engine.ts";
 import { openEngine } from "../../api/options.ts";
 import { HttpError, UsageError } from "../../util/errors.ts";
-import { unreadableInput } from "../../util/system.ts";
+import { inspectPath } from "../../util/files.ts";
+import { abortable, readInputFile, unreadableInput } from "../../util/system.ts";
 import { type BatchItem, runBatch } from "./batch.ts";
 import { FailedList } from "./failed_list.ts";
+import { sniffLock } from "./lock_input.ts";
 import type { Flags } from "../args/options.ts";
 import { createReporter, type Reporter } from "../display/reporter.ts";
 import { batchOptions } from "../args/settings.ts";
@@ -26,6 +28,7 @@ interface List {
   /** Its name in messages. */
   label: string;
   stream: ReadableStream<Uint8Array>;
+  isLock?: boolean;
   /** For a list from a server: the origin that the user named, and the address after redirects. */
   origin?: string;
   address?: string;
@@ -40,9 +43,16 @@ export async function runList(urls: string[], flags: Flags, signal: AbortSignal)
   let failed: FailedList | undefined;
   let isWhole = false;
   try {
-    const list = input === undefined ? undefined : await openList(input, engine, signal);
+    const open = (): Promise<List> => openList(input!, engine, signal);
+    // While its lock stands, a list on a server is not needed.
+    const listUrl = engine && flags.lock !== undefined && urls.length === 0 && !isSourceUrl(input!)
+      ? input
+      : undefined;
+    const list = input === undefined || listUrl ? undefined : await open();
+    const fromLock = list?.isLock ? await lockIn(list, input!, urls) : undefined;
     failed = FailedList.open(flags, engine ? undefined : input, reporter);
-    const code = await runBatch(jobs.read(urls, list), flags, {
+    const code = await runBatch(jobs.read(urls, listUrl ? open : list), flags, {
+      list: { fromLock, listUrl },
       signal,
       engine,
       reporter,
@@ -59,8 +69,46 @@ export async function runList(urls: string[], flags: Flags, signal: AbortSignal)
   }
 }
 
+/** The lock that `list` is: its path if it can be read again, else its bytes. */
+async function lockIn(
+  { label, stream, origin }: List,
+  input: string,
+  urls: string[],
+): Promise<BatchOptions["fromLock"]> {
+  if (urls.length > 0) {
+    throw new UsageError(`${label} is a lock, which takes no URLs beside it; name the folder with -d`);
+  }
+  if (origin !== undefined) throw remoteLockError(label);
+  if (input === "-" || !inspectPath(input)?.isFile) {
+    const { MAX_LOCK_BYTES } = await import("../../lock/lock_file.ts");
+    return await readInputFile(
+      label,
+      "lock",
+      MAX_LOCK_BYTES,
+      stream as ReadableStream<Uint8Array<ArrayBuffer>>,
+    );
+  }
+  await stream.cancel();
+  return input;
+}
+
+function remoteLockError(label: string): UsageError {
+  return new UsageError(
+    `${label} is a lock, which can name buckets that your keys open; save it, and give the file to -i`,
+  );
+}
+
 /** With an `engine`, `input` is a URL. */
 async function openList(input: string, engine: Engine | undefined, signal: AbortSignal): Promise<List> {
+  const list = await openStream(input, engine, signal);
+  try {
+    return { ...list, ...await abortable(sniffLock(list.stream), signal) };
+  } catch (error) {
+    throw unreadableInput(error, "list", list.label);
+  }
+}
+
+async function openStream(input: string, engine: Engine | undefined, signal: AbortSignal): Promise<List> {
   if (engine) {
     if (isSourceUrl(input)) {
       throw new UsageError("-i reads a file or an HTTP URL; for this list, run haul URL - | haul -i -");
@@ -96,7 +144,7 @@ class ListedJobs {
     this.#mayMentionGlobs = Boolean(flags.include || flags.exclude) && !flags.extract;
   }
 
-  async *read(urls: string[], list: List | undefined): AsyncGenerator<BatchItem> {
+  async *read(urls: string[], given: List | (() => Promise<List>) | undefined): AsyncGenerator<BatchItem> {
     for (const url of urls) {
       let item: BatchItem;
       try {
@@ -108,6 +156,8 @@ class ListedJobs {
       if (!("error" in item)) this.#mentionUnusedGlobs(item);
       yield item;
     }
+    const list = typeof given === "function" ? await given() : given;
+    if (list?.isLock) throw remoteLockError(list.label);
     if (list) yield* this.#readList(list, urls.length > 0);
   }
 

@@ -28,7 +28,7 @@ export async function runSource(url: string, flags: Flags, signal: AbortSignal):
   try {
     const batchOption = (["shard", "failed", "dryRun", "hfCache"] as const).find((key) => flags[key]);
     const needsBatch = batchOption !== undefined;
-    if (isSourceUrl(url) && !needsBatch) {
+    if (isSourceUrl(url) && !needsBatch && flags.lock === undefined) {
       try {
         return await runSingle(url, flags, signal, engine);
       } catch (error) {
@@ -37,12 +37,15 @@ export async function runSource(url: string, flags: Flags, signal: AbortSignal):
     }
     refuseInBatch(flags, batchOption);
     const { digests } = resolveSharedOptions({ ...batchOptions(flags), onProgress: undefined });
-    if (!needsBatch && digests.length > 0) {
+    if (!needsBatch && digests.length > 0 && flags.lock === undefined) {
       throw new UsageError(
         "a hash is for a single file, and this is a folder; give --checksum a checksum file",
       );
     }
-    await refuseFileAsDestination(url, flags, signal, engine);
+    // A run with a lock may be offline, and the first one has asked this question.
+    if (flags.lock === undefined || !inspectPath(flags.lock)) {
+      await refuseFileAsDestination(url, flags, signal, engine);
+    }
     return await runFolder(url, flags, signal, engine);
   } finally {
     engine.close();

@@ -53,7 +53,12 @@ export class Events {
 
   /** The one event of a file in a dry run. Returns false if nobody reads any more. */
   plan(path: string, size: number | undefined): boolean {
-    return this.#write({ event: "plan", url: this.#sourceUrl ?? this.#latest.url, path, size: size ?? null });
+    return writeEvent(this.#stream, {
+      event: "plan",
+      url: this.#sourceUrl ?? this.#latest.url,
+      path,
+      size: size ?? null,
+    });
   }
 
   error(error: unknown, extra: object = {}): void {
@@ -66,7 +71,7 @@ export class Events {
     const { url, path, phase, size, received = 0, concurrency = 0, bandwidth = 0, elapsed = 0 } =
       this.#latest;
     this.#printed = this.#latest;
-    this.#write({
+    writeEvent(this.#stream, {
       event,
       url: this.#sourceUrl ?? url ?? null,
       path: path ?? null,
@@ -80,12 +85,12 @@ export class Events {
       ...extra,
     });
   }
+}
 
-  #write(event: object): boolean {
-    const line = JSON.stringify(event);
-    // JSON leaves these as they are, yet a terminal would obey them.
-    const escape = (character: string): string =>
-      `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-    return write(this.#stream, line.replace(/[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g, escape) + "\n");
-  }
+/** Prints one event. Returns false if nobody reads any more. */
+export function writeEvent(stream: typeof Deno.stdout, event: object): boolean {
+  const line = JSON.stringify(event);
+  // JSON leaves these as they are, yet a terminal would obey them.
+  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return write(stream, line.replace(/[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g, escape) + "\n");
 }

@@ -5,7 +5,8 @@ import { walkXml, type XmlElement } from "./xml.ts";
 
 /** Where the elements that matter stand, in version 4 and version 3. */
 const FILE_PATH = /^metalink\/(?:files\/)?file$/;
-const DETAIL_PATH = /^metalink\/(?:files\/)?file\/(?:size|(?:verification\/)?hash|(?:resources\/)?url)$/;
+const DETAIL_PATH =
+  /^metalink\/(?:files\/)?file\/(?:size|(?:verification\/)?(?:hash|pieces(?:\/hash)?)|(?:resources\/)?url)$/;
 
 /** Adds the items of a Metalink 3 or 4. */
 export function takeMetalink(text: string, context: Context): void {

@@ -14,7 +14,7 @@ const isListOf = (check: Check): Check => (value) => Array.isArray(value) && val
 const isTexts = isListOf(isText);
 
 /** What each key of a record may hold. The type makes a new field of a job fail to compile until it is added. */
-const CHECKS: Record<Exclude<keyof JobData, "retryAs">, Check> = {
+const CHECKS: Record<Exclude<keyof JobData, "pieces" | "retryAs">, Check> = {
   url: isText,
   listedAs: isText,
   output: isText,

@@ -1,4 +1,4 @@
-import { LocalError } from "../../util/errors.ts";
+import { AppearedError, LocalError } from "../../util/errors.ts";
 import { localError } from "../../util/local_error.ts";
 import { flush, inspectPath, setModified, syncFolder, tryRename, writeAll } from "../../util/files.ts";
 import { PartFile } from "./part_file.ts";
@@ -97,7 +97,7 @@ export class FileSink implements Sink {
       // A handle of its own: the download may end, and close the other, while the disk is busy.
       using file = part.reopen();
       const { extendLedger } = await import("./ledger.ts");
-      const entries = await extendLedger(file, this.#entries, spans, isStale);
+      const entries = await extendLedger(file, this.#entries, spans, origin.size, isStale);
       if (!isStale()) await flush(file);
       await writeState(part.path, origin, entries, () => isStale() || !part.isAtPath());
       this.#entries = entries;
@@ -172,7 +172,7 @@ async function place(
 ): Promise<void> {
   const checkName = (): void => {
     if (force || !inspectPath(path)) return;
-    throw new LocalError("exists", `${path} appeared during the download; replace it with --force`);
+    throw new AppearedError(path);
   };
   try {
     setModified(part.file, modified);

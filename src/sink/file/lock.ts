@@ -1,5 +1,5 @@
 import { hasCode } from "../../util/error_code.ts";
-import { LocalError } from "../../util/errors.ts";
+import { InUseError, LocalError } from "../../util/errors.ts";
 import { inFolderOf, isAt } from "../../util/files.ts";
 import { isDiskFailure, isUnsupported } from "../../util/local_error.ts";
 
@@ -21,13 +21,16 @@ export interface LockedFile extends OpenFile {
 export function lockFile(path: string, part: string = path): LockedFile {
   for (let attempt = 1;; attempt++) {
     const isLast = attempt === LOCK_ATTEMPTS;
+    const startedAt = performance.now();
     let opened: OpenFile | undefined;
     try {
       opened = openOrCreate(path);
       const isLocked = lock(opened, part);
+      // Even a new file can have been opened, filled and renamed by another process, if this one was held up.
+      const isUntouched = !opened.isOld && performance.now() - startedAt < 1;
       // The holder before us may have renamed or removed the file between our open and its unlock. If the two
       // never agree, the file system makes its inode numbers up.
-      if (!opened.isOld || isLast || isAt(opened.file, path)) return { ...opened, isLocked };
+      if (isUntouched || isLast || isAt(opened.file, path)) return { ...opened, isLocked };
     } catch (error) {
       if (isLast || !(error instanceof Deno.errors.NotFound)) {
         opened?.file.close();
@@ -70,5 +73,5 @@ function lock({ file, isOld }: OpenFile, part: string): boolean {
     // SMB reports another holder as EACCES. Any other error means that there are no locks here.
     if (!(isOld && hasCode(error, "EACCES"))) return false;
   }
-  throw new LocalError("locked", `${part} is in use by another download; wait for it or stop it`);
+  throw new InUseError(part);
 }

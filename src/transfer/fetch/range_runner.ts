@@ -99,6 +99,11 @@ export class RangeRunner {
     signal.throwIfAborted();
   }
 
+  /** Every source that was admitted. */
+  get sources(): Source[] {
+    return this.#contributors.map(({ source }) => source);
+  }
+
   get hasUsedMirrors(): boolean {
     return this.#contributors.slice(1).some(({ stats }) => stats.received > 0);
   }

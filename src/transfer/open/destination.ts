@@ -27,9 +27,10 @@ export function goesToFile({ output, extract, discard, upload }: Omit<ResolvedOp
 }
 
 /** Whether only some entries of an archive are wanted, and no checksum calls for all of it. */
-export function choosesEntries({ extract, include, exclude, digests, hash, sums }: ResolvedOptions): boolean {
+export function choosesEntries(options: ResolvedOptions): boolean {
+  const { extract, include, exclude, digests, hash, sums, pieces, describe } = options;
   return extract === true && [...include ?? [], ...exclude ?? []].length > 0 && digests.length === 0 &&
-    !hash && !sums;
+    !hash && !sums && !pieces && !describe;
 }
 
 /** The folder that the server's name goes into, or else the path that the caller gave. */

@@ -1,4 +1,5 @@
 // What to do about a file that already has the download's name.
+import { pieceSpans } from "../../checksum/pieces.ts";
 import { spreadOver } from "../../identity/samples.ts";
 import { describeLocal, holdsSample, zeroRunsOf } from "../../sink/file/existing_file.ts";
 import { areSameBytes, type BytesInHand, type Provenance, weighEvidence } from "../../source/sameness.ts";
@@ -7,7 +8,7 @@ import { LocalError } from "../../util/errors.ts";
 import { inspectPath } from "../../util/files.ts";
 import { type Span, Spans } from "../../util/spans.ts";
 import type { Attempt } from "../attempt.ts";
-import { type Checks, matchesChecks } from "../verify/verifier.ts";
+import { checkPieces, type Checks, hasChecks, matchesChecks } from "../verify/verifier.ts";
 
 /** How much of its beginning is compared even if a file has the server's own date: two files can share a date. */
 export const HEAD_SIZE: number = 64 << 10;
@@ -29,10 +30,19 @@ export async function decideAbout(
   const refusal = (reason: string, way = "replace it with --force"): LocalError =>
     new LocalError("exists", `${path} ${reason}; ${way}`);
   if (!info.isFile) throw refusal("is a link that leads to no regular file");
-  const isChecked = checks.digests.length > 0 || checks.custom !== undefined;
+  const isChecked = hasChecks(checks);
+  const kept = options.repair || options.update ? await rightPieces(attempt, path, info, checks) : undefined;
+  if (kept) return kept;
   if (isChecked && info.size === (probe.size ?? info.size)) {
     tracker.enter("verifying");
     if (await matchesChecks(network.pool, checks, path, info.size, signal)) return "skip";
+  }
+  if (options.repair && isChecked) return "replace";
+  if (options.repair && !options.describe) {
+    throw refusal(
+      "has no hash to be repaired by",
+      "give --checksum or --lock, or fetch it again with --force",
+    );
   }
   // These tools write ranges, so their unfinished files have holes and may have the full size.
   const control = ["aria2", "st"].find((extension) => inspectPath(`${path}.${extension}`));
@@ -42,10 +52,10 @@ export async function decideAbout(
   const mayContinue = info.size <= (probe.size ?? 0) && probe.source.hasRanges && !isOlder;
   const findParts = async (): Promise<Span[] | undefined> =>
     info.size === 0 ? [] : mayContinue ? await partsOfTheFile(attempt, path, info) : undefined;
-  const kept = options.continue && await findParts();
-  if (kept) return kept;
+  const parts = options.continue && await findParts();
+  if (parts) return parts;
   if (options.update) return "replace";
-  const replace = "replace it with --update or --force";
+  const replace = isChecked ? "replace it with --repair or --force" : "replace it with --update or --force";
   if (isOlder) throw refusal("exists, and the server's file is newer", replace);
   if (options.continue) throw refusal("is not the beginning of this file, as far as the server can show");
   const isUnfinished = await findParts().catch(() => undefined) !== undefined;
@@ -54,6 +64,21 @@ export async function decideAbout(
     "exists and is not this file",
     isUnfinished ? `${replace}, or finish it with --continue` : replace,
   );
+}
+
+/** The pieces of a damaged file that pass their hashes. Nothing if none is wrong, or if pieces cannot be fetched. */
+async function rightPieces(
+  { network, probe: { source, size }, tracker, signal }: Attempt,
+  path: string,
+  info: Deno.FileInfo,
+  { pieces }: Checks,
+): Promise<Span[] | undefined> {
+  if (!pieces || size === undefined || !source.hasRanges) return undefined;
+  tracker.enter("verifying");
+  const target = { kind: "file", path, readOnly: true } as const;
+  const isRight = await checkPieces(network.pool, pieces, target, Math.min(size, info.size), signal);
+  if (info.size === size && !isRight.includes(false)) return undefined;
+  return new Spans(pieceSpans(size, pieces.length).filter((_, index) => isRight[index])).list;
 }
 
 async function isTheFile(attempt: Attempt, path: string, info: Deno.FileInfo): Promise<boolean> {

@@ -12,6 +12,7 @@ import type { Attempt } from "../attempt.ts";
 import { type Destination, partPathFor } from "./destination.ts";
 import { decideAbout } from "./existing.ts";
 import { originOf, recover } from "./resume.ts";
+import { removeEmptyPartial } from "./waiting.ts";
 import type { Checks } from "../verify/verifier.ts";
 
 /** Asking for the free space costs more time than a smaller file takes to fill the disk. */
@@ -32,6 +33,7 @@ export async function openFile(
     ? await decideAbout(attempt, path, existing, checks)
     : undefined;
   if (decision === "skip") {
+    removeEmptyPartial(partAt);
     // A crash just after the rename leaves the state behind.
     if (inspectPath(`${partAt}.json`) && !inspectPath(partAt)) removeState(partAt);
     return undefined;
@@ -62,9 +64,9 @@ export async function openFile(
   }
 }
 
-/** `--continue` works on a copy, so that the user's file stays as it is until the new one is whole. */
+/** `--continue` and `--repair` work on a copy, so that the user's file stays as it is until the new one is whole. */
 async function copyParts(
-  { network, signal }: Attempt,
+  { network, options, probe, signal }: Attempt,
   path: string,
   spans: Span[],
   sink: FileSink,
@@ -82,7 +84,10 @@ async function copyParts(
   } finally {
     store.close();
   }
-  network.notice("info", `continuing ${path} from ${formatSize(sink.done.size)}`);
+  const message = options.continue
+    ? `continuing ${path} from ${formatSize(sink.done.size)}`
+    : `repairing ${path}, of which ${formatSize(probe.size! - sink.done.size)} has to be fetched`;
+  network.notice("info", message);
 }
 
 async function checkSpace(path: string, needed: number): Promise<void> {

@@ -15,7 +15,7 @@ import { inspectPath, type PathInfo } from "../../util/files.ts";
 import { joinPath } from "../../util/paths.ts";
 import { VERSION } from "../../util/version.ts";
 import type { Attempt } from "../attempt.ts";
-import type { Checks } from "../verify/verifier.ts";
+import { type Checks, hasChecks } from "../verify/verifier.ts";
 import { type Destination, expectedPath, splitAtRoot } from "./destination.ts";
 import { openFile } from "./file_destination.ts";
 
@@ -29,9 +29,8 @@ export async function openSink(
   const { options, probe: { size }, listener, signal } = attempt;
   const ordered = async (start: () => Promise<Consumer> | Consumer, revocable: boolean): Promise<Sink> => {
     const lease = await memory.lease(size ?? Infinity, options.isInBatch ?? false, signal);
-    const isChecked = checks.digests.length > 0 || checks.custom !== undefined;
     // The last byte is held back until all checks have passed, so that no receiver takes a failed file for whole.
-    const holdFrom = size !== undefined ? size - 1 : isChecked ? "last" : Infinity;
+    const holdFrom = size !== undefined ? size - 1 : hasChecks(checks) ? "last" : Infinity;
     try {
       return new OrderedSink({ consumer: await start(), lease, revocable, holdFrom, listener, signal });
     } catch (error) {

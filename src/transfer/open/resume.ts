@@ -46,8 +46,10 @@ export async function recover(attempt: Attempt, part: PartFile): Promise<State |
   const state = options.resume === false ? undefined : readState(part.path);
   const objection = typeof state === "object" ? await objectionTo(attempt, part, state) : state;
   if (typeof state === "object" && !objection) {
-    const held = state.spans.reduce((sum, [start, end]) => sum + end - start, 0);
-    network.notice("info", `resuming ${part.path} at ${formatSize(held)} of ${formatSize(state.size)}`);
+    network.notice(
+      "info",
+      `resuming ${part.path} at ${formatSize(bytesIn(state))} of ${formatSize(state.size)}`,
+    );
     return state;
   }
   if (objection) network.notice("warn", `starting ${part.path} again: ${objection}`);
@@ -56,8 +58,13 @@ export async function recover(attempt: Attempt, part: PartFile): Promise<State |
   return undefined;
 }
 
+function bytesIn({ spans }: State): number {
+  return spans.reduce((sum, [start, end]) => sum + end - start, 0);
+}
+
+/** Why `state` cannot be resumed, if it cannot. Blocks that are damaged are taken out of it. */
 async function objectionTo(attempt: Attempt, part: PartFile, state: State): Promise<string | undefined> {
-  const { probe: { source, reply, size }, sampler, tracker, signal } = attempt;
+  const { network, probe: { source, reply, size }, sampler, tracker, signal } = attempt;
   if (looksLikeErrorPage(state, reply.facts)) {
     const message = `${shownUrl(source.url)} now answers with a page that is not the file that was begun; ` +
       "renew the link, or start again with --no-resume";
@@ -76,16 +83,18 @@ async function objectionTo(attempt: Attempt, part: PartFile, state: State): Prom
   if (!source.hasRanges && verdict !== "same" && !hasSettledDate(now)) return "the server cannot resume it";
 
   tracker.enter("verifying");
-  const { matchesLedger } = await import("../../sink/file/ledger.ts");
-  if (part.file.statSync().size > size! || !await matchesLedger(part.path, state.spans, signal)) {
-    return "it is damaged, as it no longer agrees with its state file";
+  const { soundEntries } = await import("../../sink/file/ledger.ts");
+  const sound = part.file.statSync().size > size! ? [] : await soundEntries(part.path, state.spans, signal);
+  const done = new Spans(sound.map(([start, end]) => ({ start, end })));
+  if (sound.length < state.spans.length) {
+    if (sound.length === 0) return "it is damaged, as it no longer agrees with its state file";
+    const lost = formatSize(bytesIn(state) - done.size);
+    network.notice("warn", `${part.path} is damaged in part, so ${lost} of it is fetched again`);
+    state.spans = sound;
   }
   if (verdict === "same") return undefined;
   attempt.isResumedOnSamples = true;
-  if (!source.hasRanges) {
-    return state.spans.length === 1 && state.spans[0][0] === 0 ? undefined : "the server cannot resume it";
-  }
-  const done = new Spans(state.spans.map(([start, end]) => ({ start, end })));
+  if (!source.hasRanges) return done.front === done.size ? undefined : "the server cannot resume it";
   const held = new HeldBytes({ target: part.target, done, window: Infinity }, size).snapshot(provenance);
   try {
     return await areSameBytes(held, source, sampler, { remote: now }) ? undefined : CHANGED;

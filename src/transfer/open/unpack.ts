@@ -25,10 +25,8 @@ export async function unpackChosen(attempt: Attempt, dir: string): Promise<boole
   });
 }
 
-function extractionOptions(
-  { network, options, probe, sampler }: Attempt,
-  dir: string,
-): ExtractionOptions {
+function extractionOptions(attempt: Attempt, dir: string): ExtractionOptions {
+  const { network, options, probe, sampler } = attempt;
   const { source, name, size } = probe;
   const { maxEntries, maxExtractedSize, safeLinks, include, exclude } = options;
   const rooted = splitAtRoot(options, dir);
@@ -43,6 +41,7 @@ function extractionOptions(
     readRange: source.hasConfirmedRanges
       ? async (start, end) => (await sampler.read(source, { start, end })).bytes
       : undefined,
+    onUnpacked: options.describe ? (entries) => attempt.unpacked = entries : undefined,
     onWarning: (message) => network.notice("warn", message),
   };
 }

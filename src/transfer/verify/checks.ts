@@ -59,6 +59,7 @@ export function checksFor(
   path: string | undefined,
 ): Checks {
   const digests = userDigests(options, sums, probe.name, path);
-  if (digests.length > 0 || options.hash || !probe.stated) return { digests, custom: options.hash };
+  const { hash: custom, pieces } = options;
+  if (digests.length > 0 || custom || pieces || !probe.stated) return { digests, custom, pieces };
   return { digests: [probe.stated], stated: true };
 }

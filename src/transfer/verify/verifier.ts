@@ -1,5 +1,12 @@
 import { digestOf, isBuiltIn } from "../../checksum/buffer_hash.ts";
-import { type Digest, toHex } from "../../checksum/digest.ts";
+import { type Algorithm, type Digest, toHex } from "../../checksum/digest.ts";
+import {
+  type Hashes,
+  lockDigestOf,
+  PIECE_ALGORITHM,
+  pieceLengthFor,
+  type Pieces,
+} from "../../checksum/pieces.ts";
 import { ChecksumError } from "../../util/errors.ts";
 import type { Pool } from "../../pool/pool.ts";
 import type { Thread } from "../../pool/thread.ts";
@@ -20,11 +27,21 @@ export interface Checks {
   custom?: CustomHash;
   /** Whether the digests come from the server rather than from the user. */
   stated?: boolean;
+  /** They are checked where there is no digest. Otherwise they only serve to find the damage after a mismatch. */
+  pieces?: Pieces;
+}
+
+export function hasChecks({ digests, custom, pieces }: Checks): boolean {
+  return digests.length > 0 || custom !== undefined || pieces !== undefined;
+}
+
+/** The digest of `checks` that a lock can use. A server's is none: another request for the file may not bring it. */
+export function lockDigestIn({ digests, stated }: Checks): Digest | undefined {
+  return stated ? undefined : lockDigestOf(digests);
 }
 
 /** One way to compute digests of a target. */
 interface Hasher {
-  readonly expected: { algorithm: string; hex: string }[];
   /** Takes in the next bytes. Absent if it reads everything at the end. */
   update?(start: number, end: number): Promise<void>;
   finish(size: number): Promise<string[]>;
@@ -42,7 +59,14 @@ export class Verifier {
   readonly #subject: Subject;
   readonly #checks: Checks;
   readonly #listener: AttemptListener;
-  readonly #hashers: Hasher[] = [];
+  readonly #hashers: Hasher[];
+  /** The digests that are to be checked, and perhaps a SHA-512 after them, for a lock. */
+  readonly #digestHasher: Hasher | undefined;
+  readonly #customHasher: Hasher | undefined;
+  readonly #pieceHasher: Hasher | undefined;
+  readonly #pieceShape: Omit<Pieces, "hexes"> | undefined;
+  #hexes: string[] = [];
+  #pieces: Pieces | undefined;
   /** Starting a worker blocks the main thread, so hashing begins only after this many bytes, once requests are out. */
   #headStart: number;
   #following: Promise<void> | undefined;
@@ -54,26 +78,52 @@ export class Verifier {
     subject: Subject,
     size: number | undefined,
     listener: AttemptListener,
+    /** Also compute what a lock needs. */
+    describes = false,
   ) {
-    const { digests, custom } = checks;
+    const { digests, custom, pieces } = checks;
+    const { target, window } = subject;
     this.#subject = subject;
     this.#checks = checks;
     this.#listener = listener;
-    const isSubtle = digests.every(({ algorithm }) => isBuiltIn(algorithm));
-    const fits = (size ?? Infinity) <= Math.min(isSubtle ? ONE_BUFFER : ONE_STEP, subject.window);
-    if (digests.length > 0) {
-      this.#hashers.push(
-        fits ? bufferHasher(digests, subject.target) : workerHasher(pool, digests, subject.target, size),
-      );
+    const algorithms = digests.map(({ algorithm }) => algorithm);
+    if (describes && !lockDigestIn(checks)) algorithms.push("sha512");
+    const fits = (size ?? Infinity) <= Math.min(algorithms.every(isBuiltIn) ? ONE_BUFFER : ONE_STEP, window);
+    if (algorithms.length > 0) {
+      this.#digestHasher = fits
+        ? bufferHasher(algorithms, target)
+        : workerHasher(pool, algorithms, target, size);
     }
-    if (custom) this.#hashers.push(customHasher(custom, subject.target));
+    this.#customHasher = custom && customHasher(custom, target);
+    const length = describes && !pieces && target.kind === "file" ? pieceLengthFor(size ?? 0) : undefined;
+    const shape = this.#pieceShape = length
+      ? { algorithm: PIECE_ALGORITHM, length }
+      : digests.length === 0
+      ? pieces
+      : undefined;
+    this.#pieceHasher = shape && workerHasher(pool, [shape.algorithm], target, size, shape.length);
+    this.#hashers = [this.#digestHasher, this.#customHasher, this.#pieceHasher].filter((each) =>
+      each !== undefined
+    );
     this.follows = this.#hashers.some((hasher) => hasher.update);
     this.position = this.follows ? 0 : Infinity;
     this.#headStart = Math.min(ONE_BUFFER, (size ?? 0) / 8, subject.window / 8);
   }
 
+  /** Whether nothing is checked, so that only the sources can tell whether the file changed on the way. */
   get isIdle(): boolean {
-    return this.#hashers.length === 0;
+    return !hasChecks(this.#checks);
+  }
+
+  /** After `finish`: what a lock records, if the verifier was asked to describe the file. */
+  get hashes(): Hashes {
+    const digest = lockDigestIn(this.#checks) ?? { algorithm: "sha512", hex: this.#hexes.at(-1)! };
+    return { digest, pieces: this.#pieces };
+  }
+
+  /** After `finish`: the hashes of the pieces, if they were computed. */
+  get pieces(): Pieces | undefined {
+    return this.#pieces;
   }
 
   advance(): void {
@@ -93,13 +143,24 @@ export class Verifier {
     const advice = this.#checks.stated
       ? "the server's own checksum does not match what it sent; try again"
       : "check the checksum and the URL";
-    for (const hasher of this.#hashers) {
-      const actual = await hasher.finish(this.#subject.done.front);
-      const index = hasher.expected.findIndex(({ hex }, at) => hex !== actual[at]);
-      const wrong = hasher.expected[index];
-      if (wrong) return new ChecksumError(wrong.algorithm, wrong.hex, actual[index], advice);
+    const { digests, custom, pieces } = this.#checks;
+    const size = this.#subject.done.front;
+    this.#hexes = await this.#digestHasher?.finish(size) ?? [];
+    const pairs = digests.map(({ algorithm, hex }, at): string[] => [algorithm, hex, this.#hexes[at]]);
+    if (custom) {
+      pairs.push([custom.name, custom.expected.toLowerCase(), ...await this.#customHasher!.finish(size)]);
     }
-    return undefined;
+    if (this.#pieceShape) {
+      const { algorithm, length } = this.#pieceShape;
+      const { hexes } = this.#pieces = { algorithm, length, hexes: await this.#pieceHasher!.finish(size) };
+      const longer = hexes.length > (pieces?.hexes.length ?? 0) ? hexes : pieces?.hexes;
+      const at = pieces ? longer!.findIndex((_, at) => hexes[at] !== pieces.hexes[at]) : -1;
+      if (at >= 0) {
+        pairs.push([algorithm, pieces!.hexes[at] ?? "no more pieces", hexes[at] ?? "no more pieces"]);
+      }
+    }
+    const [name, expected, actual] = pairs.find(([, expected, actual]) => expected !== actual) ?? [];
+    return name === undefined ? undefined : new ChecksumError(name, expected, actual, advice);
   }
 
   close(): void {
@@ -129,42 +190,75 @@ export async function matchesChecks(
   size: number,
   signal: AbortSignal,
 ): Promise<boolean> {
-  const subject: Subject = {
-    target: { kind: "file", path, readOnly: true },
-    done: new Spans([{ start: 0, end: size }]),
-    window: Infinity,
-  };
+  return !(await readThrough(pool, checks, { kind: "file", path, readOnly: true }, size, signal)).mismatch;
+}
+
+/** Whether each of `pieces` is right in the first `size` bytes of `target`. */
+export async function checkPieces(
+  pool: Pool,
+  pieces: Pieces,
+  target: Target,
+  size: number,
+  signal: AbortSignal,
+): Promise<boolean[]> {
+  const found = (await readThrough(pool, { digests: [], pieces }, target, size, signal)).pieces!;
+  return pieces.hexes.map((hex, index) => hex === found.hexes[index]);
+}
+
+/** Verifies a file that is on the disk whole. `describes` is as for a `Verifier`. */
+export async function readThrough(
+  pool: Pool,
+  checks: Checks,
+  target: Target,
+  size: number,
+  signal: AbortSignal,
+  describes = false,
+): Promise<{ mismatch?: ChecksumError; pieces?: Pieces; hashes?: Hashes }> {
+  const subject: Subject = { target, done: new Spans([{ start: 0, end: size }]), window: Infinity };
   const failure = Promise.withResolvers<never>();
-  const verifier = new Verifier(pool, checks, subject, size, { wake(): void {}, fail: failure.reject });
+  const verifier = new Verifier(
+    pool,
+    checks,
+    subject,
+    size,
+    { wake(): void {}, fail: failure.reject },
+    describes,
+  );
   try {
-    return !await abortable(Promise.race([failure.promise, verifier.finish(signal)]), signal);
+    const mismatch = await abortable(Promise.race([failure.promise, verifier.finish(signal)]), signal);
+    return { mismatch, pieces: verifier.pieces, hashes: describes ? verifier.hashes : undefined };
   } finally {
     verifier.close();
   }
 }
 
-function bufferHasher(expected: Digest[], target: Target): Hasher {
+function bufferHasher(algorithms: Algorithm[], target: Target): Hasher {
   return {
-    expected,
     finish(size: number): Promise<string[]> {
       const bytes = readSpan(target, 0, size);
-      return Promise.all(expected.map(({ algorithm }) => digestOf(algorithm, bytes)));
+      return Promise.all(algorithms.map((algorithm) => digestOf(algorithm, bytes)));
     },
   };
 }
 
-function workerHasher(pool: Pool, expected: Digest[], target: Target, size?: number): Hasher {
+/** With `pieceLength`, it gives a hash for each piece. */
+function workerHasher(
+  pool: Pool,
+  algorithms: Algorithm[],
+  target: Target,
+  size?: number,
+  pieceLength?: number,
+): Hasher {
   const id = pool.nextId();
   let thread: Thread | undefined;
   let started: Promise<Thread["api"]> | undefined;
   const start = async (): Promise<Thread["api"]> => {
     thread = pool.threadForHash();
     thread.load++;
-    await thread.api.startHash(id, expected.map(({ algorithm }) => algorithm), size);
+    await thread.api.startHash(id, algorithms, size, pieceLength);
     return thread.api;
   };
   return {
-    expected,
     update: async (from, to) => (await (started ??= start())).hash(id, target, from, to),
     finish: async () => (await (started ??= start())).digests(id),
     close(): void {
@@ -174,10 +268,9 @@ function workerHasher(pool: Pool, expected: Digest[], target: Target, size?: num
   };
 }
 
-function customHasher({ name, expected, create }: CustomHash, target: Target): Hasher {
+function customHasher({ create }: CustomHash, target: Target): Hasher {
   const hash = create();
   return {
-    expected: [{ algorithm: name, hex: expected.toLowerCase() }],
     async update(start: number, end: number): Promise<void> {
       for (; start < end; start += 1 << 20) {
         await hash.update(readSpan(target, start, Math.min(end, start + (1 << 20))));

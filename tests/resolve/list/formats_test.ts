@@ -28,7 +28,10 @@ const FIXTURES = {
   "sheet.csv": NAMED,
   "aria2.txt": RICH,
   "jobs.jsonl": RICH,
-  "files.meta4": METALINK,
+  "files.meta4": [{
+    ...METALINK[0],
+    pieces: { algorithm: "sha512", length: 1, hexes: [fixture("lists/files.meta4").match(/\w{128}/)[0]] },
+  }],
   "files.metalink": METALINK,
 };
 

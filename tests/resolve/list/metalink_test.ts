@@ -91,3 +91,26 @@ Deno.test("published Metalinks", { ignore: !samples }, async () => {
   assert.equal(new URL(office.url).host, "mirror3.layerjet.com");
   assert.equal(office.mirrors.length, 75);
 });
+
+Deno.test("of a file's lists of pieces, the strongest sound one is kept", async () => {
+  const [a, b] = ["a", "b"].map((digit) => digit.repeat(40));
+  const list = (type, length, hashes) => `<pieces type="${type}" length="${length}">${hashes}</pieces>`;
+  const sized = (inner) => metalink(file("a", `<url>${A}</url><size>15</size>${inner}`));
+  const inOrder = `<hash>${a}</hash><hash>${b.toUpperCase()}</hash>`;
+  const lists = [
+    list("md5", 20, `<hash>${"c".repeat(32)}</hash>`) + list("sha-1", 10, inOrder) +
+    list("tiger", 10, inOrder),
+    `<verification>${
+      list("sha1", 10, `<hash piece="1">${b}</hash><hash piece="0">${a}</hash>`)
+    }</verification>`,
+  ];
+  for (const inner of lists) {
+    const [{ pieces, digest }] = await jobsOf(sized(inner));
+    assert.deepEqual([pieces, digest], [{ algorithm: "sha1", length: 10, hexes: [a, b] }, undefined]);
+  }
+  for (
+    const unsound of [list("sha-1", 5, inOrder), list("sha-1", 0, inOrder), list("sha-256", 10, inOrder)]
+  ) {
+    assert.equal(await outlineOf(sized(unsound)), "warning 2, job 2");
+  }
+});

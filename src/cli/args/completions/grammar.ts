@@ -12,6 +12,7 @@ export type Offer = ValueKind<unknown>["completes"];
 const OPERANDS: Record<Command, Offer> = {
   download: "file",
   multifile: "file",
+  verify: "file",
   khinsider: "file",
   serve: "folder",
   completions: SHELLS,
