@@ -3,7 +3,7 @@ import * as fc from "fast-check";
 import { readInvocation } from "../../src/cli/args/invocation.ts";
 import { optionSpelled } from "../../src/cli/args/parse.ts";
 import { refusalOf } from "../../src/cli/args/peers/advice.ts";
-import { flagsOf, HABITS, PEERS } from "../../src/cli/args/peers/table.ts";
+import { flagsOf, GUESSES, HABITS, PEERS } from "../../src/cli/args/peers/table.ts";
 import { UsageError } from "../../src/util/errors.ts";
 import { SMALL } from "../support/scene.ts";
 import { Desk, POSIX } from "./desk.ts";
@@ -50,10 +50,28 @@ Deno.test("a line for curl, wget or aria2 gets haul's command", POSIX, async () 
 
 Deno.test("curl's command prints where a pipe takes the output", () => {
   assert.deepEqual([commandFor("-fsSL URL", PIPES), commandFor("-fsSLO URL", PIPES)], ["-q URL -", "-q URL"]);
+  assert.equal(commandFor("curl --retry 3 URL", PIPES), "-r 3 URL -");
+});
+
+Deno.test("one flag of curl's in a script does not turn a download into a pipe", () => {
+  assert.equal(commandFor("--max-time 30 URL", PIPES), "URL");
+  assert.equal(commandFor("--retry 3 URL", PIPES), "-r 3 URL");
+});
+
+Deno.test("a guessed flag, or a peer's without its value, gets what haul has in its place", () => {
+  const messages = {
+    "--progress URL": "haul has no --progress; it shows progress on a terminal by default",
+    "URL --tries": "haul has no --tries; see haul --help-all",
+    "URL --directory-prefix": "haul has no --directory-prefix; use --dir DIR",
+    "URL --max-redirs": "haul has no --max-redirs; leave it out",
+    "--threads 8 URL": "haul has no --threads; -c limits the connections for one file",
+  };
+  for (const [line, message] of Object.entries(messages)) assert.equal(messageFor(line), message);
 });
 
 Deno.test("what has no counterpart is named", () => {
-  assert.match(messageFor("-m 30 -O URL"), /here -m is --chunk-size.*no counterpart to -m; use: haul URL$/);
+  assert.match(messageFor("-m 30 -O URL"), /here -m is --chunk-size.*for a deadline.*; use: haul URL$/);
+  assert.match(messageFor("--http3 -O URL"), /haul has nothing like --http3; use: haul URL$/);
   assert.match(messageFor("-X POST URL"), /only GET requests$/);
   assert.match(messageFor("-r 0-99 URL"), /whole files$/);
 });
@@ -73,7 +91,12 @@ Deno.test("haul's own lines are not taken for another tool's", async () => {
 });
 
 Deno.test("the table translates only into flags that haul has", () => {
-  const flags = HABITS.flatMap(({ haul = "" }) => haul.match(/(?<=^| )-[\w-]+/g) ?? []);
+  const texts = [
+    ...HABITS.flatMap(({ haul = "", note = "" }) => [haul, note]),
+    ...GUESSES.map(([, text]) => text),
+  ];
+  const flags = texts.flatMap((text) => text.match(/(?<=^| )-[\w-]+/g) ?? []);
+  assert.deepEqual(GUESSES.flatMap(([guesses]) => guesses.split(" ")).filter(optionSpelled), []);
   assert.deepEqual(flags.filter((flag) => !optionSpelled(flag)), []);
 });
 

@@ -2,7 +2,7 @@ import { UsageError } from "../../../util/errors.ts";
 import { optionSpelled, parseArguments, unknownOption } from "../parse.ts";
 import { commandLine } from "./command_line.ts";
 import { readAs, type ReadFlag, type Reading } from "./reading.ts";
-import { flagsOf, PEERS } from "./table.ts";
+import { flagsOf, GUESSES, type Habit, PEERS } from "./table.ts";
 
 /** Where haul's output goes. */
 export interface Surroundings {
@@ -23,15 +23,18 @@ export function refusalOf(args: string[], surroundings: Surroundings): UsageErro
   if (foreign.length === 0 && !named) return undefined;
   const blocking = foreign.find(({ habit }) => habit.lacks);
   if (blocking) {
-    return new UsageError(`${describe([blocking])}, and has no counterpart: haul ${blocking.habit.lacks}`);
+    return new UsageError(`${describe([blocking])}; haul ${blocking.habit.lacks}`);
   }
-  const commands = commandsFor(reading, surroundings);
+  const prints = !surroundings.isStdoutTerminal && (named === "curl" || foreign.some(marksCurlCommand));
+  const commands = commandsFor(reading, prints);
   if (reading.strays.length > 1 || !commands.every(isValid)) return undefined;
   const line = commandLine(commands, surroundings.isStderrTerminal);
-  const dropped = spellings(foreign.filter(({ habit }) => habit.haul === undefined));
+  const dropped = foreign.filter(({ habit }) => habit.haul === undefined);
+  const unexplained = spellings(dropped.filter(({ habit }) => !habit.note));
   const parts = [
     foreign.length > 0 ? describe(foreign) : `${args[0]} is another program`,
-    ...dropped.length > 0 ? [`there is no counterpart to ${dropped.join(" ")}`] : [],
+    ...new Set(dropped.flatMap(({ habit }) => habit.note ?? [])),
+    ...unexplained.length > 0 ? [`haul has nothing like ${unexplained.join(" ")}`] : [],
     `${line.isMasked ? "with your secrets in place of ***, " : ""}use: ${line.text}`,
   ];
   return new UsageError(parts.join("; "));
@@ -40,12 +43,30 @@ export function refusalOf(args: string[], surroundings: Surroundings): UsageErro
 /** For a flag of haul's own, the parser's message is the better one. */
 function unreadable(spelling: string): UsageError | undefined {
   if (optionSpelled(spelling)) return undefined;
-  const owner = PEERS.find((peer) => flagsOf(peer).some((flag) => flag.spelling === spelling));
-  return owner
-    ? new UsageError(
-      `unknown option ${spelling}; it is ${owner}'s, but not as it stands here; see haul --help-all`,
-    )
+  const habits = PEERS.flatMap(flagsOf).filter((flag) => flag.spelling === spelling).map(({ habit }) =>
+    habit
+  );
+  const known = new Set(habits.map(adviceFor));
+  const advice = GUESSES.find(([spellings]) => spellings.split(" ").includes(spelling))?.[1] ??
+    (known.size === 1 ? [...known][0] : undefined);
+  if (advice) return new UsageError(`haul has no ${spelling}; ${advice}`);
+  // The peers give it several meanings, and its value fits none.
+  return known.size > 1
+    ? new UsageError(`haul has no ${spelling}; see haul --help-all`)
     : unknownOption(spelling);
+}
+
+/** What to do without a peer's flag, where its value is missing or wrong and so no command can be made. */
+function adviceFor({ haul, lacks, note }: Habit): string {
+  if (note) return note;
+  if (lacks) return `it ${lacks}`;
+  const own = optionSpelled(haul?.split(/[ =]/)[0] ?? "");
+  return own ? `use --${own.name}${own.value ? ` ${own.value[0]}` : ""}` : "leave it out";
+}
+
+/** A line with these was copied from a curl command. One other flag of curl's is only a guess at haul's options. */
+function marksCurlCommand({ owner, spelling }: ReadFlag): boolean {
+  return owner === "curl" && /^(-[sSL]|--silent|--location)$/.test(spelling);
 }
 
 /** How much has to be assumed for a reading to be what was meant. */
@@ -78,8 +99,8 @@ function describe(flags: ReadFlag[]): string {
   return owners.join(", ") + (clashes.length > 0 ? ` (here ${clashes.join(", ")})` : "");
 }
 
-/** The arguments of each haul command that it takes. */
-function commandsFor(reading: Reading, { isStdoutTerminal }: Surroundings): string[][] {
+/** The arguments of each haul command that it takes. `mayPrint`: a pipe or a file waits for what curl would print. */
+function commandsFor(reading: Reading, mayPrint: boolean): string[][] {
   const translated = reading.flags.flatMap(({ translation }) => translation);
   const keyOf = ([flag]: string[]): string | undefined => optionSpelled(flag)?.key;
   const has = (...keys: string[]): boolean => translated.some((words) => keys.includes(keyOf(words)!));
@@ -105,8 +126,8 @@ function commandsFor(reading: Reading, { isStdoutTerminal }: Surroundings): stri
       ...reading.strays,
     ]];
   }
-  // curl prints what it is not told to save, which is wanted where a pipe or a file takes it.
-  const prints = reading.peer === "curl" && !isStdoutTerminal && urls.length === 1 &&
+  // curl prints what it is not told to save.
+  const prints = reading.peer === "curl" && mayPrint && urls.length === 1 &&
     reading.strays.length === 0 &&
     !reading.flags.some(({ spelling }) => /^(-[OJ]|--remote-.*name.*)$/.test(spelling)) &&
     !has("output", "dir", "extract", "discard", "upload", "input", "recursive", "continue", "update", "json");

@@ -17,6 +17,8 @@ export type Habit = Partial<Record<Peer, string>> & {
   haul?: string;
   /** What haul cannot do, if the download makes no sense without it. With neither this nor `haul`, the flag is left out. */
   lacks?: string;
+  /** What a user who wanted the flag should know, where haul has no option for it. */
+  note?: string;
 };
 
 export interface PeerValue {
@@ -117,31 +119,54 @@ export const HABITS: Habit[] = [
   { haul: "ANY", curl: "--url ANY" },
 
   // What haul does unasked.
-  { haul: "", curl: "-L --location -f --fail --fail-with-body -S --show-error -# --progress-bar -g --globoff -Z --parallel -N --no-buffer" },
+  { haul: "", note: "it shows progress on a terminal by default", curl: "-# --progress-bar", wget: "--show-progress, --progress TEXT" },
+  { haul: "", curl: "-L --location -f --fail --fail-with-body -S --show-error -g --globoff -Z --parallel -N --no-buffer" },
   { haul: "", curl: "--create-dirs --compressed --retry-connrefused --retry-all-errors --no-clobber --remove-on-error --http1.1" },
   { haul: "", curl: "--basic --digest --anyauth --tlsv1.2 -q --disable, -X --request GET" },
   { haul: "", curl: "-R --remote-time", aria2: "-R --remote-time", when: namesNoFolder },
-  { haul: "", wget: "-nc --no-clobber -np --no-parent -nH --no-host-directories --show-progress --retry-connrefused -F --force-html" },
-  { haul: "", wget: "--auth-no-challenge --ask-password --no-hsts --no-config, --progress --cut-dirs TEXT, -e --execute ROBOTS, -l --level -t --tries ENDLESS" },
+  { haul: "", wget: "-nc --no-clobber -np --no-parent -nH --no-host-directories --retry-connrefused -F --force-html" },
+  { haul: "", wget: "--auth-no-challenge --ask-password --no-hsts --no-config, --cut-dirs TEXT, -e --execute ROBOTS, -l --level -t --tries ENDLESS" },
   { haul: "", aria2: "-Z --force-sequential -V --check-integrity --always-resume --no-conf --auto-file-renaming=false --allow-overwrite=false" },
   { haul: "", aria2: "--continue=false --check-certificate --optimize-concurrent-downloads, -k --min-split-size --piece-length --disk-cache SIZE" },
   { haul: "", aria2: "--file-allocation --summary-interval --console-log-level --download-result TEXT, -m --max-tries ENDLESS" },
   { haul: "--referer LINK", curl: "-e --referer LINK", wget: "--referer LINK", aria2: "--referer LINK" },
 
   // Left out, with a note.
-  { curl: "-4 --ipv4 -6 --ipv6 --http2 --http3 --tlsv1.3 --location-trusted, -m --max-time --retry-delay --retry-max-time --max-redirs NUM" },
-  { curl: "-w --write-out --proto --proto-redir -Y --speed-limit --max-filesize --netrc-file --cookie-jar TEXT, -c JAR, -U --proxy-user LOGIN" },
+  { note: "for a deadline, put `timeout SECONDS` before the command, as --timeout limits only a server's silence", curl: "-m --max-time NUM" },
+  { note: "--json reports each download", curl: "-w --write-out TEXT" },
+  { note: "set NETRC to the file, and add --netrc", curl: "--netrc-file TEXT" },
+  { note: "write the login into the proxy's URL", curl: "-U --proxy-user LOGIN" },
+  { curl: "-4 --ipv4 -6 --ipv6 --http2 --http3 --tlsv1.3 --location-trusted, --retry-delay --retry-max-time --max-redirs NUM" },
+  { curl: "--proto --proto-redir -Y --speed-limit --max-filesize --cookie-jar TEXT, -c JAR" },
   { wget: "-4 --inet4-only -6 --inet6-only -b --background -H --span-hosts --random-wait --https-only --no-cache --no-cookies --keep-session-cookies" },
   { wget: "-w --wait --waitretry --max-redirect --dns-timeout NUM, -o LOG, --output-file -a --append-output --save-cookies --secure-protocol TEXT, -e --execute SETTING" },
   { wget: "-nd --no-directories -k --convert-links -p --page-requisites -E --adjust-extension, -l --level COUNT", when: crawls },
   { aria2: "--disable-ipv6 --async-dns=false --auto-file-renaming, --retry-wait --lowest-speed-limit -l --log TEXT" },
 
   { lacks: "sends only GET requests", curl: "-X --request METHOD, -d DATA, --data --data-raw --data-binary --data-urlencode -F --form ANY", wget: "--post-data --post-file --body-data --method ANY" },
-  { lacks: "uploads only what it downloads, with --upload", curl: "-T --upload-file TEXT" },
-  { lacks: "downloads whole files", curl: "-r --range RANGE", wget: "--start-pos TEXT" },
-  { lacks: "cannot ask without downloading; --dump shows a download's headers", curl: "-I --head", wget: "--spider" },
+  { lacks: "uploads no local files; --upload sends a download on to another server", curl: "-T --upload-file TEXT" },
+  { lacks: "downloads only whole files", curl: "-r --range RANGE", wget: "--start-pos TEXT" },
+  { lacks: "cannot ask for headers alone; --dump prints them during a download", curl: "-I --head", wget: "--spider" },
   { lacks: "has no configuration file; -i reads a list of URLs", curl: "-K --config TEXT", wget: "--config TEXT", aria2: "--conf-path TEXT" },
   { lacks: "has no BitTorrent or RPC", aria2: "--enable-rpc, --torrent-file --seed-time TEXT" },
+];
+
+/** Options that people guess, or know from the tools of the Hub and the clouds. The nearest spelling would mislead them. */
+// deno-fmt-ignore
+export const GUESSES: [spellings: string, advice: string][] = [
+  ["--resume --resume-download", "it resumes its own downloads by default, and --continue finishes another tool's"],
+  ["--no-progress --only-show-errors", "-q prints only errors, and --log-level warn keeps the warnings too"],
+  ["--connections --threads --segments", "-c limits the connections for one file"],
+  ["--jobs --workers --max-workers", "--max-concurrent-files limits the files at a time"],
+  ["--overwrite --force-download", "-f replaces existing files"],
+  ["--skip-existing", "it skips files that are already here by default"],
+  ["--local-dir --dest --directory --folder --out-dir", "-d names the folder"],
+  ["--cache-dir", "--hf-cache saves in the Hub's cache, and HF_HUB_CACHE says where that is"],
+  ["--repo-type", "write hf://datasets/OWNER/REPO or hf://spaces/OWNER/REPO"],
+  ["--token", 'set HF_TOKEN for the Hub, or send -H "Authorization: Bearer TOKEN"'],
+  ["--sha1 --sha384 --hash --verify", "--checksum takes ALGO:HEX or a checksum file"],
+  ["--unzip --untar --unpack --decompress", "-x unpacks an archive"],
+  ["--stdout", "-o - writes to stdout"],
 ];
 
 /** A peer's flag, as one row of the table reads it. */
