@@ -165,6 +165,7 @@ export class Controller {
     if (leadRateOf(rounds.slice(-1)) > STILL_GROWING * leadRateOf(rounds.slice(0, -1))) return undefined;
     const isQueued = situation.latency.isQueued(rounds[0].startedAt);
     if (isQueued === false && !this.#mayFillPath()) {
+      if (!affordsCancelling(this.#recent, situation)) return undefined;
       return this.#tryMany(situation, "one connection has stopped speeding up, and the path has no queue");
     }
     // Where the queue stays in doubt for long, a trial has to tell.
@@ -187,8 +188,7 @@ export class Controller {
   /** The path may be full after all, as BBR fills one without a queue. So it gets no more than the file can afford to waste. */
   #tryMany(situation: Situation, reason: string): string {
     const affordable = Math.floor(WASTE_BUDGET / 2 * situation.missing / CONNECTION_WASTE);
-    const alone = rateOf(this.#rounds.filter((round) => !isShared(round)).slice(-BASELINE_ROUNDS)) || 0;
-    this.#baseline = Math.max(alone, leadRateOf(this.#rounds.slice(-2)), (1 - GAIN) * this.#best);
+    this.#baseline = Math.max(this.#recent, leadRateOf(this.#rounds.slice(-2)), (1 - GAIN) * this.#best);
     return this.#enter(
       "trial",
       Math.min(this.#worthwhile(situation), Math.max(2, this.#width, affordable)),
@@ -198,14 +198,12 @@ export class Controller {
 
   /** A queue can be other people's traffic, or a slow server, where more connections do add speed. */
   #tryFew(situation: Situation): string | undefined {
-    const { missing, latency } = situation;
     // A scout that is slow may run for long, but it hardly changes the rate.
     const latest = this.#rounds.slice(this.#rounds.findLastIndex(isShared) + 1).slice(-2 * BASELINE_ROUNDS);
     if (latest.length < BASELINE_ROUNDS) return undefined;
     const hasCollapsed = this.#hasCollapsed(this.#best);
-    // Once others have taken its end, the first request has to be cancelled. That wastes what is in flight by then,
-    // and the queue may double in the meantime.
-    if (!hasCollapsed && rateOf(latest) * 2 * latency.current > WASTE_BUDGET * missing) return undefined;
+    // A queue that has begun to build may well double before the first request is cancelled.
+    if (!hasCollapsed && !affordsCancelling(2 * rateOf(latest), situation)) return undefined;
     this.#baseline = hasCollapsed ? rateOf(latest) : Math.max(rateOf(latest), (1 - GAIN) * this.#best);
     const reason = hasCollapsed ? "the rate has fallen" : "a trial of a few costs little";
     return this.#enter("trial", Math.min(FEW, this.#most(situation)), reason);
@@ -254,6 +252,11 @@ export class Controller {
     this.#rounds = [];
     return `${width} connection${width === 1 ? "" : "s"}: ${reason}`;
   }
+}
+
+/** Once others have taken the end of its bytes, the first request has to be cancelled, which wastes what is in flight. */
+function affordsCancelling(rate: number, { missing, latency }: Situation): boolean {
+  return rate * latency.current <= WASTE_BUDGET * missing;
 }
 
 /** Whether other connections than the fastest carried enough to show as a gain. */
