@@ -21,6 +21,12 @@ const SHORTEST_ROUND = 60;
 /** Milliseconds between a step that failed and the next. The pause doubles with each failure. */
 const FIRST_PAUSE = 250;
 const LONGEST_PAUSE = 120_000;
+/**
+ * A server's limit causes no refusals once haul is under it. After this many all the same, they may be coming at random,
+ * so the limit climbs back towards the initial one: by one for each so many replies.
+ */
+const UNPROVOKED_CUTS = 3;
+const REPLIES_PER_REGAIN = 10;
 
 /** How many requests a host may have at once: to begin with, and at most. */
 export interface ConcurrencyRange {
@@ -66,15 +72,18 @@ export class Concurrency {
   #nextTrialAt = 0;
   /** When the latest cut began. Requests that were sent before then were sent under the old limit. */
   #cutAt = -Infinity;
-  /** Cuts in a row that no trial caused. */
   #unprovokedCuts = 0;
+  /** For how many more replies the limit climbs back. */
+  #regainingFor = 0;
   /** Work a millisecond that each connection should do under the present limit. */
   #expectedRate = 0;
   /** The slow rounds in a row. */
   #slow: Reading[] = [];
-  /** Milliseconds to a reply, on a new connection and on any. */
+  /** Milliseconds to a reply on a new connection, and for a whole request on a kept-alive one. */
   #coldLatency = 0;
-  #latency = 0;
+  #duration = 0;
+  /** When the limit was last raised or lowered for speed. Requests from before then show how the old limit did. */
+  #changedAt = -Infinity;
   #round = { startedAt: 0, work: 0, time: 0 };
 
   constructor(range: ConcurrencyRange, prospects: Prospects) {
@@ -90,17 +99,24 @@ export class Concurrency {
 
   /** A request was answered after `latency` milliseconds, and not refused. */
   served(latency: number, isWarm: boolean, now: number): void {
-    this.#limitWhenLastServed = this.#limit;
-    if (isWarm) this.#latency = this.#latency ? this.#latency + (latency - this.#latency) / 8 : latency;
-    else {
-      this.#coldLatency = latency;
-      if (this.#trial && --this.#trial.awaited === 0) this.#startRound(now);
+    if (this.#regainingFor > 0 && --this.#regainingFor % REPLIES_PER_REGAIN === 0) {
+      this.#limit = Math.max(this.#limit, Math.min(this.#range.initial, this.#limit + 1));
     }
+    this.#limitWhenLastServed = this.#limit;
+    if (isWarm) return;
+    this.#coldLatency = latency;
+    if (this.#trial && --this.#trial.awaited === 0) this.#startRound(now);
   }
 
-  /** Connections that were busy for `time` milliseconds in all have brought `bytes`, and finished `requests`. */
-  delivered(bytes: number, time: number, requests: number): void {
-    this.#round.work += bytes + requests * REQUEST_WORK;
+  /** A request on a kept-alive connection has taken `duration` milliseconds, and brought `bytes`. */
+  completed(bytes: number, duration: number, now: number): void {
+    this.#duration = this.#duration ? this.#duration + (duration - this.#duration) / 8 : duration;
+    if (now - duration >= this.#changedAt) this.streamed(bytes + REQUEST_WORK, duration);
+  }
+
+  /** Replies that were being read for `time` milliseconds in all have brought `bytes`. */
+  streamed(bytes: number, time: number): void {
+    this.#round.work += bytes;
     this.#round.time += time;
   }
 
@@ -111,19 +127,19 @@ export class Concurrency {
       this.#limit = Math.max(this.#limit, this.#limitWhenLastServed);
       return;
     }
-    if (sentAt > this.#cutAt) {
-      this.#cutAt = now;
-      this.#limit = Math.min(this.#limit, inFlight);
-      // Refusals that go on under a lower limit come at random, and must not wear the limit down to one.
-      const isRandom = !this.#trial && ++this.#unprovokedCuts > 2;
-      this.#step = isRandom ? this.#limit / 4 : 1;
-      if (isRandom) [this.#pause, this.#nextTrialAt] = [FIRST_PAUSE, now];
-      else this.#pauseTrials(now);
-      if (this.#trial) this.#unprovokedCuts = 0;
-      this.#trial = undefined;
-    }
-    this.#limit = Math.max(1, this.#limit - 1);
+    const isNewCut = sentAt > this.#cutAt;
+    this.#limit = Math.max(1, Math.min(this.#limit, isNewCut ? inFlight : Infinity) - 1);
     this.#startRound(now);
+    if (!isNewCut) return;
+    this.#cutAt = now;
+    this.#step = 1;
+    if (this.#trial) this.#pauseTrials(now);
+    else this.#nextTrialAt = now + this.#pause;
+    if (!this.#trial && this.#regainingFor === 0 && ++this.#unprovokedCuts >= UNPROVOKED_CUTS) {
+      this.#regainingFor = REPLIES_PER_REGAIN * Math.max(0, this.#range.initial - this.#limit);
+      this.#unprovokedCuts = 0;
+    }
+    this.#trial = undefined;
   }
 
   /** Undoes all cuts, as the refusals had another cause. */
@@ -140,7 +156,7 @@ export class Concurrency {
       this.#startRound(now);
     }
     const { startedAt, work, time } = this.#round;
-    const length = Math.max(SHORTEST_ROUND, this.#latency);
+    const length = Math.max(SHORTEST_ROUND, this.#duration);
     if (now - startedAt < length || time < Math.min(inFlight, this.#limit) * length / 2 || work === 0) {
       return undefined;
     }
@@ -174,6 +190,7 @@ export class Concurrency {
     this.#limit = clamp(limit, Math.max(initial, trial?.previousLimit ?? 0), this.#limit);
     this.#expectedRate = Math.min(earlierRate, inFlight * rate / this.#limit);
     this.#trial = undefined;
+    this.#changedAt = now;
     this.#step = this.#limit / 2;
     this.#pauseTrials(now);
     return `${inFlight} went as fast as ${Math.round(sufficient)} did before`;
@@ -191,6 +208,7 @@ export class Concurrency {
     this.#limit = Math.ceil(Math.min(limit < initial ? initial : most, limit + this.#step, limit * headroom));
     const awaited = Math.ceil(IN_USE * (this.#limit - limit));
     this.#trial = { previousLimit: limit, before, awaited, awaitedUntil: now + 1.5 * this.#coldLatency };
+    this.#changedAt = now;
     return "a trial of more";
   }
 

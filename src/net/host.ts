@@ -83,11 +83,18 @@ export class Host extends Budget {
 
   noteServed(latency: number, isWarm: boolean, now: number): void {
     this.#concurrency.served(latency, isWarm, now);
+    this.#followLimit("its refusals seem to come at random");
   }
 
-  /** See {@link Concurrency.delivered}. */
-  noteDelivery(bytes: number, time: number, requests: number, now: number): void {
-    this.#concurrency.delivered(bytes, time, requests);
+  /** See {@link Concurrency.completed}. */
+  noteCompleted(bytes: number, duration: number, now: number): void {
+    this.#concurrency.completed(bytes, duration, now);
+    this.#followLimit(this.#concurrency.review(this.used, now));
+  }
+
+  /** See {@link Concurrency.streamed}. */
+  noteStreamed(bytes: number, time: number, now: number): void {
+    this.#concurrency.streamed(bytes, time);
     this.#followLimit(this.#concurrency.review(this.used, now));
   }
 

@@ -238,7 +238,7 @@ export class Network {
     host.noteServed(latency, request.isWarm, now);
     if (status < 300 && !given.kind) this.host(given.url.origin).noteServer(host);
     // The bytes of other replies are reported as they arrive. A handshake says nothing about the host's load.
-    if (request.isWarm) host.noteDelivery(saved?.size ?? 0, time, 1, now);
+    if (request.isWarm) host.noteCompleted(saved?.size ?? 0, time, now);
   }
 
   async #askAgain(url: URL, access: Access): Promise<void> {

@@ -2,7 +2,9 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { Names } from "../../src/naming/names.ts";
 import { Desk } from "../cli/desk.ts";
-import { deliver, when } from "../support/origin/faults.ts";
+import { deliver, refuse, serve, when } from "../support/origin/faults.ts";
+import { BIG } from "../support/scene.ts";
+import { until } from "../support/wait.ts";
 import { echo } from "./support.ts";
 
 const COLLISIONS: [kind: string, first: string, second: string, winner: "first" | "second"][] = [
@@ -16,7 +18,6 @@ for (const [kind, first, second, winner] of COLLISIONS) {
   Deno.test(`${kind} collide the same way whichever reply is first, and on a rerun`, async () => {
     await using desk = await Desk.open();
     const stdin = `${desk.url(first)}\n${desk.url(second)}\n`;
-    // The longer delay is past the time for which a job holds its connection.
     for (const [dir, late, delay] of [["a", "/1/", 300], ["b", "/2/", 300], ["c", "/1/", 1500]] as const) {
       desk.origin.options.faults = [when(({ path }) => path.startsWith(late), deliver({ delay })), echo];
       assert.match((await desk.succeed(["-d", dir], { stdin })).stderr, /another job has the name/);
@@ -28,6 +29,45 @@ for (const [kind, first, second, winner] of COLLISIONS) {
     assert.match((await desk.succeed(["-d", "a"], { stdin })).stderr, /2 already here/);
   });
 }
+
+const NAMED = { "content-disposition": "attachment; filename=report.dat" };
+
+Deno.test("a link that works once is downloaded while an earlier job has yet to tell its name", async () => {
+  await using desk = await Desk.open();
+  const asked = () => desk.origin.requests.filter(({ path }) => path === "/once");
+  const hasArrived = () => asked()[0]?.sent === BIG.length;
+  desk.origin.options.faults = [
+    when(({ path }) => path === "/once" && asked().length > 1, refuse(410)),
+    when(({ path }) => path === "/once", serve(BIG, NAMED)),
+    deliver({ waitFor: hasArrived }),
+    echo,
+  ];
+  await desk.succeed([desk.url("/slow?name=report.dat"), desk.url("/once"), "-c", "1"]);
+  const [suffixed, plain] = desk.files();
+  assert.deepEqual([desk.files().length, desk.read(plain)], [2, "/slow?name=report.dat"]);
+  desk.assertHolds(suffixed, BIG);
+});
+
+Deno.test("a file that was interrupted before its name was settled is not fetched again", async () => {
+  await using desk = await Desk.open();
+  const named = when(({ path }) => path === "/get", serve(BIG, NAMED));
+  desk.origin.options.faults = [named, deliver({ delay: 600_000 })];
+  const args = [desk.url("/slow.txt"), desk.url("/get")];
+  const isWritten = () => desk.files().some((name) => Deno.statSync(desk.path(name)).size === BIG.length);
+  await desk.interrupt(args, () => until("its last byte", isWritten));
+  desk.origin.options.faults = [named, echo];
+  assert.match((await desk.succeed(args)).stderr, /resuming report-[\da-f]{8}\.dat\.downloading/);
+  assert.deepEqual(desk.files(), ["report.dat", "slow.txt"]);
+  desk.assertHolds("report.dat", BIG);
+});
+
+Deno.test("one file at a time, jobs that wait for their names do not keep an earlier one from starting", async () => {
+  await using desk = await Desk.open({ faults: [echo] });
+  await using other = await Desk.open({ faults: [echo] });
+  const urls = [0, 1, 2, 3, 4].map((index) => (index % 3 === 1 ? other : desk).url(`/get?name=${index}.txt`));
+  await desk.succeed([...urls, "--max-concurrent-files", "1"]);
+  assert.deepEqual(desk.files(), ["0.txt", "1.txt", "2.txt", "3.txt", "4.txt"]);
+});
 
 Deno.test("a repeated line is one download; the same URL may go to two places", async () => {
   await using desk = await Desk.open({ faults: [echo] });

@@ -100,3 +100,14 @@ Deno.test("a dead host fails its own files and no other", async () => {
   assert.deepEqual([code, desk.texts()], [1, echoed(numbered(20))]);
   assert.match(stderr, /^20 files downloaded .*, 400 failed$/m);
 });
+
+Deno.test("a host that only takes time to answer gets more than 40 requests at once, unless a limit is given", async () => {
+  await using desk = await Desk.open({ faults: [echo], delay: 150 });
+  const stdin = listOf(desk, numbered(5000));
+  await desk.interrupt(["-d", "grown"], () => until("growth", () => desk.origin.peakActive > 60), { stdin });
+  await until("the requests to end", () => desk.origin.active === 0);
+  desk.origin.peakActive = 0;
+  desk.origin.options.faults = [awaitCrowd(50), echo];
+  await desk.succeed(["-d", "held", "--max-conn-per-host", "50"], { stdin: listOf(desk, numbered(600)) });
+  assert.equal(desk.origin.peakActive, 50);
+});

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { SAMPLE_SIZE, samplesAgree, spreadOver } from "../../src/identity/samples.ts";
+import { joinNearest, SAMPLE_SIZE, samplesAgree, spreadOver } from "../../src/identity/samples.ts";
 import { Spans } from "../../src/util/spans.ts";
 import { damaged, sampleBytes } from "../support/bytes.ts";
 
@@ -45,6 +45,18 @@ Deno.test("two samples disagree exactly if both hold a byte that differs", () =>
       const isSeen = [one, other].every(({ start, end }) => start <= at && at < end);
       assert.ok(samplesAgree(cut(file, one), cut(file, other)));
       assert.equal(samplesAgree(cut(file, one), cut(damaged(file, at), other)), !isSeen);
+    }),
+    SEEDED,
+  );
+});
+
+Deno.test("spans are joined down to a number, and still cover every byte that they did", () => {
+  fc.assert(
+    fc.property(fc.array(fc.nat(500), { maxLength: 40 }), fc.integer({ min: 1, max: 9 }), (starts, most) => {
+      const spans = starts.map((start) => ({ start, end: start + 3 }));
+      const joined = new Spans(joinNearest(spans, most));
+      assert.ok(joined.list.length <= most);
+      assert.deepEqual(spans.flatMap(({ start, end }) => joined.gaps(start, end)), []);
     }),
     SEEDED,
   );

@@ -60,7 +60,7 @@ export class Contributor {
     const earlier = this.#lease;
     if (earlier?.host === host) {
       const flowing = segments.filter((each) => each.isAnswered && !each.isAtLimit).length;
-      host.noteDelivery(received - earlier.received, flowing * (now - earlier.renewedAt), 0, now);
+      host.noteStreamed(received - earlier.received, flowing * (now - earlier.renewedAt), now);
     } else this.endLease();
     const demand = {
       wantedConnections: hasRanges ? controller.width + scouts : 1,

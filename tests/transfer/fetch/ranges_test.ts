@@ -1,3 +1,4 @@
+import { gzipSync } from "node:zlib";
 import assert from "node:assert/strict";
 import { KiB, MiB } from "../../support/bytes.ts";
 import { type Case, hasSaid, testCases, wasAsked } from "../../support/cases.ts";
@@ -196,3 +197,18 @@ testCases("Content-Range", [
     origin: { ranges: false, rate: FAST, headers: { "content-range": "bytes 0-99/100" } },
   },
 ]);
+
+const EMPTY_REPLIES = {
+  "chunked": { ...reply(200), framing: "chunked" },
+  "ended by a close": { ...reply(200), framing: "close" },
+  "gzipped": reply(200, { "content-encoding": "gzip" }, gzipSync("")),
+};
+
+testCases(
+  "an empty reply to a range is not the file",
+  Object.entries(EMPTY_REPLIES).map(([name, empty]): Case => ({
+    name,
+    file: SMALL,
+    origin: { faults: [when(({ range }) => range !== undefined, () => empty)] },
+  })),
+);

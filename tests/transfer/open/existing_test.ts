@@ -24,6 +24,8 @@ const HALF = BIG.subarray(0, 5 * MiB + 3);
 /** As a tool leaves it that preallocates, and writes pieces. */
 const GAPPED = BIG.slice().fill(0, 700_001, 2 * MiB).fill(0, 4 * MiB + 5, 6 * MiB);
 const ONE_GAP = BIG.slice().fill(0, 4 * MiB, 4 * MiB + 16 * KiB);
+/** Every other block is zeros, as in a disk image. */
+const STRIPED = BIG.map((byte, index) => index & 4096 ? 0 : byte);
 /** Its second is an odd one. */
 const EARLIER = { "last-modified": "Mon, 04 Mar 2024 07:00:01 GMT" };
 const REFUSED = { code: 4, says: /--force/, leavesNothing: true };
@@ -199,6 +201,36 @@ testCases("existing files", [
     ...keeping(BIG.length, existing(BIG)),
     args: ["--continue"],
   },
+  ...Object.entries({
+    "a part": PATCHED.subarray(0, 5 * MiB),
+    "all": PATCHED.slice().fill(0, 7 * MiB, 8 * MiB),
+  }).map((
+    [share, bytes],
+  ): Case => ({
+    name: `--continue refuses ${share} of an older version, though no sample shows a difference`,
+    before: existing(bytes, new Date("2023-01-01T10:00:00.123Z")),
+    args: ["--continue"],
+    code: 4,
+    says: /newer.*--update/,
+    bytes,
+  })),
+  {
+    name: "--continue compares every byte of a part that has another server's date",
+    before: existing(PATCHED.subarray(0, 5 * MiB), new Date("2025-01-01T10:00:00Z")),
+    args: ["--continue"],
+    code: 4,
+    bytes: PATCHED.subarray(0, 5 * MiB),
+  },
+  ...[STRIPED, damaged(STRIPED, 1001 * 4096 + 9)].map((remote): Case => ({
+    name: `a thousand runs of zeros are compared in few requests, and ${
+      remote === STRIPED ? "agree" : "one is a gap"
+    }`,
+    file: remote,
+    origin: { rate: undefined },
+    before: existing(STRIPED),
+    ...remote !== STRIPED && { code: 4, bytes: STRIPED },
+    check: ({ origin }) => assert.ok(origin.requests.length <= 60, `${origin.requests.length} requests`),
+  })),
   {
     name: "--continue refuses another file",
     before: existing(OTHER.subarray(0, MiB)),
