@@ -1,7 +1,7 @@
 import { clamp } from "../util/meter.ts";
 
-/** The first steps up add this multiple of the limit, so that two of them lead from 40 to about 256. */
-const LARGEST_STEP = 1.5;
+/** The first steps up add this multiple of the limit, so that two of them lead from 40 to 256. */
+const LARGEST_STEP = 1.55;
 /** A step has added speed in proportion if each new connection adds this share of what one had. */
 const PROPORTIONAL = 0.65;
 /** A smaller gain in total speed may be noise. */
@@ -174,7 +174,7 @@ export class Concurrency {
     if (trial) {
       this.#trial = undefined;
       this.#expectedRate = reading.rate;
-      this.#step = Math.min(2 * this.#step, LARGEST_STEP * this.#limit);
+      this.#step = Math.min((1 + LARGEST_STEP) * this.#step, LARGEST_STEP * this.#limit);
     }
     return this.#tryMore(reading, now);
   }

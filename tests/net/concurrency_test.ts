@@ -17,6 +17,15 @@ function play(host, { range = DEFAULT, headroom = Infinity, workLeft = Infinity,
   let [open, idle, sent] = [[], 0, 0];
   for (let now = 2; now <= duration; now += 2) {
     const { latency, accepts = Infinity, fillsAt = Infinity, refusesEvery = 0 } = host.at?.(now) ?? host;
+    const fill = () => {
+      while (open.length < concurrency.limit) {
+        const isWarm = idle > 0 && idle-- > 0;
+        const isRefused = open.filter((each) => !each.isRefused).length >= accepts ||
+          ++sent % refusesEvery === 0;
+        const time = latency * (Math.max(1, open.length / fillsAt) + (isWarm ? 0 : 2) + sent * 0.618 % 0.1);
+        open.push({ sentAt: now, endsAt: now + time, inFlight: open.length + 1, isWarm, isRefused });
+      }
+    };
     const isLate = now > duration / 2;
     for (const request of open.filter(({ endsAt }) => endsAt <= now)) {
       const { sentAt, inFlight, isWarm, isRefused } = request;
@@ -34,16 +43,6 @@ function play(host, { range = DEFAULT, headroom = Infinity, workLeft = Infinity,
     fill();
     seen.highest = Math.max(seen.highest, concurrency.limit);
     if (isLate) seen.limits.push(concurrency.limit);
-
-    function fill() {
-      while (open.length < concurrency.limit) {
-        const isWarm = idle > 0 && idle-- > 0;
-        const isRefused = open.filter((each) => !each.isRefused).length >= accepts ||
-          ++sent % refusesEvery === 0;
-        const time = latency * (Math.max(1, open.length / fillsAt) + (isWarm ? 0 : 2) + sent * 0.618 % 0.1);
-        open.push({ sentAt: now, endsAt: now + time, inFlight: open.length + 1, isWarm, isRefused });
-      }
-    }
   }
   return { ...seen, usual: seen.limits.sort((a, b) => a - b)[seen.limits.length >> 1] };
 }
