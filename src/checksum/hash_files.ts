@@ -17,45 +17,58 @@ export type HashCounters = BigInt64Array;
 export const BYTES_HASHED = 0;
 export const STOP = 1;
 
-const STEP = 1 << 20;
+/** Small enough to stay in the processor's cache between the read and the hash. */
+const STEP = 256 << 10;
+/** A span this long is read ahead on another thread. That pays where it is alone, and leaves a core free. */
+const READ_AHEAD_FROM = 64 << 20;
+const READ_AHEAD_STEP = 2 << 20;
 
 /** Hashes each span. A file that ends early gives the hash of the bytes that it has. */
 export async function hashFiles(tasks: HashTask[], counters: HashCounters): Promise<HashOutcome[]> {
-  const longest = tasks.reduce((most, { start, end }) => Math.max(most, end - start), 0);
-  const buffers = [Math.min(STEP, longest), longest > STEP ? STEP : 0].map((size) => new Uint8Array(size));
+  const scratch = new Uint8Array(STEP);
   const outcomes: HashOutcome[] = [];
-  for (const task of tasks) {
+  for (const { path, algorithm, start, end } of tasks) {
     try {
-      const hash = await createHash(task.algorithm, task.end - task.start);
-      using file = Deno.openSync(task.path);
-      if (task.start > 0) file.seekSync(task.start, Deno.SeekMode.Start);
-      await feed(hash, file, task.end - task.start, buffers, counters);
+      const hash = await createHash(algorithm, end - start);
+      using file = Deno.openSync(path);
+      if (start > 0) file.seekSync(start, Deno.SeekMode.Start);
+      if (end - start >= READ_AHEAD_FROM) await feedAhead(hash, file, end - start, counters);
+      else feed(hash, file, end - start, scratch, counters);
       outcomes.push(hash.hex());
     } catch (error) {
-      outcomes.push({ error: localError(error, "read", task.path).message });
+      outcomes.push({ error: localError(error, "read", path).message });
     }
   }
   return outcomes;
 }
 
-/** After the first step, each read runs on another thread while the step before it is hashed. */
-async function feed(
+function feed(
   hash: Hash,
   file: Deno.FsFile,
-  left: number,
-  [current, next]: Uint8Array[],
+  length: number,
+  scratch: Uint8Array,
   counters: HashCounters,
-): Promise<void> {
-  let count = left > 0 ? file.readSync(current.subarray(0, left)) : null;
-  while (count) {
+): void {
+  for (
+    let left = length, count;
+    left > 0 && (count = file.readSync(scratch.subarray(0, left)));
+    left -= count
+  ) {
+    hash.update(scratch.subarray(0, count));
+  }
+  Atomics.add(counters, BYTES_HASHED, BigInt(length));
+}
+
+/** Each read runs while the step before it is hashed. */
+async function feedAhead(hash: Hash, file: Deno.FsFile, left: number, counters: HashCounters): Promise<void> {
+  let [current, next] = [new Uint8Array(READ_AHEAD_STEP), new Uint8Array(READ_AHEAD_STEP)];
+  for (let count = await file.read(current); count; [current, next] = [next, current]) {
     left -= count;
-    if (next.length === 0) next = new Uint8Array(left);
-    const isLast = left === 0 || Atomics.load(counters, STOP) !== 0n;
-    const reading = isLast ? undefined : file.read(next.subarray(0, left));
+    const reading = left > 0 && Atomics.load(counters, STOP) === 0n
+      ? file.read(next.subarray(0, left))
+      : null;
     hash.update(current.subarray(0, count));
     Atomics.add(counters, BYTES_HASHED, BigInt(count));
-    if (!reading) return;
     count = await reading;
-    [current, next] = [next, current];
   }
 }
