@@ -56,14 +56,15 @@ async function downloadLocked(engine: Engine, url: string, options: DownloadOpti
     const result of downloadAll([job], { ...optionsFor("downloadAll", options), failFast: true }, engine)
   ) {
     if (!result.ok) throw result.error;
-    const { path, size, skipped } = result;
+    const { job: _job, ok: _ok, content: _content, ...file } = result;
+    const { size, skipped } = file;
     total = total
       ? {
         path: joinPath(options.dir, job.output ?? "") || ".",
         size: total.size + size,
         skipped: total.skipped && skipped,
       }
-      : { path, size, skipped };
+      : file;
   }
   return total ?? { size: 0, skipped: true };
 }

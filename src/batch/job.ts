@@ -4,7 +4,7 @@ import type { HaulError } from "../util/errors.ts";
 import type { HeadersInput } from "../http/headers/headers.ts";
 import type { Signer } from "../net/signer.ts";
 import type { CustomHash, DownloadOptions, Preview } from "../transfer/options.ts";
-import type { Content, Progress } from "../transfer/progress.ts";
+import type { DescribedDownload, Progress } from "../transfer/progress.ts";
 
 /** What a job says about its download. It is plain data, so it can be written to a file or sent to a worker. */
 export interface JobData {
@@ -104,7 +104,7 @@ export interface FailedJob {
 
 /** How a job ended. */
 export type JobResult =
-  | { job: Job; ok: true; path: string; size: number; skipped: boolean; content?: Content }
+  | DescribedDownload & { job: Job; ok: true; path: string }
   | {
     job: Job;
     ok: false;

@@ -46,6 +46,13 @@ export function algorithmNamed(name: string): Algorithm | undefined {
   return ALGORITHMS.find((algorithm) => algorithm === plain);
 }
 
+/** The strongest of `digests` as `ALGO:HEX`, which is how a result names what it was verified by. */
+export function strongestOf(digests: { algorithm: string; hex: string }[]): string | undefined {
+  if (digests.length === 0) return undefined;
+  const { algorithm, hex } = digests.reduce((best, each) => each.hex.length > best.hex.length ? each : best);
+  return `${algorithm}:${hex}`;
+}
+
 /** Reads hex as a digest of `algorithm`, or throws a `UsageError` that names the expected length. */
 export function hexDigest(algorithm: Algorithm, text: string): Digest {
   const hex = text.trim();

@@ -14,10 +14,12 @@ export type Expected = LockedLink | Hashes & { path: string; size?: number };
 
 /** "outdated" differs too, but is just as haul left it under another lock, so no work of the user's is in it. */
 export type Condition =
-  | { status: "ok" | "missing" | "changed" | "outdated" }
+  | { status: "ok"; wasRead?: true }
+  | { status: "missing" | "changed" | "outdated" }
   | { status: "unreadable"; message: string };
 
 const OK: Condition = { status: "ok" };
+const READ_AND_OK: Condition = { status: "ok", wasRead: true };
 const CHANGED: Condition = { status: "changed" };
 
 export interface CompareOptions extends HashOptions {
@@ -58,7 +60,7 @@ export async function conditionsOf<Item extends Expected>(
       if (wrong === undefined) cache?.note(item.path, info, hashOf(item));
       else if (isKnownRight) cache?.forget(item.path);
       if (typeof wrong === "object") return { status: "unreadable", message: wrong.error };
-      return wrong === undefined ? OK : difference;
+      return wrong === undefined ? READ_AND_OK : difference;
     };
   }
   const plans = items.map((item): ReturnType<typeof plan> => {

@@ -1,6 +1,7 @@
 // A run with a lock that stays as it is: the folder gets exactly the lock's bytes, and nothing is listed.
 import { asHaulError } from "../util/local_error.ts";
 import type { FailedJob, Job, JobResult } from "../batch/job.ts";
+import { strongestOf } from "../checksum/digest.ts";
 import { isSourceUrl } from "../resolve/source_url.ts";
 import { printable } from "../text/printable.ts";
 import { Tracker } from "../transfer/progress.ts";
@@ -33,7 +34,11 @@ export async function* restore(
   const isInPlace = (entry: Entry): boolean =>
     itemsOf(entry).every((item) => conditions.get(item)!.status === "ok");
   const needed = entries.filter((entry) => !isInPlace(entry));
-  for (const entry of options.dryRun ? [] : entries) if (isInPlace(entry)) yield inPlace(context, entry);
+  for (const entry of options.dryRun ? [] : entries) {
+    if (!isInPlace(entry)) continue;
+    // An archive's own bytes are no longer here to be read.
+    yield inPlace(context, entry, !entry.unpacked && "wasRead" in conditions.get(itemsOf(entry)[0])!);
+  }
   if (needed.length === 0) return options.onAllQueued?.();
 
   const jobs = await command(needed);
@@ -71,12 +76,12 @@ export async function* restore(
   }
 }
 
-function inPlace(context: Context, entry: Entry): Success {
+function inPlace(context: Context, entry: Entry, wasRead: boolean): Success {
   const { url, size } = entry;
   const { onQueued, onProgress } = context.options;
   const [job, path] = [{ url, size, ...destinationOf(context, entry) }, context.root.shown(entry.path)];
   onQueued?.(job);
-  const download = { path, size, skipped: true };
+  const download = { path, size, skipped: true, ...wasRead && { checksum: strongestOf([entry.digest]) } };
   if (onProgress) {
     new Tracker(new URL(url), (progress) => onProgress({ ...progress, url }, job)).end(download);
   }

@@ -1,5 +1,5 @@
 import { digestOf } from "../checksum/buffer_hash.ts";
-import type { Digest } from "../checksum/digest.ts";
+import { type Digest, strongestOf } from "../checksum/digest.ts";
 import { lockDigestOf } from "../checksum/pieces.ts";
 import { statedDigest } from "../checksum/stated.ts";
 import { type HeaderValues, indexed } from "../http/headers/headers.ts";
@@ -54,6 +54,7 @@ export interface SavedFile {
   size: number;
   /** Whether it was there already. */
   skipped: boolean;
+  checksum?: string;
   content?: { digest: Digest; reply: Validators };
 }
 
@@ -95,7 +96,8 @@ export class SmallFiles {
       if (pageCheck && describeErrorPage(pageCheck === true ? name : pageCheck, facts.mediaType, bytes)) {
         return undefined;
       }
-      for (const { algorithm, hex } of digestsToCheck(order, status, headers)) {
+      const digests = digestsToCheck(order, status, headers);
+      for (const { algorithm, hex } of digests) {
         if (await digestOf(algorithm, bytes) !== hex) return undefined;
       }
       const content = order.describe && await contentOf(order, facts, bytes);
@@ -105,6 +107,7 @@ export class SmallFiles {
       const saved = await place(order, facts, bytes);
       // This frees the memory now. Left to the garbage collector, it piles up to 60 MB on each thread.
       if (saved) (bytes.buffer as ArrayBuffer).transfer(0);
+      if (saved && digests.length > 0) saved.checksum = strongestOf(digests);
       return saved && content ? { ...saved, content } : saved;
     } catch {
       return undefined;

@@ -30,6 +30,8 @@ export interface Progress {
   size?: number;
   /** Bytes in hand, those of an earlier run included. */
   received: number;
+  /** Bytes that have arrived in this run. */
+  fetched: number;
   /** Open connections. */
   concurrency: number;
   /** Bytes a second: of late, or in the phase `done` on average. */
@@ -49,6 +51,10 @@ export interface Download {
   size: number;
   /** Whether the file was there already. */
   skipped: boolean;
+  /** The checksum that the bytes were found to have, as `ALGO:HEX`. Absent if none was verified in this run. */
+  checksum?: string;
+  /** Bytes that arrived in this run. Present only if that is not `size`, as after resuming, and not for a skipped file. */
+  fetched?: number;
 }
 
 /** What a lock records about a download. A file that was there already has it only if a hash has proved it right. */
@@ -74,6 +80,8 @@ export class Tracker {
   #spans: Span[] = [];
   #connections: () => ConnectionProgress[] = () => [];
   #inherited = 0;
+  /** Bytes of this run that `#spans` does not show, such as those of an attempt that was given up. */
+  #fetchedBesides = 0;
   #toldAt = 0;
 
   constructor(url: URL, listener?: (progress: Progress) => void) {
@@ -83,6 +91,7 @@ export class Tracker {
 
   /** Follows `spans`, which already hold what an earlier run left. */
   follow(spans: Span[], connections: () => ConnectionProgress[] = () => []): void {
+    this.#fetchedBesides = this.fetched;
     this.#spans = spans;
     this.#connections = connections;
     this.#inherited = this.received;
@@ -91,6 +100,15 @@ export class Tracker {
 
   get received(): number {
     return this.#spans.reduce((sum, span) => sum + span.end - span.start, 0);
+  }
+
+  get fetched(): number {
+    return this.#fetchedBesides + Math.max(0, this.received - this.#inherited);
+  }
+
+  /** Counts bytes that go to no sink, as the chosen members of a zip do. */
+  noteFetched(bytes: number): void {
+    this.#fetchedBesides += bytes;
   }
 
   enter(phase: Phase): void {
@@ -103,7 +121,7 @@ export class Tracker {
     if (!this.#listener) return download;
     const whole = [{ start: 0, end: download.size }];
     [this.path, this.size] = [download.path, download.size];
-    if (download.skipped) this.follow(whole);
+    if (download.skipped || download.fetched !== undefined) this.follow(whole);
     else if (this.#phase === "connecting") {
       // A small file is saved in one step, but its listener hears of the usual phases.
       this.enter("downloading");
@@ -122,7 +140,7 @@ export class Tracker {
   tell(): void {
     if (!this.#listener) return;
     const now = this.#toldAt = performance.now();
-    const { received } = this;
+    const { received, fetched } = this;
     this.#meter.note(now, received, 1000);
     const elapsed = (now - this.#startedAt) / 1000;
     const connections = this.#connections();
@@ -132,8 +150,9 @@ export class Tracker {
       phase: this.#phase,
       size: this.size,
       received,
+      fetched,
       concurrency: connections.length,
-      bandwidth: this.#phase === "done" ? (received - this.#inherited) / elapsed : this.#meter.rate * 1000,
+      bandwidth: this.#phase === "done" ? fetched / elapsed : this.#meter.rate * 1000,
       elapsed,
       spans: this.#spans.map((span) => ({ ...span })),
       connections,

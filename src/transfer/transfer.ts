@@ -19,7 +19,14 @@ import type { ResolvedOptions } from "./options.ts";
 import type { DescribedDownload, Tracker } from "./progress.ts";
 import { Restarts, spoilsProgress, StartOver } from "./restart.ts";
 import { checksFor } from "./verify/checks.ts";
-import { type Checks, hasChecks, lockDigestIn, readThrough, Verifier } from "./verify/verifier.ts";
+import {
+  type Checks,
+  checksumIn,
+  hasChecks,
+  lockDigestIn,
+  readThrough,
+  Verifier,
+} from "./verify/verifier.ts";
 
 /** The reason with which an attempt's leftover requests are dropped. Making one each time would cost a stack trace. */
 const ENDED = new Error("the download has ended");
@@ -157,7 +164,10 @@ export class Transfer {
         ...options.describe && hasChecks(checks) && { content: { digest: lockDigestIn(checks), reply } },
         path,
         size: found.size ?? Deno.statSync(joinPath(cwd, path!)).size,
-        skipped: !options.extract,
+        // The chosen members of a zip are not checked against a digest of the whole archive.
+        ...options.extract
+          ? { skipped: false, fetched: tracker.fetched }
+          : { skipped: true, ...checksumIn(checks) },
       };
     }
 
@@ -181,7 +191,14 @@ export class Transfer {
 
     tracker.enter("finishing");
     await sink.commit();
-    const download = { path: await destination?.settledPath ?? path, size: sink.done.size, skipped: false };
+    const { fetched } = tracker;
+    const download = {
+      path: await destination?.settledPath ?? path,
+      size: sink.done.size,
+      skipped: false,
+      ...checksumIn(checks),
+      ...fetched !== sink.done.size && { fetched },
+    };
     return hashes ? { ...download, content: { ...hashes, reply, unpacked: attempt.unpacked } } : download;
   }
 

@@ -4,6 +4,8 @@
 export class HaulError extends Error {
   /** A stable name for the kind of failure, also sent in JSON events. */
   readonly code: string;
+  /** The HTTP status, if a server's refusal is the cause. */
+  declare readonly status?: number;
   /** Set if a request has failed: its origin, and whether others were open at the time. */
   declare request?: { origin: string; hadConcurrentRequests: boolean };
 
@@ -11,6 +13,8 @@ export class HaulError extends Error {
     super(message, options);
     this.name = new.target.name;
     this.code = code;
+    const cause = options?.cause;
+    if (cause instanceof HaulError && cause.status !== undefined) this.status = cause.status;
   }
 }
 
@@ -36,7 +40,7 @@ export class NetworkError extends HaulError {
 /** The server answered with a status that is not the file. */
 export class HttpError extends HaulError {
   /** The reply's status code. */
-  readonly status: number;
+  override readonly status: number;
   /** Milliseconds that the server asked us to wait, if it said. */
   readonly retryAfter?: number;
 

@@ -20,6 +20,28 @@ Deno.test("download gives the path and size, and then skips", async () => {
   desk.assertHolds("small.bin", SMALL);
 });
 
+for (const [kind, bytes] of [["small", SMALL], ["large", BIG]] as const) {
+  Deno.test(`the result for a ${kind} file names the checksum that it passed, also when it is skipped`, async () => {
+    const headers = { "repr-digest": `sha-256=:${hashOf(bytes, "sha256", "base64")}:` };
+    await using desk = await Desk.open({ files: { "/f": bytes }, headers });
+    const twice = async (options: haul.DownloadOptions) =>
+      [await haul.download(desk.url("/f"), options), await haul.download(desk.url("/f"), options)]
+        .map(({ skipped, checksum }) => [skipped, checksum]);
+    const [servers, users] = [`sha256:${hashOf(bytes, "sha256")}`, `sha512:${hashOf(bytes)}`];
+    assert.deepEqual(await twice({ output: desk.path("a") }), [[false, servers], [true, servers]]);
+    const given = { output: desk.path("b"), md5: hashOf(bytes, "md5"), sha512: hashOf(bytes) };
+    assert.deepEqual(await twice(given), [[false, users], [true, users]]);
+  });
+}
+
+Deno.test("with a lock, a file that is in place and is read again has its checksum", async () => {
+  await using desk = await Desk.open();
+  const options = { dir: desk.path("out"), lock: desk.path("a.lock") };
+  await haul.download(desk.small, options);
+  const { skipped, checksum } = await haul.download(desk.small, { ...options, repair: true });
+  assert.deepEqual([skipped, checksum], [true, `sha512:${hashOf(SMALL)}`]);
+});
+
 Deno.test("progress goes through the phases in order", async () => {
   const reports: haul.Progress[] = [];
   const showedSpeed = () =>

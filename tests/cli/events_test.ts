@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { assertSameBytes, MiB } from "../support/bytes.ts";
-import { holdAfter } from "../support/origin/faults.ts";
+import { assertSameBytes, hashOf, MiB } from "../support/bytes.ts";
+import { holdAfter, refuse, when } from "../support/origin/faults.ts";
 import { BIG, SMALL } from "../support/scene.ts";
 import { until } from "../support/wait.ts";
 import { Desk, eventsIn, POSIX } from "./desk.ts";
@@ -39,6 +39,36 @@ Deno.test("--json: a failure is one error event, without credentials", async () 
   assert.deepEqual([code, events.map(({ event }) => event), events[1].code], [1, ["start", "error"], "http"]);
   assert.match(events[1].message, /404/);
   assert.doesNotMatch(text, /secret/);
+});
+
+Deno.test("--json: a failure has the status of the server that refused", async () => {
+  await using desk = await Desk.open({ faults: [when(({ path }) => path === "/inbox", refuse(403))] });
+  const gone = desk.url("/gone");
+  const statuses: [string[], number | null][] = [
+    [[gone], 404],
+    [[gone, "--shard", "0/1"], 404],
+    [["-i", gone], 404],
+    [[desk.small, "--checksum", gone], 404],
+    [[desk.small, "--upload", desk.url("/inbox")], 403],
+    [[desk.small, "--md5", "0".repeat(32)], null],
+  ];
+  for (const [args, status] of statuses) {
+    assert.equal(eventsIn((await desk.run([...args, "--json"])).text).at(-1).status, status, args.join(" "));
+  }
+});
+
+Deno.test("--json: the end names the checksum that was verified, if any", async () => {
+  await using desk = await Desk.open();
+  const stdin = `${
+    JSON.stringify({ url: desk.small, checksum: `md5:${hashOf(SMALL, "md5")}` })
+  }\n{"url":"${desk.big}"}`;
+  const ends = eventsIn((await desk.succeed(["--json"], { stdin })).text).filter(({ event }) =>
+    event === "end"
+  );
+  assert.deepEqual(Object.fromEntries(ends.map(({ path, checksum }) => [path, checksum])), {
+    "small.bin": `md5:${hashOf(SMALL, "md5")}`,
+    "big.bin": null,
+  });
 });
 
 Deno.test("--json: an error that belongs to no download is an event too", async () => {

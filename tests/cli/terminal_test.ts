@@ -18,7 +18,7 @@ Deno.test("a bar and a map; Ctrl-C takes them away and gives the cursor back", T
   await using desk = await Desk.open(SLOW);
   await using pane = await Pane.start([desk.big, "-c", "4"], desk.path());
   const rows = await pane.shows(
-    /^big\.bin +━+─+ +\d+% of 64\.0 MiB +[\d.]+ .iB\/s +\S+ left +downloading\n[·░▒▓█]*(▶[·░▒▓█]*){2,4} +4 conn\n/,
+    /^big\.bin +━+─+ +\d+% of 64\.0 MiB\n[·░▒▓█]*(▶[·░▒▓█]*){2,4} +[\d.]+ .iB\/s +\S+ left +4 conn\n/,
   );
   assert.equal(rows.length, 2);
   assert.deepEqual([await pane.hasColour(), await pane.hasCursor()], [true, false]);
@@ -26,6 +26,20 @@ Deno.test("a bar and a map; Ctrl-C takes them away and gives the cursor back", T
   assert.match(left, /^(\^C)?warning: interrupted; run the same command to carry on\nexit=130$/);
   assert.ok(await pane.hasCursor());
 });
+
+for (const name of ["debian-12.7.0-amd64-netinst.iso", "Fedora-Workstation-Live-x86_64-40-1.14.iso"]) {
+  Deno.test(`80 columns show ${name} whole, with a bar, alone and in a batch`, TMUX, async () => {
+    await using desk = await Desk.open({
+      ...SLOW,
+      files: { ...SLOW.files, [`/${name}`]: virtualFile(64 * MiB) },
+    });
+    for (const others of [[], [desk.big]]) {
+      await using pane = await Pane.start([desk.url(`/${name}`), ...others], desk.path());
+      await pane.shows(new RegExp(`^ *${name}  [━─]{10,} +\\d+%`, "m"));
+      await interrupt(pane);
+    }
+  });
+}
 
 Deno.test("only the summary stays after a download", TMUX, async () => {
   await using desk = await Desk.open({ linkRate: 8 * MiB });
@@ -55,7 +69,7 @@ Deno.test("a hostile or wide name cannot steer or overflow the rows", TMUX, asyn
   await using desk = await Desk.open(SLOW);
   const name = `\x1b]2;owned\x07\n${"日本語".repeat(15)}.flac`;
   await using pane = await Pane.start([desk.big, "-c", "2", "-o", name], desk.path());
-  const rows = await pane.shows(/~.*\.flac .*downloading\n.*conn/);
+  const rows = await pane.shows(/~.*\.flac .* of 64\.0 MiB\n.*conn/);
   assert.equal(rows.length, 2);
   assert.doesNotMatch(await pane.tmux("display-message", "-p", "#{pane_title}"), /owned/);
   await interrupt(pane);
@@ -68,7 +82,7 @@ for (const columns of [80, 30]) {
     const paths = ["/gone", ...Array.from({ length: 499 }, (_, index) => `/f${index}.bin`)];
     desk.write("list", paths.map((path) => desk.url(path)).join("\n"));
     await using pane = await Pane.start(["-i", "list"], desk.path(), { columns });
-    await pane.shows(/^error: [^]*\n1\/500 .*\n( {2}f\d+\.bin +\d+%.*\n){6} {2}and 34 more\n\n/);
+    await pane.shows(/^error: [^]*\n1\/500 .*\n( {2}f\d+\.bin [ ━─]+\d+%.*\n){6} {2}and 34 more\n\n/);
     assert.match((await interrupt(pane)).join(""), /0 files downloaded, ?1 failed, ?499 not finished/);
     assert.ok(await pane.hasCursor());
   });

@@ -4,6 +4,7 @@ import { HaulError, LockMismatchError } from "../../util/errors.ts";
 import { printable } from "../../text/printable.ts";
 import { formatSize } from "../../text/units.ts";
 import type { Engine } from "../../transfer/engine.ts";
+import type { Progress } from "../../transfer/progress.ts";
 import { BatchView } from "../display/batch_view.ts";
 import { Events } from "../display/events.ts";
 import { EXIT_CODES } from "../exit_codes.ts";
@@ -63,9 +64,14 @@ export async function runBatch(
       const isRead = flags.json ? eventsOf(job).plan(result.path, job.size) : write(Deno.stdout, line);
       // With `| head`, the rest of a long listing is not wanted.
       if (!isRead) stop.abort();
-    } else if (flags.json) eventsOf(job).end(result.skipped);
+    } else if (flags.json) eventsOf(job).end(result);
     events.delete(job);
     onResult(result);
+  }
+
+  function printProgress(progress: Progress, job: Job): void {
+    view.note(progress, job);
+    eventsOf(job).progress(progress);
   }
 
   async function* jobs(): AsyncGenerator<Job> {
@@ -101,7 +107,7 @@ export async function runBatch(
       signal: AbortSignal.any([signal, stop.signal]),
       onQueued: (job) => view.queue(job),
       onAllQueued: () => view.noteEndOfList(),
-      onProgress: flags.json ? (progress, job) => eventsOf(job).progress(progress) : view.listener,
+      onProgress: flags.json ? printProgress : view.listener,
     }, engine);
     for await (const result of results) report(result);
   } catch (error) {

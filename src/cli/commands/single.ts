@@ -2,12 +2,12 @@ import { parseUrl, shownUrl } from "../../http/url.ts";
 import { ManyFilesError } from "../../resolve/many_files_error.ts";
 import { missingPermission } from "../../util/local_error.ts";
 import { ClosedPipeError } from "../../sink/stream/outlet.ts";
-import { formatDuration, formatSize } from "../../text/units.ts";
+import { formatSize } from "../../text/units.ts";
 import { type Download, download } from "../../api/download.ts";
 import { optionsFor } from "../../api/known_options.ts";
 import type { Engine } from "../../transfer/engine.ts";
 import type { Progress } from "../../transfer/progress.ts";
-import { speed } from "../display/drawing.ts";
+import { outcome } from "../display/drawing.ts";
 import { Events } from "../display/events.ts";
 import { EXIT_CODES } from "../exit_codes.ts";
 import type { Flags } from "../args/options.ts";
@@ -48,8 +48,8 @@ export async function runSingle(
       },
     }, engine);
     screen.clear();
-    if (events) events.end(result.skipped);
-    else reporter.notice({ level: "info", message: summary(result, latest!, flags, isChecked) });
+    if (events) events.end(result);
+    else reporter.notice({ level: "info", message: summary(result, latest!, flags) });
     return EXIT_CODES.ok.code;
   } catch (error) {
     screen.clear();
@@ -62,14 +62,13 @@ export async function runSingle(
 }
 
 function summary(
-  { path, size, skipped }: Download,
-  { elapsed, bandwidth }: Progress,
+  { path, size, skipped, checksum, fetched = size }: Download,
+  { elapsed }: Progress,
   flags: Flags,
-  isChecked: boolean,
 ): string {
-  const checked = isChecked ? ", checksum verified" : "";
+  const checked = checksum ? ", checksum verified" : "";
   if (skipped) return `${path} is already here (${formatSize(size)}${checked})`;
-  const figures = `${formatSize(size)} in ${formatDuration(elapsed * 1000)}, ${speed(bandwidth)}${checked}`;
+  const figures = outcome(size, fetched, elapsed * 1000) + checked;
   if (flags.upload) return `sent to ${shownUrl(parseUrl(flags.upload))}: ${figures}`;
   if (path === undefined) return `${flags.discard ? "discarded" : "delivered"} ${figures}`;
   return `${flags.extract ? "unpacked into" : "saved"} ${path}: ${figures}`;

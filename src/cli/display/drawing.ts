@@ -7,6 +7,8 @@ import { screen } from "./screen.ts";
 const CYAN = 36;
 const YELLOW = 33;
 const DIM = 2;
+/** The columns of a bar that a long label has to leave, with the gap before it. */
+const LEAST_BAR = 12;
 const SHADES = "·░▒▓█";
 
 /** Until the library has loaded, which only a name outside ASCII calls for, a guess that errs on the wide side. */
@@ -46,9 +48,29 @@ export function timeLeft(missing: number, bytesPerSecond: number): string {
   return bytesPerSecond > 0 ? `${formatDuration(missing / bytesPerSecond * 1000)} left` : "";
 }
 
+/** A summary's figures. The rate is of the `fetched` bytes, which arrived in this run. */
+export function outcome(size: number, fetched: number, milliseconds: number): string {
+  const [whole, part] = [formatSize(size), formatSize(fetched)];
+  const amount = whole === part ? whole : `${whole}; fetched ${part}`;
+  return `${amount} in ${formatDuration(milliseconds)}, ${speed(fetched / milliseconds * 1000)}`;
+}
+
 /** The figures of a row without their padding, for a log. */
 export function plainLine(figures: string[]): string {
   return figures.map((figure) => figure.trim()).filter(Boolean).join(", ");
+}
+
+export function columnsOf(text: string): number {
+  return widthOf(printable(text));
+}
+
+/** The columns that a label may take beside a bar and `figures`. In a narrow window, it keeps a quarter. */
+export function labelRoom(figures: string[], columns: number): number {
+  return Math.max(6, Math.floor(columns / 4), columns - 1 - LEAST_BAR - widthOfFigures(figures));
+}
+
+function widthOfFigures(figures: string[]): number {
+  return figures.reduce((sum, figure) => sum + figure.length + 2, 0);
 }
 
 /** A label, a bar and figures in `columns`. Figures go from the last, then the bar, as the window narrows. */
@@ -59,9 +81,8 @@ export function statusRow(
   columns: number,
 ): string {
   const shown = figures.filter(Boolean);
-  const labelWidth = Math.min(widthOf(label), Math.max(6, Math.floor(columns / 4)));
-  const room = (): number =>
-    columns - 1 - labelWidth - shown.reduce((sum, figure) => sum + figure.length + 2, 0);
+  const labelWidth = Math.min(widthOf(label), labelRoom(shown, columns));
+  const room = (): number => columns - 1 - labelWidth - widthOfFigures(shown);
   while (shown.length > 1 && room() < 0) shown.pop();
   const drawn = fraction !== undefined && room() >= 7 ? [bar(fraction, room() - 2)] : [];
   const width = drawn.length > 0 ? labelWidth : Math.min(widthOf(label), labelWidth + room());

@@ -2,7 +2,7 @@ import { HaulError } from "../../util/errors.ts";
 import { maskedUrl } from "../../http/url.ts";
 import { isSourceUrl } from "../../resolve/source_url.ts";
 import { messageOf } from "../../util/local_error.ts";
-import type { Progress } from "../../transfer/progress.ts";
+import type { Download, Progress } from "../../transfer/progress.ts";
 import type { Flags } from "../args/options.ts";
 import { write } from "./screen.ts";
 
@@ -46,9 +46,9 @@ export class Events {
     this.#latest = { ...this.#latest, path, phase: "done", size, received: size };
   }
 
-  end(skipped: boolean): void {
+  end({ skipped, checksum }: Download): void {
     if (!this.#printed) this.#print("start");
-    this.#print("end", { skipped });
+    this.#print("end", { skipped, checksum: checksum ?? null });
   }
 
   /** The one event of a file in a dry run. Returns false if nobody reads any more. */
@@ -64,7 +64,8 @@ export class Events {
   error(error: unknown, extra: object = {}): void {
     if (!this.#printed && this.#latest.phase) this.#print("start");
     const message = Events.#latestMessage = messageOf(error);
-    this.#print("error", { code: error instanceof HaulError ? error.code : "failed", message, ...extra });
+    const { code = "failed", status = null } = error instanceof HaulError ? error : {};
+    this.#print("error", { code, message, status, ...extra });
   }
 
   #print(event: string, extra?: object): void {

@@ -25,23 +25,30 @@ export function labelOf({ path, url }: Progress): string {
   return baseName(path ?? "").replace(/^\.$/, "") || baseName(url.split("?")[0]) || url;
 }
 
-function figures({ size, received, bandwidth, phase }: Progress, columns = Infinity): string[] {
-  if (phase === "connecting") return [phase];
-  const rate = speed(bandwidth).padStart(10);
-  const [first, last] = phase === "downloading" ? [rate, phase] : [phase, ""];
-  if (!size) return [formatSize(received).padStart(8), first, last];
-  const left = phase === "downloading" ? timeLeft(size - received, bandwidth).padStart(9) : "";
-  return [percent(received / size) + (columns >= 40 ? ` of ${formatSize(size)}` : ""), first, left, last];
+/** How much is here, how fast it comes or else the phase, and how long the rest will take. Each may be empty. */
+function figures({ size, received, bandwidth, phase }: Progress): [string, string, string] {
+  if (phase === "connecting") return ["", phase, ""];
+  const isMoving = phase === "downloading";
+  return [
+    size ? `${percent(received / size)} of ${formatSize(size)}` : formatSize(received).padStart(8),
+    (isMoving ? speed(bandwidth) : phase).padStart(10),
+    size && isMoving ? timeLeft(size - received, bandwidth) : "",
+  ];
 }
 
 function rows(progress: Progress, columns: number, verbose: boolean): string[] {
   const { size, received, connections } = progress;
+  const [amount, state, left] = figures(progress);
+  if (!size) return [statusRow(labelOf(progress), undefined, [amount, state], columns)];
+  // Most figures stand beside the map, which leaves the first row to a long name.
+  const isNarrow = columns < 40;
+  const count = `${String(connections.length).padStart(3)} conn`;
+  const beside = isNarrow ? "" : ["", state, ...columns >= 60 ? [left.padStart(11)] : [], count].join("  ");
+  const fraction = received / size;
   const drawn = [
-    statusRow(labelOf(progress), size ? received / size : undefined, figures(progress, columns), columns),
+    statusRow(labelOf(progress), fraction, isNarrow ? [percent(fraction), state] : [amount], columns),
+    fileMap(progress, Math.max(1, columns - 1 - beside.length)) + beside,
   ];
-  if (!size) return drawn;
-  const count = columns >= 40 ? ` ${String(connections.length).padStart(3)} conn` : "";
-  drawn.push(fileMap(progress, Math.max(1, columns - 1 - count.length)) + count);
   for (
     const { host, start, position, end, bandwidth } of verbose
       ? connections.toSorted((a, b) => a.start - b.start)

@@ -103,7 +103,7 @@ export class Pipeline {
       this.block = error;
       this.#blocksInARow++;
       // The advice is long, and is given once at the end.
-      error = new BlockedError("Cloudflare blocked its page");
+      error = new BlockedError("Cloudflare blocked its page", { cause: error });
     }
     this.#underWay.set(task.placeholder, task);
     this.#ready.push({ failed: task.placeholder, error });

@@ -2,15 +2,15 @@ import { HaulError } from "../../util/errors.ts";
 
 /** Cloudflare answered in place of the site. */
 export class BlockedError extends HaulError {
-  constructor(message: string) {
-    super("blocked", message);
+  constructor(message: string, options?: ErrorOptions) {
+    super("blocked", message, options);
   }
 }
 
 /** The site has no such album or track, or not in a format that was asked for. */
 export class MissingError extends HaulError {
-  constructor(message: string) {
-    super("missing", message);
+  constructor(message: string, options?: ErrorOptions) {
+    super("missing", message, options);
   }
 }
 

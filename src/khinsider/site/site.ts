@@ -85,10 +85,11 @@ export class Site {
   async #page(url: string, what: string, signal: AbortSignal): Promise<Page> {
     const reply = await this.#fetcher.fetchSmall(url, { ...this.#access, maxBytes: MAX_PAGE_BYTES, signal });
     const page = parsePage(decodePage(reply.body), reply.url);
-    if (isBlock(page, reply.headers)) throw blockedError(reply.url);
+    const cause = reply.status >= 400 ? new HttpError(reply.status, `HTTP ${reply.status}`) : undefined;
+    if (isBlock(page, reply.headers)) throw blockedError(reply.url, cause);
     const { host, pathname } = new URL(reply.url);
     if (reply.status === 404 || pathname === "/404") {
-      throw new MissingError(`${host} has no such ${what}; check the address, or try again later`);
+      throw new MissingError(`${host} has no such ${what}; check the address, or try again later`, { cause });
     }
     if (reply.status >= 300) {
       const isRefusal = reply.status === 401 || reply.status === 403;
@@ -109,9 +110,10 @@ export function isBlock({ $ }: Page, headers?: Headers): boolean {
 }
 
 /** Says that `url`'s host is blocked, and what its user can do. */
-function blockedError(url: string): BlockedError {
+function blockedError(url: string, cause?: HttpError): BlockedError {
   return new BlockedError(
     `Cloudflare blocked haul from ${new URL(url).host}; open the site in your browser, then pass that ` +
       "browser's --cookies FILE and --user-agent, or an album page saved from it",
+    { cause },
   );
 }

@@ -1,5 +1,5 @@
 import type { ClientRequest, IncomingMessage } from "node:http";
-import { UploadError } from "../../util/errors.ts";
+import { HttpError, UploadError } from "../../util/errors.ts";
 import { NodeAgent } from "../../http/transport/node/node_agent.ts";
 import type { Route } from "../../http/transport/transport.ts";
 import { shownUrl } from "../../http/url.ts";
@@ -137,7 +137,10 @@ class HttpUpload implements Upload {
   #answered(response: IncomingMessage): void {
     const status = response.statusCode!;
     response.on("error", (error) => this.#broke(error)).resume();
-    if (status < 200 || status > 299) return this.#fail(`HTTP ${status}; ${this.#advice(response)}`);
+    if (status < 200 || status > 299) {
+      const reason = `HTTP ${status}; ${this.#advice(response)}`;
+      return this.#fail(reason, new HttpError(status, reason));
+    }
     const hasAll = (): boolean => this.#ending || this.#sent === this.#options.size;
     if (hasAll()) return this.#accepted.resolve();
     // A receiver may begin its answer while it reads, but one that has finished it cannot have stored the file.
@@ -158,7 +161,7 @@ class HttpUpload implements Upload {
     if (status === 411 || (status === 501 && this.#options.size === undefined)) {
       return "the receiver needs a length, which the source did not state; save the file first, then upload it";
     }
-    if (status === 413) return "the file is larger than the receiver allows";
+    if (status === 413) return "the file is larger than the receiver allows; raise its limit";
     if (status === 400 && this.#options.size === undefined) {
       return "check the upload's URL and headers, and whether it needs a length, which the source did not state";
     }

@@ -8,7 +8,7 @@ import { inspectPath } from "../../util/files.ts";
 import { joinPath } from "../../util/paths.ts";
 import type { ResolvedOptions } from "../options.ts";
 import type { Content } from "../progress.ts";
-import { matchesChecks } from "../verify/verifier.ts";
+import { checksumIn, matchesChecks } from "../verify/verifier.ts";
 import { choosesEntries, expectedPath, goesToFile } from "./destination.ts";
 import { HEAD_SIZE } from "./existing.ts";
 
@@ -16,7 +16,7 @@ const TAR_NAME = /\.(tar(\.\w+)?|t[gx]z|tbz2?|tzst)$/i;
 
 export interface LocalFindings {
   /** The file is there already, by what a listing has said of it. */
-  present?: { path: string; size: number; content?: Content };
+  present?: { path: string; size: number; checksum?: string; content?: Content };
   /** The first request should ask for only this much, as the rest will probably not be needed. */
   firstBytes?: number;
 }
@@ -47,7 +47,7 @@ export async function lookAhead(
       : isListed && !options.repair &&
         judgeLocal(describeLocal(place, info), { size, modified }, false) === "same";
     const content = options.describe && isChecked ? { content: { digest: lockDigestOf(digests) } } : {};
-    if (isPresent) return { present: { path, size, ...content } };
+    if (isPresent) return { present: { path, size, ...checksumIn({ digests, custom }), ...content } };
   }
   return { firstBytes: isListed ? 1 : HEAD_SIZE };
 }

@@ -13,9 +13,12 @@ export function startUnpacking(attempt: Attempt, dir: string): Promise<Consumer>
 
 /** Fetches only the chosen members of a zip. False if the whole archive has to be downloaded instead. */
 export async function unpackChosen(attempt: Attempt, dir: string): Promise<boolean> {
-  const { probe: { source, reply }, sampler, signal } = attempt;
+  const { probe: { source, reply }, sampler, tracker, signal } = attempt;
   async function* bytesOf(start: number, end: number): AsyncGenerator<Uint8Array> {
-    for await (const { bytes } of sampler.chunks(source, { start, end })) yield bytes;
+    for await (const { bytes } of sampler.chunks(source, { start, end })) {
+      tracker.noteFetched(bytes.length);
+      yield bytes;
+    }
   }
   return await extractByRanges({
     ...extractionOptions(attempt, dir),

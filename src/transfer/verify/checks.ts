@@ -31,7 +31,8 @@ export async function loadSums(
     signal,
   });
   if (status === 200) return parseSums(body, shownUrl(url));
-  throw new UsageError(`cannot read the checksum file: ${statusError(url, status, headers).message}`);
+  const cause = statusError(url, status, headers);
+  throw new UsageError(`cannot read the checksum file: ${cause.message}`, { cause });
 }
 
 /** The user's checksums for the file that the server calls `name` and that is saved at `path`. */

@@ -1,5 +1,5 @@
 import { digestOf, isBuiltIn } from "../../checksum/buffer_hash.ts";
-import { type Algorithm, type Digest, toHex } from "../../checksum/digest.ts";
+import { type Algorithm, type Digest, strongestOf, toHex } from "../../checksum/digest.ts";
 import {
   type Hashes,
   lockDigestOf,
@@ -15,6 +15,7 @@ import { readSpan, type Target } from "../../sink/target.ts";
 import { Spans } from "../../util/spans.ts";
 import { abortable, sleep } from "../../util/system.ts";
 import type { CustomHash } from "../options.ts";
+import type { Download } from "../progress.ts";
 
 /** Up to here `crypto.subtle`, which needs the file in one buffer, is done before a worker would have started. */
 const ONE_BUFFER = 8 << 20;
@@ -33,6 +34,15 @@ export interface Checks {
 
 export function hasChecks({ digests, custom, pieces }: Checks): boolean {
   return digests.length > 0 || custom !== undefined || pieces !== undefined;
+}
+
+/** What a result says about a file that has passed `checks`. */
+export function checksumIn({ digests, custom }: Checks): Pick<Download, "checksum"> {
+  const own = custom
+    ? [{ algorithm: custom.name.replaceAll(" ", "-"), hex: custom.expected.toLowerCase() }]
+    : [];
+  const checksum = strongestOf([...digests, ...own]);
+  return checksum === undefined ? {} : { checksum };
 }
 
 /** The digest of `checks` that a lock can use. A server's is none: another request for the file may not bring it. */
