@@ -75,15 +75,32 @@ Deno.test("the table of migrating.md is the one that advice is given from", () =
 
 Deno.test("a flag that the guides name on its own exists", () => {
   // The other pages also speak of Deno's flags and of other tools'.
-  for (const name of ["batches", "streams", "library", "lists", "checksums", "khinsider"]) {
-    const spans = withoutBlocks(read(`docs/${name}.md`)).match(/`-[^`\n]+`/g) ?? [];
-    assert.deepEqual(spans.flatMap(flagsIn).filter((flag) => !FLAGS.includes(flag)), [], name);
+  for (
+    const page of PAGES.filter((page) =>
+      !/README|CONTRIB|architecture|benchmark|install|migrating|permissions/.test(page)
+    )
+  ) {
+    const spans = withoutBlocks(read(page)).match(/`[^`\n]+`/g)?.filter((span) => span[1] === "-") ?? [];
+    assert.deepEqual(spans.flatMap(flagsIn).filter((flag) => !FLAGS.includes(flag)), [], page);
   }
 });
 
-Deno.test("library.md names everything that the library exports", () => {
+Deno.test("library.md names every export of the library, and every option", () => {
   const page = read("docs/library.md");
-  assert.deepEqual(Object.keys(library).filter((name) => !new RegExp(`\\b${name}\\b`).test(page)), []);
+  const exports = [...read("src/mod.ts").matchAll(/^export (?:type )?\{([^}]+)\}/gm)]
+    .flatMap(([, names]) => names.match(/\b(?!type\b)\w+/g)!);
+  assert.deepEqual(Object.keys(library).filter((name) => !exports.includes(name)), []);
+  const options = [
+    ...read("src/api/known_options.ts").matchAll(/^const (?!JOB)\w+ = keysOf.*?\(\)\(([^)]+)\)/gm),
+  ]
+    .flatMap(([, names]) => names.match(/\w+/g)!);
+  assert.ok(options.includes("proxy") && options.includes("shard"));
+  assert.deepEqual([...exports, ...options].filter((name) => !page.includes(`\`${name}\``)), []);
+});
+
+Deno.test("the README leads to every page", () => {
+  const readme = section("README.md", "Manual");
+  assert.deepEqual(PAGES.slice(1).filter((page) => !readme.includes(`](${page})`)), []);
 });
 
 Deno.test("every relative link leads to a file, and to a heading that it has", () => {

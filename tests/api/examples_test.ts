@@ -20,6 +20,7 @@ const OUTCOMES: Record<string, [lines: string[], files: string[]]> = {
   "Streams": [[`${BIG.length}`], ["copy.iso"]],
   "Inspect a URL": [[`big.iso ${BIG.length} true`], []],
   "Batches": [["data/big.iso", "http"], ["data/big.iso"]],
+  "Locks": [["true big.iso ok"], ["big.lock", "first/big.iso", "second/big.iso"]],
   "Abort and clean up": [["true"], []],
   "Hooks": [[`sha3-256 ${hashOf(BIG, "sha3-256")}`], []],
 };
@@ -54,7 +55,7 @@ Deno.test("the installed package", { ignore: !HAS_NPM }, async (test) => {
       const { code, stdout, stderr } = await run(desk, source);
       assert.equal(code, 0, stderr);
       assert.deepEqual([linesOf(stdout.replaceAll("\\", "/")).sort(), desk.files()], OUTCOMES[heading]);
-      for (const name of desk.files()) desk.assertHolds(name, BIG);
+      for (const name of desk.files().filter((name) => name.endsWith(".iso"))) desk.assertHolds(name, BIG);
     });
   }
 
