@@ -74,14 +74,14 @@ Deno.test("the table of migrating.md is the one that advice is given from", () =
 });
 
 Deno.test("a flag that the guides name on its own exists", () => {
-  // The other pages also speak of Deno's flags and of other tools'.
-  for (
-    const page of PAGES.filter((page) =>
-      !/README|CONTRIB|architecture|benchmark|install|migrating|permissions/.test(page)
-    )
-  ) {
+  // The other pages also speak of the flags of haul's tasks, and of other tools.
+  const guides = PAGES.filter((page) =>
+    !/README|CONTRIB|architecture|benchmark|install|migrating|permissions/.test(page)
+  );
+  const isKnown = (flag: string) => FLAGS.includes(flag) || flag === "--allow-net";
+  for (const page of guides) {
     const spans = withoutBlocks(read(page)).match(/`[^`\n]+`/g)?.filter((span) => span[1] === "-") ?? [];
-    assert.deepEqual(spans.flatMap(flagsIn).filter((flag) => !FLAGS.includes(flag)), [], page);
+    assert.deepEqual(spans.flatMap(flagsIn).filter((flag) => !isKnown(flag)), [], page);
   }
 });
 
