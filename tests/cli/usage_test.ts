@@ -92,11 +92,16 @@ Deno.test("--help-all starts with examples and lists every option and exit code"
   assert.match((await haul(["help", "serve"])).text, /--listen/);
 });
 
-Deno.test("each command's --help fits a screen and names --help-all", () => {
+Deno.test("each command's --help fits 80 by 24, and names --help-all", () => {
   for (const command of Object.keys(COMMANDS) as Command[]) {
-    const lines = helpFor(command).split("\n");
-    assert.ok(lines.length <= 45 && lines.every((line) => line.length <= 100), command);
-    assert.match(lines.join("\n"), /--help-all/);
+    const [help, whole] = [helpFor(command), helpFor(command, true)];
+    // The last of the 24 lines is the prompt's.
+    assert.ok(help.split("\n").length <= 24, command);
+    assert.deepEqual(linesOf(help + whole).filter((line) => line.length >= 80), []);
+    assert.match(help, /^Examples:[^]*--help-all/m);
+    for (const [, name] of help.matchAll(/ --([\w-]+)/g)) {
+      assert.ok(OPTIONS.find((option) => option.name === name)!.commands.includes(command), name);
+    }
   }
 });
 

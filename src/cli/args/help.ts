@@ -1,92 +1,153 @@
 import { EXIT_CODES } from "../exit_codes.ts";
-import { type Command, COMMANDS, type Listed, OPTIONS } from "./options.ts";
+import { type Command, COMMANDS, type Flags, type Listed, OPTIONS } from "./options.ts";
 
-const INTRODUCTIONS: Record<Command, string> = {
-  download: `haul downloads as fast as the path allows, verified and resumable.
+const COLUMNS = 80;
 
-Examples:
-  haul example.com/big.iso               download here; run it again to resume
-  haul URL models/ --sha256 HEX          into a folder, checked on the way
-  haul URL - | zstd -d                   into a pipe, in parallel and in order
-  haul URL.tar.gz data -x                unpack while it downloads
-  haul -i urls.txt -d data               download a list
-  haul hf://OWNER/REPO model             a whole model; also s3:// and gs://
-  haul -R https://example.com/pub/       a web folder
+/** What `--help` shows of a command. It has to fit 24 lines, with the prompt after it. */
+interface Page {
+  summary: string;
+  examples: string;
+  usage: string;
+  /** The options that people need most. Those that the examples explain can be left out. */
+  options: (keyof Flags)[];
+}
 
-Usage:
-  haul [options] URL [DEST]
-  haul [options] URL...
-  haul COMMAND [options]                 see haul COMMAND --help`,
-  multifile: `Examples:
-  haul multifile manifest.txt            lines of "URL DEST", or any other list
-  haul -i urls.txt -d data               the same, into a folder
-  cat urls.txt | haul --json             from stdin, with JSON events
-
-Usage:
-  haul multifile [options] FILE|-`,
-  verify: `Examples:
-  haul verify model.lock -d model        read every byte that the lock lists
-  haul verify SHA256SUMS                 as sha256sum -c does, on all cores
-
-Usage:
-  haul verify [options] FILE|-`,
-  khinsider: `Examples:
-  haul khinsider                         ask for a title, an album and a format
-  haul ost "okami" --pick 1              take the first match without asking
-  haul ost ALBUM-URL --format flac,mp3   FLAC, or MP3 where there is none
-  haul ost -i albums.txt -d Music --tag  several albums, tagged for a player
-
-Usage:
-  haul khinsider|ost [options] [TITLE|ALBUM-URL|SAVED-PAGE]`,
-  serve: `Examples:
-  haul serve .                           this folder, on 127.0.0.1:8000
-  haul serve out --listen :9000 --tls    to other machines, over HTTPS
-  haul serve . -R                        with subfolders, for haul -R to copy
-  haul serve                             files of zeros, like /10M and /3GiB
-
-Usage:
-  haul serve [options] [DIR]`,
-  completions: `Examples:
-  source <(haul completions bash)        in ~/.bashrc
-  source <(haul completions zsh)         in ~/.zshrc, after compinit
-  haul completions fish | source         in config.fish
-
-Usage:
-  haul completions bash|zsh|fish`,
+const PAGES: Record<Command, Page> = {
+  download: {
+    summary: "haul downloads files as fast as the path allows, and checks what it gets.",
+    examples: `
+  haul example.com/big.iso              download here; run it again to resume
+  haul URL models/ --sha256 HEX         save in a folder, and check the hash
+  haul URL.tar.gz data -x               unpack while downloading
+  haul URL - | zstd -d                  write to a pipe
+  haul -i urls.txt -d data              download a list into a folder
+  haul -R https://example.com/pub/      download a web folder
+  haul hf://OWNER/REPO model            a whole model; also s3:// and gs://
+  haul hf://OWNER/REPO --lock m.lock    get exactly the same files every time`,
+    usage: "haul [options] URL [DEST], or haul [options] URL...",
+    options: ["force", "update", "continue", "include", "limitRate", "header", "quiet"],
+  },
+  multifile: {
+    summary: "haul multifile downloads a list of URLs, as haul -i does.",
+    examples: `
+  haul multifile manifest.txt           lines of "URL DEST", or any other list
+  haul multifile urls.txt -d data       save the files in a folder
+  cat urls.txt | haul multifile -       read the list from stdin`,
+    usage: "haul multifile [options] FILE|-",
+    options: [
+      "dir",
+      "force",
+      "update",
+      "dryRun",
+      "column",
+      "failed",
+      "lock",
+      "limitRate",
+      "header",
+      "quiet",
+      "json",
+    ],
+  },
+  verify: {
+    summary: "haul verify checks a folder against a lock or a checksum file.",
+    examples: `
+  haul verify model.lock -d model       read every file that the lock lists
+  haul verify SHA256SUMS                as sha256sum -c does, on all cores`,
+    usage: "haul verify [options] FILE|-",
+    options: ["dir", "quiet", "verbose", "json"],
+  },
+  khinsider: {
+    summary: "haul khinsider, or haul ost, downloads a game's soundtrack.",
+    examples: `
+  haul khinsider                        ask for a title, an album and a format
+  haul ost "okami" --pick 1             take the first match without asking
+  haul ost ALBUM-URL --format flac,mp3  FLAC, or MP3 where there is none
+  haul ost -i albums.txt --tag          several albums, tagged for a player`,
+    usage: "haul khinsider|ost [options] [TITLE|ALBUM-URL|SAVED-PAGE]",
+    options: [
+      "dir",
+      "input",
+      "pick",
+      "format",
+      "tracks",
+      "tag",
+      "noCovers",
+      "force",
+      "dryRun",
+      "limitRate",
+      "quiet",
+    ],
+  },
+  serve: {
+    summary: "haul serve offers a folder over HTTP, for haul or a browser to download.",
+    examples: `
+  haul serve .                          this folder, on 127.0.0.1:8000
+  haul serve out --listen :9000 --tls   to other machines, over HTTPS
+  haul serve . -R                       with subfolders, for haul -R to copy
+  haul serve                            files of zeros, like /10M and /3GiB`,
+    usage: "haul serve [options] [DIR]",
+    options: ["recursive", "listen", "tls", "tlsCert", "tlsKey", "password", "quiet", "verbose"],
+  },
+  completions: {
+    summary: "haul completions prints a script that lets your shell complete haul's options.",
+    examples: `
+  source <(haul completions bash)       in ~/.bashrc
+  source <(haul completions zsh)        in ~/.zshrc, after compinit
+  haul completions fish | source        in config.fish`,
+    usage: "haul completions bash|zsh|fish",
+    options: [],
+  },
 };
+
+const OTHER_COMMANDS = Object.values(COMMANDS).filter(({ words }) => words.length > 0);
 
 /** One screen of help or, with `isWhole`, all of it. */
 export function helpFor(command: Command, isWhole = false): string {
-  const all = OPTIONS.filter(({ commands }) => commands.includes(command));
-  const options = isWhole || all.length <= 20 ? all : all.filter(({ common }) => common);
-  const sections = [...Map.groupBy(options, ({ group }) => isWhole ? group : "Options")].map((
-    [group, members],
-  ) =>
-    section(
-      group,
-      members.map((
-        option,
-      ) => [spelling(option), option.help + (option.repeats && isWhole ? " (repeatable)" : "")]),
-    )
+  const { summary, examples, usage, options } = PAGES[command];
+  const head = `${summary}\nExamples:${examples}\n\nUsage: ${usage}`;
+  if (isWhole) return [head, ...reference(command)].join("\n\n") + "\n";
+  const rows = options.map((key) => OPTIONS.find((option) => option.key === key)!)
+    .map((option) => [spelling(option), option.help]);
+  const more = command === "download"
+    ? [
+      `Other commands: ${OTHER_COMMANDS.map(({ words }) => words[0]).join(", ")}`,
+      "See haul --help-all for every option, and haul COMMAND --help for a command.",
+    ]
+    : [`See haul ${command} --help-all for every option.`];
+  return [head, ...table(rows), "", ...more].join("\n") + "\n";
+}
+
+function reference(command: Command): string[] {
+  const section = (title: string, rows: string[][]): string => [`${title}:`, ...table(rows)].join("\n");
+  const groups = Map.groupBy(
+    OPTIONS.filter(({ commands }) => commands.includes(command)),
+    ({ group }) => group,
   );
-  if (command === "download") {
-    const commands = Object.values(COMMANDS).filter(({ words }) => words.length > 0);
-    sections.unshift(section("Commands", commands.map(({ words, help }) => [words.join(", "), help])));
-  }
-  if (isWhole) {
-    sections.push(
-      "Sizes: 10M and 10mb are powers of 1000, 10MiB of 1024. Times: 10, 10s, 500ms, 2m.",
-      section("Exit codes", Object.values(EXIT_CODES).map(({ code, meaning }) => [String(code), meaning])),
-    );
-  }
-  return [INTRODUCTIONS[command], ...sections].join("\n\n") + "\n";
+  const commands = OTHER_COMMANDS.map(({ words, help }) => [words.join(", "), help]);
+  return [
+    ...command === "download" ? [section("Other commands", commands)] : [],
+    ...[...groups].map(([group, options]) =>
+      section(
+        group,
+        options.map((option) => [spelling(option), option.help + (option.repeats ? " (repeatable)" : "")]),
+      )
+    ),
+    ...groups.has("Speed")
+      ? ["SIZE is like 10M (powers of 1000) or 10MiB (of 1024). TIME is like 10s or 2m."]
+      : [],
+    section("Exit codes", Object.values(EXIT_CODES).map(({ code, meaning }) => [String(code), meaning])),
+  ];
 }
 
 function spelling({ short, name, value }: Listed): string {
   return `${short ? `-${short},` : "   "} --${name}${value ? ` ${value[0]}` : ""}`;
 }
 
-function section(title: string, rows: string[][]): string {
-  const width = Math.max(...rows.map(([left]) => left.length));
-  return [`${title}:`, ...rows.map(([left, right]) => `  ${left.padEnd(width)}  ${right}`)].join("\n");
+/** Two columns, of which the second wraps. */
+function table(rows: string[][]): string[] {
+  const width = Math.max(0, ...rows.map(([left]) => left.length));
+  const line = new RegExp(`\\S.{0,${COLUMNS - width - 6}}(?= |$)`, "g");
+  return rows.flatMap(([left, right]) =>
+    right.match(line)!.map((text, index) => `  ${(index === 0 ? left : "").padEnd(width)}  ${text}`)
+  );
 }

@@ -30,8 +30,6 @@ export interface Option {
   /** The value's name in the help, and its kind. Absent for a switch. */
   value?: readonly [string, ValueKind<unknown>];
   repeats?: true;
-  /** Shown by `--help` where one screen cannot hold all of a command's options. */
-  common?: true;
   /** Older spellings. */
   aliases?: readonly string[];
   /** Where it applies, if not to all the commands of its group. */
@@ -51,29 +49,29 @@ const SINGLE = ["download"] as const;
 // deno-fmt-ignore
 const GROUPS = {
   "Where": { commands: DOWNLOADS, options: {
-    output: { common: true, short: "o", value: ["PATH", FILE], help: "a file, a folder, or - for stdout", commands: SINGLE },
-    dir: { common: true, short: "d", value: ["DIR", FOLDER], help: "the folder to save in, or to verify", commands: [...DOWNLOADS, "verify"] },
+    output: { short: "o", value: ["PATH", FILE], help: "a file, a folder, or - for stdout", commands: SINGLE },
+    dir: { short: "d", value: ["DIR", FOLDER], help: "the folder for the files", commands: [...DOWNLOADS, "verify"] },
     keepPaths: { help: "save each file under its URL's path", commands: LISTS },
-    force: { common: true, short: "f", help: "replace files, once the new ones are whole" },
-    update: { common: true, short: "N", help: "replace only the files that have changed", commands: LISTS },
-    continue: { common: true, help: "finish another tool's partial file" },
+    force: { short: "f", help: "replace existing files, once the new ones are whole" },
+    update: { short: "N", help: "replace only the files that have changed", commands: LISTS },
+    continue: { help: "finish another tool's partial file" },
     noResume: { help: "neither use nor keep partial files" },
     partsDir: { value: ["DIR", FOLDER], help: "keep partial files in this folder" },
     fsync: { help: "flush each file to disk before it gets its name" },
     wait: { help: "wait for a file that another haul is writing", commands: LISTS },
-    dryRun: { common: true, help: "show what would be saved, and save nothing" },
+    dryRun: { help: "show what would be saved, and save nothing" },
   } },
   "Lists": { commands: LISTS, options: {
-    input: { common: true, short: "i", value: ["LIST", FILE], help: "a list's path or URL; - for stdin", commands: ["download", "khinsider"] },
+    input: { short: "i", value: ["LIST", FILE], help: "a list's path or URL; - for stdin", commands: ["download", "khinsider"] },
     column: { value: ["NAME", TEXT], help: "the column of a table that holds the URLs" },
     base: { value: ["URL", TEXT], help: "resolve the list's relative links against URL" },
     shard: { value: ["K/N", SHARD], help: "take share K (from 0) of N of the list" },
     failFast: { help: "stop at the first failure", commands: DOWNLOADS },
-    failed: { value: ["FILE", FILE], help: "write the failures there, as a list for -i" },
+    failed: { value: ["FILE", FILE], help: "write the failures to FILE, as a list for -i" },
   } },
   "Folders": { commands: LISTS, options: {
-    recursive: { common: true, short: "R", help: "take a folder with all its subfolders", commands: [...LISTS, "serve"] },
-    include: { common: true, value: ["GLOB", TEXT], repeats: true, help: "take only these files of a folder or an archive" },
+    recursive: { short: "R", help: "take a folder with all its subfolders", commands: [...LISTS, "serve"] },
+    include: { value: ["GLOB", TEXT], repeats: true, help: "take only these files of a folder or an archive" },
     exclude: { value: ["GLOB", TEXT], repeats: true, help: "leave these files out" },
     hfCache: { help: "save hf:// files in the Hugging Face cache" },
   } },
@@ -86,12 +84,12 @@ const GROUPS = {
     revision: { value: ["REV", TEXT], help: "the branch, tag or commit of an hf:// URL" },
   } },
   "Locks": { commands: LISTS, options: {
-    lock: { common: true, value: ["FILE", FILE], help: "record the files there; later, get exactly those" },
+    lock: { value: ["FILE", FILE], help: "record the files in FILE; later, get exactly those" },
     repair: { help: "read every file, and fetch only what is damaged" },
     delete: { help: "with --update, remove files that are gone from the source" },
   } },
   "Archives": { commands: LISTS, options: {
-    extract: { common: true, short: "x", help: "unpack a tar, zip or compressed file on the way" },
+    extract: { short: "x", help: "unpack a tar, zip or compressed file on the way" },
     stripComponents: { value: ["N", wholeNumber(0)], help: "drop N leading folders from each entry" },
     maxEntries: { value: ["N", wholeNumber(1)], help: "the most entries that an archive may have" },
     maxExtractedSize: { value: ["SIZE", SIZE], help: "the most that an archive may expand to" },
@@ -102,28 +100,28 @@ const GROUPS = {
     upload: { value: ["URL", TEXT], help: "send the download on to URL instead of saving it", commands: SINGLE },
     uploadMethod: { value: ["METHOD", oneOf("PUT", "POST")], help: "PUT (default) or POST", commands: SINGLE },
     uploadHeader: { value: ["HEADER", HEADER], repeats: true, help: "a header for the upload", commands: SINGLE },
-    maxMemory: { value: ["SIZE", SIZE], help: "the window for pipes, -x and uploads (256M)" },
+    maxMemory: { value: ["SIZE", SIZE], help: "the memory that buffers pipes, -x and uploads (256M)" },
   } },
   "Speed": { commands: DOWNLOADS, options: {
-    concurrency: { common: true, short: "c", value: ["N", wholeNumber(1, 1024)], aliases: ["max-chunks"], help: "the most connections for a file (32)" },
+    concurrency: { short: "c", value: ["N", wholeNumber(1, 1024)], aliases: ["max-chunks"], help: "the most connections for a file (32)" },
     chunkSize: { short: "m", value: ["SIZE", SIZE], aliases: ["minimum-chunk-size"], help: "the most bytes in one request" },
-    maxConcurrentFiles: { value: ["N", wholeNumber(1, 4096)], help: "files at a time (40)" },
-    maxConnPerHost: { value: ["N", wholeNumber(1, 4096)], help: "connections to one host (40; khinsider 8)" },
-    limitRate: { common: true, value: ["SIZE", SIZE], help: "bytes a second, for everything together" },
+    maxConcurrentFiles: { value: ["N", wholeNumber(1, 4096)], help: "files at a time (40, and up to 256 while more add speed; khinsider 8)" },
+    maxConnPerHost: { value: ["N", wholeNumber(1, 4096)], help: "connections to one host (40, and up to 256 while more add speed; khinsider 8)" },
+    limitRate: { value: ["SIZE", SIZE], help: "limit the total speed, in bytes a second, like 10M" },
     mirror: { value: ["URL", TEXT], repeats: true, help: "another URL of the same file", commands: SINGLE },
   } },
   "Check": { commands: LISTS, options: {
     sha512: { value: ["HEX", TEXT], help: "the file's SHA-512" },
     sha256: { value: ["HEX", TEXT], help: "the file's SHA-256" },
     md5: { value: ["HEX", TEXT], help: "the file's MD5" },
-    checksum: { common: true, value: ["SUM", FILE], help: "ALGO:HEX, or a checksum file's path or URL" },
+    checksum: { value: ["SUM", FILE], help: "ALGO:HEX, or a checksum file's path or URL" },
     allowHtml: { help: "save a web page that comes in place of a binary file" },
   } },
   "HTTP": { commands: DOWNLOADS, options: {
-    header: { common: true, short: "H", value: ["HEADER", HEADER], repeats: true, help: "send \"Name: value\"" },
+    header: { short: "H", value: ["HEADER", HEADER], repeats: true, help: "send a header, written \"Name: value\"" },
     userAgent: { short: "A", value: ["TEXT", TEXT], help: "the User-Agent to send" },
     referer: { value: ["URL", TEXT], help: "the Referer to send" },
-    user: { common: true, short: "u", value: ["USER[:PASSWORD]", TEXT], help: "log in; without :PASSWORD, ask for it" },
+    user: { short: "u", value: ["USER[:PASSWORD]", TEXT], help: "log in; without :PASSWORD, ask for it" },
     netrc: { help: "take credentials from $NETRC or ~/.netrc" },
     cookies: { value: ["FILE", FILE], help: "a cookie file in Netscape format" },
     proxy: { value: ["URL", TEXT], help: "an HTTP or SOCKS5 proxy; \"\" for none" },
@@ -134,14 +132,14 @@ const GROUPS = {
     resolve: { value: ["HOST:PORT:ADDR", TEXT], repeats: true, help: "connect to ADDR for HOST:PORT" },
     connectTimeout: { value: ["TIME", DURATION], help: "how long connecting may take (10s)" },
     timeout: { value: ["TIME", DURATION], help: "how long a server may be silent (at first 5m, then 30s)" },
-    retries: { short: "r", value: ["N", wholeNumber(0)], help: "failures in a row to allow (else wait up to 5m)" },
+    retries: { short: "r", value: ["N", wholeNumber(0)], help: "give up after N retries in a row (without it, keep trying for up to 5m)" },
   } },
   "Soundtracks": { commands: ["khinsider"], options: {
-    pick: { common: true, value: ["N", wholeNumber(1)], help: "take match N of the search, without asking" },
-    format: { common: true, value: ["LIST", TEXT], help: "formats in order of preference, like flac,mp3" },
-    tracks: { common: true, value: ["LIST", TEXT], help: "only these tracks, like 2-4,8" },
-    tag: { common: true, help: "write the album's titles, numbers and cover into the tracks" },
-    noCovers: { common: true, help: "leave the covers out" },
+    pick: { value: ["N", wholeNumber(1)], help: "take match N of the search, without asking" },
+    format: { value: ["LIST", TEXT], help: "formats in order of preference, like flac,mp3" },
+    tracks: { value: ["LIST", TEXT], help: "only these tracks, like 2-4,8" },
+    tag: { help: "write titles, numbers and the cover into the tracks" },
+    noCovers: { help: "leave the covers out" },
     site: { value: ["URL", TEXT], help: "another base URL for the site" },
   } },
   "Server": { commands: ["serve"], options: {
@@ -152,15 +150,15 @@ const GROUPS = {
     password: { value: ["TEXT", TEXT], help: "ask for this password (or $HAUL_PASSWORD)" },
   } },
   "Output": { commands: [...DOWNLOADS, "verify", "serve"], options: {
-    quiet: { common: true, short: "q", help: "print only errors" },
-    verbose: { short: "v", help: "show each connection, and retries" },
+    quiet: { short: "q", help: "print only errors" },
+    verbose: { short: "v", help: "print details, such as each file, connection and retry" },
     logLevel: { value: ["LEVEL", oneOf("debug", "info", "warn", "error")], help: "debug, info (default), warn or error", commands: DOWNLOADS },
-    json: { common: true, help: "print events as JSON, one a line", commands: [...DOWNLOADS, "verify"] },
+    json: { help: "print events as JSON, one a line", commands: [...DOWNLOADS, "verify"] },
     dump: { help: "print requests and replies, with secrets masked", commands: [...DOWNLOADS, "serve"] },
-    trace: { help: "print each connection's rate and each decision, round by round", commands: LISTS },
+    trace: { help: "print each connection's rate, the scheduler's decisions and changes of a host's limit", commands: LISTS },
     version: { short: "V", help: "print the version", commands: EVERYWHERE },
     help: { short: "h", help: "print the common options", commands: EVERYWHERE },
-    helpAll: { common: true, help: "print every option, and the exit codes", commands: EVERYWHERE },
+    helpAll: { help: "print every option, and the exit codes", commands: EVERYWHERE },
   } },
 } as const satisfies Record<string, Group>;
 
