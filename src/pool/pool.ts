@@ -15,7 +15,7 @@ const WORKER_PAYBACK = 600;
  * How far a batch of small files may raise the process's memory. Each worker has a heap of its own, which V8 lets grow
  * to 70 MB unless it was started with a flag, so past this they are ended one by one.
  */
-const BATCH_MEMORY = 182_000_000;
+const BATCH_MEMORY = 176_000_000;
 /** The most that all cores can take in over TLS. */
 export const MACHINE_RATE: number = CORES * 400_000;
 /** Starting a worker blocks the main thread for 30 ms, so the requests in hand get this long to go out first. */
