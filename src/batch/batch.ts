@@ -6,7 +6,7 @@ import { type DescribedDownload, type Download, Tracker } from "../transfer/prog
 import { loadSums } from "../transfer/verify/checks.ts";
 import { asHaulError, isDeniedAccess } from "../util/local_error.ts";
 import { onAbort, sleep } from "../util/system.ts";
-import { every } from "../util/timers.ts";
+import { every, later } from "../util/timers.ts";
 import { HostQueue } from "./host_queue.ts";
 import type { BatchOptions, FailedJob, Job, JobResult } from "./job.ts";
 import { optionsOfJob, type SharedOptions } from "./job_options.ts";
@@ -47,6 +47,7 @@ export class Batch {
   #tickedAt = performance.now();
   #finishedAt = performance.now();
   #finishedSinceTick = 0;
+  #cancelPacing: (() => void) | undefined;
   #wakeConsumer: (() => void) | undefined;
   #wakeReader: (() => void) | undefined;
 
@@ -88,6 +89,7 @@ export class Batch {
   stop(error?: unknown): void {
     if (error !== undefined) this.#fatal ??= { error };
     this.#stopping.abort();
+    this.#cancelPacing?.();
     this.#wakeReader?.();
     this.#wakeConsumer?.();
   }
@@ -176,6 +178,12 @@ export class Batch {
       const entry = queue.take(this.#mostOnHost);
       if (!entry) break;
       this.#start(entry);
+    }
+    if (queue.isPacing && !this.#isStopped) {
+      this.#cancelPacing ??= later(1, () => {
+        this.#cancelPacing = undefined;
+        this.#startJobs();
+      });
     }
     // Waking the reader for each job would cost more than reading a number of them at once.
     if (!this.#isFull(LOOKAHEAD - 100)) this.#wakeReader?.();

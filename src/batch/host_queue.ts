@@ -3,6 +3,14 @@ import type { Host } from "../net/host.ts";
 
 /** Files of this size and more start before the others, the largest first, so that a set does not end on one of them. */
 const LARGE_FILE = 4 << 20;
+/**
+ * Replies that arrive in a burst are handled in step, so their successors would leave late and as a burst again. Starts
+ * are therefore spread out: at this share of the even spacing, with this many milliseconds of slack.
+ */
+const PACE = 0.6;
+const PACE_SLACK = 3;
+/** Handling a file takes less than this many milliseconds, so starts that are further apart gain nothing. */
+const LONGEST_SPACING = 1;
 
 interface Waiting<T> {
   item: T;
@@ -23,6 +31,7 @@ interface HostJobs<T> {
   unknownSizes: number;
   /** What the host's recent files have had. */
   typicalSize: number;
+  nextStartAt: number;
 }
 
 /** Waiting jobs, kept apart by host, so that a slow host holds up only its own. */
@@ -32,6 +41,7 @@ export class HostQueue<T> {
   #waiting = 0;
   #active = 0;
   #added = 0;
+  #isPacing = false;
 
   constructor(hostAt: (origin: string) => Host) {
     this.#hostAt = hostAt;
@@ -45,6 +55,11 @@ export class HostQueue<T> {
     return this.#active;
   }
 
+  /** Whether the last `take` passed over a job only because it is a moment early. */
+  get isPacing(): boolean {
+    return this.#isPacing;
+  }
+
   /** How many hosts have work. */
   get hosts(): number {
     return this.#byOrigin.size;
@@ -54,7 +69,16 @@ export class HostQueue<T> {
   add(origin: string, item: T, size: number | undefined, mayStartEarly: boolean): void {
     let jobs = this.#byOrigin.get(origin);
     if (!jobs) {
-      jobs = { inOrder: [], next: 0, large: [], active: 0, knownBytes: 0, unknownSizes: 0, typicalSize: 0 };
+      jobs = {
+        inOrder: [],
+        next: 0,
+        large: [],
+        active: 0,
+        knownBytes: 0,
+        unknownSizes: 0,
+        typicalSize: 0,
+        nextStartAt: 0,
+      };
       this.#byOrigin.set(origin, jobs);
     }
     const waiting = { item, index: this.#added++, size };
@@ -69,16 +93,21 @@ export class HostQueue<T> {
    * Among equals the list's order decides, so a job that waits for an earlier one's name never keeps that from starting.
    */
   take(most: (host: Host) => number): T | undefined {
-    let best: { origin: string; jobs: HostJobs<T>; index: number } | undefined;
+    let best: { origin: string; jobs: HostJobs<T>; index: number; host: Host } | undefined;
+    const now = performance.now();
+    this.#isPacing = false;
     for (const [origin, jobs] of this.#byOrigin) {
       const { active } = jobs;
       const index = (jobs.inOrder[jobs.next] ?? jobs.large[0])?.index;
       if (index === undefined || (best && (active - best.jobs.active || index - best.index) > 0)) continue;
       const host = this.#hostAt(origin).server;
-      if (active < most(host) && (active === 0 || hasRoom(host, active))) best = { origin, jobs, index };
+      if (active >= most(host) || (active > 0 && !hasRoom(host, active, now))) continue;
+      if (active > 0 && jobs.nextStartAt > now + PACE_SLACK) this.#isPacing = true;
+      else best = { origin, jobs, index, host };
     }
     if (!best) return undefined;
-    const { origin, jobs } = best;
+    const { origin, jobs, host } = best;
+    jobs.nextStartAt = Math.max(now, jobs.nextStartAt) + Math.min(PACE * host.spacing, LONGEST_SPACING);
     const { item, size } = jobs.large.pop() ?? jobs.inOrder[jobs.next++];
     if (jobs.next > jobs.inOrder.length / 2) jobs.inOrder.splice(0, jobs.next), jobs.next = 0;
     jobs.active++;
@@ -108,6 +137,6 @@ export class HostQueue<T> {
   }
 }
 
-function hasRoom(host: Host, active: number): boolean {
-  return active + host.leases.extra < host.limit && host.pausedUntil < performance.now();
+function hasRoom(host: Host, active: number, now: number): boolean {
+  return active + host.leases.extra < host.limit && host.pausedUntil < now;
 }

@@ -97,6 +97,11 @@ export class Concurrency {
     return this.#limit;
   }
 
+  /** Milliseconds between requests, if those in flight were spread evenly. */
+  get spacing(): number {
+    return this.#duration / this.#limit;
+  }
+
   /** A request was answered after `latency` milliseconds, and not refused. */
   served(latency: number, isWarm: boolean, now: number): void {
     if (this.#regainingFor > 0 && --this.#regainingFor % REPLIES_PER_REGAIN === 0) {

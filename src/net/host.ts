@@ -39,6 +39,11 @@ export class Host extends Budget {
     return this.#lastAnswered !== undefined;
   }
 
+  /** See {@link Concurrency.spacing}. */
+  get spacing(): number {
+    return this.#concurrency.spacing;
+  }
+
   /** No request is sent before this time. */
   get pausedUntil(): number {
     return this.#pausedUntil;

@@ -7,6 +7,8 @@ const MAX_HASHERS = Math.max(1, Math.min(CORES >> 1, 4));
 export const THREAD_RATE = 120_000;
 /** A thread that takes this share of a core cannot do much more. The time of other processes makes a full share rare. */
 const SATURATED = 0.75;
+/** The share of each core that a run can count on. */
+const USABLE = 0.9;
 /** The processor's load is measured over at least this many milliseconds. */
 const LOAD_WINDOW = 40;
 /** Milliseconds of work that must remain for a new worker to make up for its start. */
@@ -62,7 +64,7 @@ export class Pool {
 
   /** How many times as much work as at present the threads could do, with all the workers that there may be. */
   get headroom(): number {
-    return SATURATED * Math.min(CORES, 1 + this.#readers.most + this.#hashers.length) / this.#busyCores();
+    return USABLE * Math.min(CORES, 1 + this.#readers.most + this.#hashers.length) / this.#busyCores();
   }
 
   /** Adds a worker for a batch that ends `rate` files a millisecond and has `waiting` more, if the threads fall behind. */
