@@ -1,16 +1,17 @@
 // Runs the commands of docs/recipes.md as they stand, with hosts on loopback and absolute paths inside a desk.
 import assert from "node:assert/strict";
-import { Desk, eventsIn, linesOf, POSIX } from "./cli/desk.ts";
+import { gzipSync } from "node:zlib";
+import { eventsIn, linesOf, POSIX } from "./cli/desk.ts";
 import { smallAlbum } from "./khinsider/albums.ts";
 import { startSite } from "./khinsider/site.ts";
+import { LockDesk } from "./lock/support.ts";
 import { Hub } from "./resolve/hub.ts";
 import { site } from "./resolve/services.ts";
-import { assertTree, isolated, type Tree } from "./resolve/support.ts";
+import { assertTree, type Tree } from "./resolve/support.ts";
 import { tarOf } from "./sink/extract/support.ts";
 import { damaged, hashOf, MiB, sampleBytes } from "./support/bytes.ts";
 import { haulCommand, resultOf } from "./support/cli.ts";
 import { fileReply, reply } from "./support/origin.ts";
-import { gzipSync } from "node:zlib";
 
 const PAGE = Deno.readTextFileSync(new URL("../docs/recipes.md", import.meta.url));
 const SECTIONS = PAGE.split(/^## /m).slice(1);
@@ -28,7 +29,7 @@ function recipe(heading: string, check: (...blocks: string[]) => Promise<void>):
 }
 
 /** A shell in `desk`, in which `haul` is the command under test, with `extraWords` after its arguments. */
-function shellIn(desk: Desk, env: Record<string, string> = {}, extraWords = "") {
+function shellIn(desk: LockDesk, env: Record<string, string> = {}, extraWords = "") {
   const program = haulCommand().map((word) => `'${word}'`).join(" ");
   const run = (commands: string, ...args: string[]) => {
     const script = commands
@@ -38,7 +39,7 @@ function shellIn(desk: Desk, env: Record<string, string> = {}, extraWords = "") 
     const child = new Deno.Command("sh", {
       args: ["-c", `haul() { ${program} "$@" ${extraWords}; }\n${script}`, "sh", ...args],
       cwd: desk.path(),
-      env: isolated(desk.path("home"), { no_proxy: "*", ...env }),
+      env: { ...desk.env, no_proxy: "*", ...env },
       stdin: "null",
       stdout: "piped",
       stderr: "piped",
@@ -58,7 +59,7 @@ recipe("Start a container with a pinned model", async (pin, entrypoint, mend, up
   const model = { "config.json": "{}", "weights.bin": weights, "old.txt": "old" };
   const newer = { "config.json": "{ }", "weights.bin": weights };
   await using hub = await Hub.start(model);
-  await using desk = await Desk.open();
+  await using desk = await LockDesk.serving();
   const { succeed } = shellIn(desk, { HF_ENDPOINT: hub.url });
   await succeed(pin);
   hub.commit(newer);
@@ -67,9 +68,10 @@ recipe("Start a container with a pinned model", async (pin, entrypoint, mend, up
   assert.deepEqual(starts.map(({ text }) => text), ["serving\n", "serving\n"]);
   assertTree(desk, "data/model", model);
 
-  const requests = hub.origin.requests.length;
+  const countRequests = () => hub.origin.requests.length + hub.cdn.requests.length;
+  const before = countRequests();
   await succeed(entrypoint, "true");
-  assert.equal(hub.origin.requests.length, requests);
+  assert.equal(countRequests(), before);
 
   Deno.writeFileSync(desk.path("data/model/weights.bin"), damaged(weights, 5));
   assert.match((await succeed(mend)).text, /^changed +weights\.bin$/m);
@@ -78,12 +80,12 @@ recipe("Start a container with a pinned model", async (pin, entrypoint, mend, up
   await succeed(update);
   assertTree(desk, "model", newer);
   await succeed(entrypoint, "true");
-  assert.equal(desk.read("data/model/config.json"), newer["config.json"]);
+  assertTree(desk, "data/model", { ...model, ...newer });
 });
 
 recipe("Keep a nightly mirror", async (crontab, preview) => {
   const tree: Tree = { "kept.txt": "kept", "sub/changed.txt": "old", "sub/gone.txt": "gone" };
-  await using desk = await Desk.open({ faults: [site(tree)] });
+  await using desk = await LockDesk.serving({}, { faults: [site(tree)] });
   const { succeed } = shellIn(desk);
   const night = async () => {
     const { text, stderr } = await succeed(crontab.replace(/^(\S+ ){5}/, ""));
@@ -107,7 +109,8 @@ recipe("Unpack a release in a Dockerfile", async (pin, dockerfile) => {
     "/app-1.2.0.tar.gz": release("genuine"),
     "/SHA256SUMS": `${hashOf(release("genuine"), "sha256")}  app-1.2.0.tar.gz\n`,
   };
-  await using desk = await Desk.open({ files });
+  await using desk = await LockDesk.serving();
+  desk.origin.options.files = files;
   const { run, succeed } = shellIn(desk);
   await succeed(`${pin.trim()} ${/`(--checksum .*?)`/.exec(PAGE)![1]}`);
   const [, build] = /^RUN (.*)/m.exec(dockerfile)!;
@@ -122,7 +125,7 @@ recipe("Unpack a release in a Dockerfile", async (pin, dockerfile) => {
 
 recipe("Download thousands of URLs from a script", async (fetchAll, retry, withJson) => {
   const missing = new Set(["/scans/0007.jpg", "/scans/1999.jpg"]);
-  await using desk = await Desk.open({
+  await using desk = await LockDesk.serving({}, {
     faults: [(request) => missing.has(request.path) ? reply(404) : fileReply(request, request.path)],
   });
   const { run, succeed } = shellIn(desk);
@@ -147,7 +150,7 @@ recipe("Save a soundtrack", async (commands) => {
     smallAlbum("chrono-trigger-remixed", "Chrono Trigger Remixed"),
   ];
   await using albumSite = await startSite({ albums });
-  await using desk = await Desk.open();
+  await using desk = await LockDesk.serving();
   const { text } = await shellIn(desk, {}, `--site ${albumSite.url}`).succeed(`set -e\n${commands}`);
   assert.match(text, /01 Opening\.mp3/);
   const files = desk.files("Music/Chrono Trigger");

@@ -1,6 +1,7 @@
 // Provokes each error that docs/troubleshooting.md quotes.
 import assert from "node:assert/strict";
-import { Desk, POSIX } from "./cli/desk.ts";
+import { type Desk, POSIX } from "./cli/desk.ts";
+import { LockDesk } from "./lock/support.ts";
 import { Hub } from "./resolve/hub.ts";
 import { site } from "./resolve/services.ts";
 import { fault } from "./resolve/store.ts";
@@ -11,6 +12,7 @@ import type { HaulResult } from "./support/cli.ts";
 import { reply, startOrigin } from "./support/origin.ts";
 import { refuse, serve } from "./support/origin/faults.ts";
 import { reservePort } from "./support/ports.ts";
+import { BIG, SMALL } from "./support/scene.ts";
 import { until } from "./support/wait.ts";
 
 const PAGE = Deno.readTextFileSync(new URL("../docs/troubleshooting.md", import.meta.url));
@@ -92,7 +94,7 @@ const ERRORS: Record<string, (desk: Desk) => Promise<HaulResult>> = {
     await desk.run([desk.small, "--proxy", `http://127.0.0.1:${await reservePort()}`, ...ONCE]),
   "cannot trust HOST": async (desk) => {
     await using origin = await startOrigin({ tls: true });
-    return await desk.run([origin.url("/a")]);
+    return await desk.run([origin.url("/a"), "--proxy", ""]);
   },
   "HOST sent nothing for TIME": (desk) =>
     answering(desk, () => ({ ...reply(200), delay: 60_000 })).run([desk.small, "--timeout", "0.2", ...ONCE]),
@@ -111,7 +113,8 @@ for (const [quote, provoke] of Object.entries(ERRORS)) {
   // The executable has all permissions.
   const ignore = POSIX.ignore || (quote.startsWith("Deno denied") && Deno.env.has("HAUL"));
   Deno.test(`haul says: ${quote}`, { ignore }, async () => {
-    await using desk = await Desk.open();
+    await using desk = await LockDesk.serving({}, { faults: [] });
+    desk.origin.options.files = { "/small.bin": SMALL, "/big.bin": BIG };
     const { code, stderr } = await provoke(desk);
     assert.notEqual(code, 0);
     const pattern = quote.replace(/[.*+?^$()|[\]{}\\]/g, "\\$&").replace(NAME, "\\S+");
