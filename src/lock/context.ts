@@ -47,4 +47,5 @@ export function noteArrival({ root, cache }: Context, entry: Entry, { content }:
     if (info) cache.note(item.path, info, hashOf(item), entry.url);
   }
   if (content?.reply) cache.noteReply(entry.url, entry.digest, content.reply);
+  cache.checkpoint();
 }

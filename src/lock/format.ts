@@ -10,7 +10,6 @@ import { UsageError } from "../util/errors.ts";
 const VERSION = 1;
 const MAX_LINE_LENGTH = 1 << 20;
 const MAX_PATH_LENGTH = 4096;
-const START = /^\s*\{\s*"haulLock"\s*:/;
 const RESTORE = "restore the lock from version control, or remove it to make a new one";
 
 /** What the command asked for. A lock serves only commands that ask for the same. */
@@ -84,11 +83,6 @@ export function unpackedItems(folder: string, entries: UnpackedEntry[]): Item[] 
   });
 }
 
-/** Whether `text` begins as a lock does. */
-export function looksLikeLock(text: string): boolean {
-  return START.test(text);
-}
-
 export function formatLock({ request, isOneFile, entries }: Lock): string {
   const { source, revision, recursive, include, exclude, extract, stripComponents } = request;
   const settings = { source, revision, recursive, include, exclude, extract, stripComponents };
@@ -138,14 +132,17 @@ export function parseLock(text: string, label: string): Lock {
   const refusal = (problem: string, way = RESTORE): UsageError =>
     new UsageError(`${printable(label)} ${problem}; ${way}`);
   const lines = splitLines(text).map((line, index) => ({ line: line.trim(), number: index + 1 }))
-    .filter(({ line }) => line !== "");
+    .filter(({ line }) => line !== "" && !/^(?:#|\/\/)/.test(line));
   if (lines.length === 0) throw refusal("is empty");
   if (/^<{7} /m.test(text)) throw refusal("has an unresolved merge conflict", "keep one side whole");
-  if (!looksLikeLock(lines[0].line)) throw refusal("is not a lock that haul wrote", "name another file");
-  const version = Number(/:\s*(\d+)/.exec(lines[0].line)?.[1]);
+  if (!text.includes('"haulLock"')) throw refusal("is not a lock that haul wrote", "name another file");
+  if (!/^\{.*"haulLock"/s.test(lines[0].line)) {
+    throw refusal("has been reformatted, or has text before its first line");
+  }
+  const version = Number(/"haulLock"\s*:\s*(\d+)/.exec(lines[0].line)?.[1]);
   if (version > VERSION) throw refusal(`has format ${version}, from a later haul`, "upgrade haul to use it");
-  const end = /^\{\s*"end"\s*:\s*(\d+)\s*\}$/.exec(lines.pop()!.line);
-  if (!end) throw refusal("is cut short, or has text after its last line");
+  const end = /^\{\s*"end"\s*:\s*(\d+)(?:\.0)?\s*\}$/.exec(lines.pop()!.line);
+  if (!end) throw refusal("is cut short, or its last line was changed");
 
   let lock: Lock | undefined;
   const paths = new PathSet();

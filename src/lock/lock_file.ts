@@ -28,7 +28,7 @@ export class LockWriter implements Disposable {
   static async open(given: string, onWait: () => void, signal?: AbortSignal): Promise<LockWriter> {
     try {
       const path = inspectPath(given)?.isLinked ? Deno.realPathSync(given) : given;
-      return new LockWriter(path, await claimFile(`${path}.downloading`, onWait, signal));
+      return new LockWriter(path, await claimFile(`${path}.haul-new`, onWait, signal));
     } catch (error) {
       signal?.throwIfAborted();
       throw localError(error, "write the lock", given);
@@ -54,14 +54,16 @@ export class LockWriter implements Disposable {
     return bytes;
   }
 
-  async replace(text: Uint8Array): Promise<void> {
+  /** `fsync`: the lock is to survive a power failure even if it is the first one. */
+  async replace(text: Uint8Array, fsync: boolean | undefined): Promise<void> {
     const { file, path } = this.#draft;
     try {
       file.truncateSync(0);
       writeAll(file, text);
-      await flush(file);
+      // A flush may have to wait for the downloaded files too, so it is made only where a lock could be lost.
+      if (fsync || inspectPath(this.#path)) await flush(file);
       await despiteScanners(() => Deno.renameSync(path, this.#path));
-      await syncFolder(folderOf(this.#path));
+      if (fsync) await syncFolder(folderOf(this.#path));
     } catch (error) {
       throw localError(error, "write the lock", this.#path);
     }

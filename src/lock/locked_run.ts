@@ -220,7 +220,7 @@ async function* follow(
     // Files go before the lock that lists them does, so a run that is killed in between can be repeated.
     await update?.finish(entries);
     options.signal?.throwIfAborted();
-    await writer.replace(text);
+    await writer.replace(text, options.fsync);
   } finally {
     saveCache(context);
   }

@@ -88,10 +88,16 @@ function inPlace(context: Context, entry: Entry, wasRead: boolean): Success {
   return { job, ok: true, ...download };
 }
 
-function destinationOf({ root }: Context, { path, unpacked, size, digest, pieces }: Entry): Partial<Job> {
+function destinationOf(
+  { root }: Context,
+  { url, path, unpacked, size, digest, pieces }: Entry,
+): Partial<Job> {
   // To a batch, a lone dash is standard output.
   const output = unpacked ? (path === "" ? undefined : `${path}/`) : path === "-" ? "./-" : path;
-  return { dir: root.jobDir, output, untrustedOutput: true, size, digest, pieces };
+  // A generated reply states no length, so one that is shorter than a stated size would pass for a broken connection.
+  // Only a large file gains from being refused by its size, before it is fetched.
+  const sizes = pieces || isSourceUrl(url) ? { size } : { estimatedSize: size };
+  return { dir: root.jobDir, output, untrustedOutput: true, ...sizes, digest, pieces };
 }
 
 /** Whether files are in the way that the download has to replace. Throws if it may not. */

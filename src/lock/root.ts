@@ -1,12 +1,12 @@
 // The folder that a lock's paths start from.
-import { relative, resolve, sep } from "node:path";
 import type { BatchOptions, Job } from "../batch/job.ts";
 import { scratchPath } from "../naming/part_names.ts";
 import { claimFile } from "../sink/file/claim.ts";
 import { printable } from "../text/printable.ts";
 import { UsageError } from "../util/errors.ts";
 import { inspectPath } from "../util/files.ts";
-import { baseName, endsInSeparator, folderOf, isAbsolute, joinPath } from "../util/paths.ts";
+import { baseName, currentFolder, endsInSeparator, folderOf, joinPath } from "../util/paths.ts";
+import { IS_WINDOWS } from "../util/system.ts";
 
 export class Root {
   /** As a job's `dir`, which lies inside the batch's own. */
@@ -17,13 +17,14 @@ export class Root {
   readonly fileName: string | undefined;
   readonly #shown: string;
   readonly #cwd: string;
+  readonly #names: string[];
 
   /**
    * The destination of a `lone` job is the root or, if the source is one file and the destination names no folder,
    * lies in the root. The jobs of a list all lie below the batch's folder.
    */
   constructor({ cwd = ".", dir, extract }: BatchOptions, lone: Job | undefined, isOneFile: boolean) {
-    this.#cwd = cwd;
+    this.#cwd = joinPath(currentFolder(), cwd);
     this.jobDir = lone?.output === undefined ? lone?.dir : joinPath(lone.dir, lone.output);
     const isNamedFile = isOneFile && !extract && lone?.output !== undefined &&
       !endsInSeparator(lone.output) &&
@@ -34,6 +35,7 @@ export class Root {
     }
     this.#shown = this.jobDir === undefined ? dir ?? "" : joinPath(dir, this.jobDir);
     this.place = joinPath(cwd, this.#shown) || ".";
+    this.#names = namesOf(joinPath(this.#cwd, this.#shown));
   }
 
   /** A lock's path as results and messages spell it. */
@@ -49,7 +51,7 @@ export class Root {
   /** The lock's path for a result's. Throws if that is outside the root. */
   pathOf(shown: string): string {
     const path = this.#relative(shown);
-    if (path !== ".." && !path.startsWith("../") && !isAbsolute(path)) return path;
+    if (path !== undefined) return path;
     throw new UsageError(
       `${
         printable(shown)
@@ -75,7 +77,20 @@ export class Root {
     }
   }
 
-  #relative(shown: string): string {
-    return relative(resolve(this.place), resolve(this.#cwd, shown)).replaceAll(sep, "/");
+  /** Nothing if `shown` is outside the root. */
+  #relative(shown: string): string | undefined {
+    const names = namesOf(joinPath(this.#cwd, shown));
+    const isBelow = this.#names.every((name, index) => name === names[index]);
+    return isBelow ? names.slice(this.#names.length).join("/") : undefined;
   }
+}
+
+/** The components of an absolute path, with `.` and `..` resolved. `node:path` would delay the first request. */
+function namesOf(path: string): string[] {
+  const names: string[] = [];
+  for (const name of path.split(IS_WINDOWS ? /[/\\]/ : "/")) {
+    if (name === "..") names.pop();
+    else if (name !== "" && name !== ".") names.push(name);
+  }
+  return names;
 }

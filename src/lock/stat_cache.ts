@@ -9,6 +9,9 @@ import { folderOf, isAbsolute, joinPath } from "../util/paths.ts";
 import { environment, IS_WINDOWS, isGranted } from "../util/system.ts";
 import { spellDigest } from "./format.ts";
 
+/** Milliseconds. */
+const CHECKPOINT_INTERVAL = 2000;
+
 interface KnownFile {
   stat: string;
   hash: string;
@@ -23,17 +26,18 @@ interface Stored {
 
 export class StatCache {
   readonly #root: string;
-  readonly #stored: Stored;
   readonly #files: Map<string, KnownFile>;
   readonly #replies: Map<string, Validators & { hash: string }>;
   readonly #changedPaths = new Set<string>();
+  #pathsByUrl: Map<string | undefined, string[]> | undefined;
+  #checkpointAt = performance.now() + CHECKPOINT_INTERVAL;
 
   /** `root` is the folder that the paths start from. */
   constructor(root: string) {
     this.#root = root;
-    this.#stored = load(root);
-    this.#files = new Map(this.#stored.files);
-    this.#replies = new Map(this.#stored.replies);
+    const { files, replies } = load(root);
+    this.#files = new Map(files);
+    this.#replies = new Map(replies);
   }
 
   /** The file's hash and origin, if it has not been touched since they were noted. */
@@ -42,9 +46,10 @@ export class StatCache {
     return known?.stat === statOf(info) ? known : undefined;
   }
 
-  /** The paths that were fetched or unpacked from `url`. */
+  /** The paths that an earlier run fetched or unpacked from `url`. */
   pathsFrom(url: string): string[] {
-    return this.#stored.files.filter(([, known]) => known.url === url).map(([path]) => path);
+    this.#pathsByUrl ??= Map.groupBy(this.#files.keys(), (path) => this.#files.get(path)!.url);
+    return this.#pathsByUrl.get(url) ?? [];
   }
 
   note(path: string, info: Deno.FileInfo, hash: string, url?: string): void {
@@ -67,6 +72,15 @@ export class StatCache {
 
   noteReply(url: string, digest: Digest, validators: Validators): void {
     this.#replies.set(url, { ...validators, hash: spellDigest(digest) });
+  }
+
+  /** Saves now and then, so that a run that is killed need not fetch its finished files again. */
+  checkpoint(): void {
+    const startedAt = performance.now();
+    if (startedAt < this.#checkpointAt) return;
+    this.save();
+    // The cache of a very large set takes long to write, and gets at most a fiftieth of the time.
+    this.#checkpointAt = startedAt + Math.max(CHECKPOINT_INTERVAL, 50 * (performance.now() - startedAt));
   }
 
   /** Adds this run's findings to the stored ones, which another run may have changed. False if there is no place. */

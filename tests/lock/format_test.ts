@@ -68,9 +68,19 @@ Deno.test("a lock means the same however an editor saves it", () => {
   }
 });
 
+Deno.test("a comment, or another order of the keys, changes nothing", () => {
+  const reordered = MODEL.replace(
+    /^\{.*/gm,
+    (line) => JSON.stringify(Object.fromEntries(Object.entries(JSON.parse(line)).reverse())),
+  );
+  assert.deepEqual(read(`# A licence\n${reordered}`), read(MODEL));
+});
+
 Deno.test("what is wrong with a lock is named, with the way out", () => {
   const changes: [string | RegExp, string, RegExp][] = [
     ['"haulLock":1', '"haulLock":2', /format 2, from a later haul; upgrade/],
+    ['"haulLock":1', '"haulLock":null', /line 1: "haulLock" is malformed/],
+    [/^/, "[\n", /reformatted/],
     ['{"path":"config', '<<<<<<< HEAD\n{"path":"config', /merge conflict/],
     ['"path":"config.json"', '"path":"../config.json"', /line 2: \.\.\/config\.json leads outside/],
     ['"path":"config.json"', '"path":"/etc/config.json"', /leads outside/],

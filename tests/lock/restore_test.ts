@@ -122,6 +122,7 @@ Deno.test("a lock serves only the command that made it", async () => {
   await desk.fail([a, "-x", ...LOCK], 2, /was made without -x/);
   await desk.fail([a, "--sha256", "0".repeat(64), ...LOCK], 2, /without this checksum/);
   await desk.fail([a, b, "--shard", "0/2", "--lock", "new.lock"], 2, /shards cannot share/);
+  await desk.fail([b, "--lock", "b.txt"], 2, /has a file of its own at b\.txt/);
   await desk.fail([a, "-", ...LOCK], 2, /saves none/);
   desk.write("set.lock", desk.read("set.lock").replace(/"url":"[^"]*/, `"url":"${b}`));
   await desk.fail([a, ...LOCK], 2, /was made for .*b\.txt/);
@@ -217,5 +218,16 @@ Deno.test("several starts on one volume all succeed, and fetch the bytes once", 
     assertTree(desk, folder, files);
     const whole = desk.origin.requests.filter(({ sent }) => sent === MiB);
     assert.ok(whole.length <= Object.keys(files).length, `${folder}: ${whole.length} whole replies`);
+  }
+});
+
+Deno.test("a reply that states no length, and is shorter or longer than the lock says, is exit 3", async () => {
+  await using desk = await LockDesk.serving({ a: sampleBytes(5000) }, { framing: "chunked", ranges: false });
+  const command = [desk.url("/pub/a"), ...LOCK];
+  await desk.succeed([...command, "-d", "one"]);
+  for (const size of [4000, 6000]) {
+    desk.serve({ a: sampleBytes(size) });
+    await desk.fail([...command, "-d", "two"], 3, /--update/);
+    assertTree(desk, "two", {});
   }
 });

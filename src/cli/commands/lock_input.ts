@@ -1,10 +1,11 @@
-// A list may be a lock, which is told by its first characters.
+// A list may be a lock, which is told by its first line.
 import { decodeText } from "../../text/decode.ts";
 
-/** Enough for a BOM, some blank lines and the first key, in UTF-16. */
-const HEAD_BYTES = 64;
-const LOCK_START = /^\s*\{\s*"haulLock"/;
-const MAY_BECOME_LOCK_START = /^\s*(?:\{\s*(?:"[a-zA-Z]{0,8})?)?\ufffd?$/;
+/** Room for a licence comment and the first line, in UTF-16. */
+const HEAD_BYTES = 16 << 10;
+/** A tool that sorts keys may have moved this one, and a lock that was reformatted must be refused as a lock. */
+const LOCK_KEY = /"haulLock"\s*:/;
+const MAY_BECOME_LOCK = /^\s*(?:\{\s*(?:"[a-zA-Z]{0,8}"?)?)?\ufffd?$/;
 
 /**
  * Tells whether `stream` holds a lock, and returns a stream of all its bytes. It reads no further than it must, so a
@@ -17,11 +18,11 @@ export async function sniffLock(
   const chunks: Uint8Array[] = [];
   let head: number[] = [];
   const textOf = (): string => decodeText(Uint8Array.from(head));
-  while (head.length < HEAD_BYTES && (head.length < 4 || MAY_BECOME_LOCK_START.test(textOf()))) {
+  while (head.length < HEAD_BYTES && (head.length < 4 || MAY_BECOME_LOCK.test(textOf()))) {
     const { value } = await reader.read();
     if (!value) break;
     chunks.push(value);
-    head = [...head, ...value.subarray(0, 4 * HEAD_BYTES)];
+    head = [...head, ...value.subarray(0, HEAD_BYTES)];
   }
   const whole = new ReadableStream<Uint8Array>({
     async pull(controller): Promise<void> {
@@ -31,5 +32,5 @@ export async function sniffLock(
     },
     cancel: (reason) => reader.cancel(reason),
   }, { highWaterMark: 0 });
-  return { isLock: LOCK_START.test(textOf()), stream: whole };
+  return { isLock: LOCK_KEY.test(textOf()), stream: whole };
 }
