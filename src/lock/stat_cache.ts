@@ -9,6 +9,8 @@ import { folderOf, isAbsolute, joinPath } from "../util/paths.ts";
 import { environment, IS_WINDOWS, isGranted } from "../util/system.ts";
 import { spellDigest } from "./format.ts";
 
+/** The cache folder at the top of a volume. */
+export const VOLUME_CACHE = ".haul-cache";
 /** Milliseconds. */
 const CHECKPOINT_INTERVAL = 2000;
 
@@ -146,7 +148,9 @@ function placesFor(root: string): string[] {
   let top = real;
   while (top !== "/" && deviceOf(parentOf(top)) === device) top = parentOf(top);
   // Each container may mount the volume at a path of its own.
-  return top === "/" ? places : [`${top}/.haul-cache/${stableHash(real.slice(top.length))}.json`, ...places];
+  return top === "/"
+    ? places
+    : [`${top}/${VOLUME_CACHE}/${stableHash(real.slice(top.length))}.json`, ...places];
 }
 
 function userCacheFolder(): string | undefined {

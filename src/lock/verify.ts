@@ -11,6 +11,7 @@ import { conditionsOf, type Expected, folded, statIfThere } from "./folder.ts";
 import { foldersOf, itemsOf, parseLock } from "./format.ts";
 import type { HashOptions } from "./hashing.ts";
 import { MAX_LOCK_BYTES } from "./lock_file.ts";
+import { VOLUME_CACHE } from "./stat_cache.ts";
 
 /** A folder that holds no listed file, and more files than this, is named as a whole. Think of `.git`. */
 const MAX_NAMED_IN_FOLDER = 20;
@@ -47,7 +48,11 @@ export async function verifyFolder(list: string, options: VerifyOptions): Promis
   const bytes = await readInputFile(place, "lock or checksum file", MAX_LOCK_BYTES, stream);
   const items = expectedBy(bytes, place, root);
   const conditions = await conditionsOf(root, items, options);
-  const paths = [...conditions].map(([{ path }, condition]) => ({ path, ...condition }) as VerifiedPath);
+  const paths = [...conditions].map(([{ path }, condition]): VerifiedPath => {
+    // Only a cache can tell that a file is outdated, and none is asked here.
+    const status = condition.status === "outdated" ? "changed" : condition.status;
+    return "message" in condition ? { path, status, message: condition.message } : { path, status };
+  });
   const ok = paths.every(({ status }) => status === "ok");
   const extras = extraPaths(root, paths, stream ? undefined : place);
   return { ok, paths: paths.concat(extras.map((path) => ({ path, status: "extra" }))) };
@@ -77,7 +82,7 @@ function pathFor(name: string, root: string): string {
   return (isWindowsPath ? name.replaceAll("\\", "/") : name).replace(/^(?:\.\/)+/, "");
 }
 
-/** The paths below `root` that are not listed, apart from the list itself. Links are not followed. */
+/** The paths below `root` that are not listed, apart from the list and haul's cache. Links are not followed. */
 function extraPaths(root: string, listed: VerifiedPath[], list: string | undefined): string[] {
   const exact = new Set(listed.map(({ path }) => path));
   const folders = new Set(listed.flatMap(({ path }) => [...foldersOf(folded(path))]));
@@ -91,6 +96,7 @@ function extraPaths(root: string, listed: VerifiedPath[], list: string | undefin
     for (const { name, isDirectory } of entriesOf(joinPath(root, folder))) {
       const path = folder + name;
       if (folders.has(folded(path)) && isDirectory) yield* below(`${path}/`);
+      else if (path === VOLUME_CACHE) continue;
       else if (isDirectory) {
         const inside = below(`${path}/`).take(MAX_NAMED_IN_FOLDER + 1).toArray();
         yield* inside.length > MAX_NAMED_IN_FOLDER ? [`${path}/`] : inside;

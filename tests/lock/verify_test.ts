@@ -20,6 +20,7 @@ Deno.test("verify reads every byte, names what differs, and neither asks nor cha
   await desk.succeed(["-R", desk.url("/pub/"), "out", "--lock", "out/set.lock"]);
   const command = ["verify", "out/set.lock", "-d", "out"];
   desk.put("out/sub/mine", "mine");
+  desk.put("out/.haul-cache/0.json", "{}");
   for (let index = 0; index <= 20; index++) desk.put(`out/.git/${index}`, "");
   assert.match((await desk.succeed(command)).stderr, /^3 files ok, 2 extra/);
   desk.damage("out/big.bin", 9 * MiB);
