@@ -4,7 +4,7 @@ import type { BatchOptions } from "../batch/job.ts";
 import { Engine } from "../transfer/engine.ts";
 import { namedDigests, parseDigest } from "../checksum/digest.ts";
 import { settleHeaders } from "../http/headers/headers.ts";
-import { parseUrl } from "../http/url.ts";
+import { hasScheme, parseUploadUrl, parseUrl } from "../http/url.ts";
 import { refuseUrlAsPath } from "../resolve/source_url.ts";
 import type { DownloadOptions, ResolvedOptions } from "../transfer/options.ts";
 import { UsageError } from "../util/errors.ts";
@@ -85,7 +85,7 @@ export function resolveSharedOptions(options: DownloadOptions): Omit<ResolvedOpt
   }
   if (options.delete && (options.lock === undefined || !options.update)) {
     throw new UsageError(
-      "--delete works only with --lock and --update, as only a lock says which files are haul's own",
+      "--delete removes only the files that a lock lists; add --lock FILE and --update, or leave it out",
     );
   }
   if ((options.lock !== undefined || options.repair) && (streams || options.discard || upload)) {
@@ -96,6 +96,9 @@ export function resolveSharedOptions(options: DownloadOptions): Omit<ResolvedOpt
   }
   const digests = namedDigests(options);
   if (checksum?.trim() === "") throw new UsageError("the checksum is empty; give ALGO:HEX, a file or a URL");
+  if (checksum !== undefined && hasScheme(checksum) && !/^\s*https?:/i.test(checksum)) {
+    throw new UsageError("a checksum file needs a path or an HTTP URL; download it first, and give its path");
+  }
   const given = checksum === undefined ? undefined : parseDigest(checksum);
   return {
     ...options,
@@ -110,7 +113,7 @@ export function resolveSharedOptions(options: DownloadOptions): Omit<ResolvedOpt
       ? checksum
       : joinPath(cwd, checksum),
     upload: upload && {
-      url: parseUrl(upload.url),
+      url: parseUploadUrl(upload.url),
       method: uploadMethod(upload.method ?? "PUT"),
       headers: settleHeaders(upload.headers),
     },

@@ -38,6 +38,8 @@ export function optionsOfJob(
       ...namedDigests(job),
       ...[job.digest, given, stored?.digest].filter((each) => each !== undefined),
     ],
+    isChecksumListed: job.id !== undefined && shared.digests.length === 0 && !shared.sums && !given &&
+      !(job.sha512 ?? job.sha256 ?? job.md5),
     pieces: job.pieces,
     force: job.replace || shared.force,
     hash: shared.hash ?? stored?.hash,

@@ -6,7 +6,6 @@ import { runDownload } from "./commands/download.ts";
 import { Events } from "./display/events.ts";
 import { EXIT_CODES, exitCodeFor } from "./exit_codes.ts";
 import { readInvocation } from "./args/invocation.ts";
-import type { Flags } from "./args/options.ts";
 import type { Invocation } from "./args/parse.ts";
 import { createReporter } from "./display/reporter.ts";
 import { screen, write } from "./display/screen.ts";
@@ -23,7 +22,7 @@ export async function main(args: string[]): Promise<never> {
   } catch (thrown) {
     const error = missingPermission(thrown) ?? thrown;
     code = signal.aborted ? EXIT_CODES.interrupted.code : exitCodeFor(error);
-    if (signal.aborted) reportInterruption(invocation?.flags ?? {});
+    if (signal.aborted) reportInterruption(invocation);
     else reportFailure(error, invocation);
   }
   screen.clear();
@@ -59,8 +58,10 @@ function reportFailure(error: unknown, invocation: Invocation | undefined): void
   if (flags.verbose && !(error instanceof HaulError)) console.error(error);
 }
 
-function reportInterruption(flags: Flags): void {
-  const keepsNothing = flags.output === "-" || flags.extract || flags.discard || flags.upload ||
+function reportInterruption(invocation: Invocation | undefined): void {
+  const flags = invocation?.flags ?? {};
+  const keepsNothing = invocation?.command === "verify" || flags.dryRun || flags.output === "-" ||
+    flags.extract || flags.discard || flags.upload ||
     flags.noResume;
   const message = keepsNothing ? "interrupted" : "interrupted; run the same command to carry on";
   createReporter(flags).notice({ level: "warn", message });

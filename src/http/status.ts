@@ -7,20 +7,32 @@ const ADVICE: Record<number, string> = {
   403: "403 Forbidden; the link may have expired, or need credentials or --referer",
   404: "404 Not Found; check the URL",
   407: "407 Proxy Authentication Required; give credentials in the proxy's URL",
-  410: "410 Gone; the file was removed or the link has expired",
+  410: "410 Gone; the file was removed or the link has expired, so ask for a new one",
   413: "413 Content Too Large; ask for less at a time with --chunk-size",
   416: "416 Range Not Satisfiable; if it refuses large ranges, try --chunk-size",
   429: "429 Too Many Requests; try again later",
   503: "503 Service Unavailable; try again later",
 };
 
+const WRONG_CREDENTIALS =
+  "401 Unauthorized to the credentials that haul sent; check them, and whether they have expired";
+
 const CLOUDFLARE_BLOCK =
-  "with a Cloudflare challenge; pass it in a browser, then give its --cookies and --user-agent";
+  "with a Cloudflare challenge; pass it in a browser, then give that browser's --cookies and --user-agent";
 
 /** The error for a reply that is not the file. `proxy` is named, as the status may be its own. */
-export function statusError(url: URL, status: number, headers: Headers, proxy?: string): HttpError {
-  const advice = isChallenge(headers) ? CLOUDFLARE_BLOCK : ADVICE[status] ??
-    `HTTP ${status}; ${isPassing(status) ? "try again later" : "check the URL"}`;
+export function statusError(
+  url: URL,
+  status: number,
+  headers: Headers,
+  { proxy, hadCredentials }: { proxy?: string; hadCredentials?: boolean } = {},
+): HttpError {
+  const advice = isChallenge(headers)
+    ? CLOUDFLARE_BLOCK
+    : status === 401 && hadCredentials
+    ? WRONG_CREDENTIALS
+    : ADVICE[status] ??
+      `HTTP ${status}; ${isPassing(status) ? "try again later" : "check the URL"}`;
   const via = proxy ? ` (through the proxy ${new URL(proxy).host})` : "";
   return new HttpError(status, `${shownUrl(url)}${via} answered ${advice}`, askedWait(status, headers));
 }

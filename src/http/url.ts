@@ -6,12 +6,32 @@ export const SECRET_NAME = /auth|token|key|secret|cookie|session|pass|pwd|sig|cr
 
 /** Reads a URL that the user gave. */
 export function parseUrl(given: string | URL): URL {
+  return readUrl(given, (shown, scheme) => {
+    // A whole download may have one of these, but not a mirror, a list or a page.
+    if (/^(hf|s3|gs):$/.test(scheme)) return `cannot use ${shown} here; give an http:// or https:// URL`;
+    const way = scheme === "file:"
+      ? "copy it with cp"
+      : "use its https:// URL if it has one, or another tool";
+    return `cannot download ${shown}, as haul speaks only HTTP and HTTPS; ${way}`;
+  });
+}
+
+/** Reads the URL that a download is to be sent on to. */
+export function parseUploadUrl(given: string | URL): URL {
+  return readUrl(given, (shown, scheme) => {
+    const way = /^(s3|gs):$/.test(scheme) ? "a presigned https:// URL for PUT" : "an http:// or https:// URL";
+    return `cannot upload to ${shown}, as haul uploads only over HTTP; give ${way}`;
+  });
+}
+
+/** `otherScheme` words the refusal of a well-formed URL that is not HTTP. */
+function readUrl(given: string | URL, otherScheme: (shown: string, scheme: string) => string): URL {
   const text = String(given).trim();
   const url = URL.parse(text);
   if (url && isHttp(url)) return url;
   const shown = text.replace(/(?<=^|\/)[^/]*@/, "").replace(/\?.*/s, "").slice(0, 200);
   if (url && text.includes("://")) {
-    throw new UsageError(`cannot download ${shown}: only http:// and https:// URLs are supported`);
+    throw new UsageError(otherScheme(shown, url.protocol));
   }
   throw new UsageError(`"${shown}" is not a URL; give one like https://example.com/file`);
 }

@@ -90,9 +90,10 @@ export class Network {
 
   /** Closes a reply that is not the file, and says why it is not. */
   async refusal(reply: Reply): Promise<HttpError> {
-    const { url, status, headers, hadConcurrentRequests } = reply;
+    const { url, status, headers, hadConcurrentRequests, hadCredentials } = reply;
     await discard(reply);
-    const error = statusError(url, status, headers, (await this.client).routes.to(url).proxy);
+    const { proxy } = (await this.client).routes.to(url);
+    const error = statusError(url, status, headers, { proxy, hadCredentials });
     if (!isChallenge(headers)) error.request = { origin: url.origin, hadConcurrentRequests };
     return error;
   }
@@ -160,7 +161,8 @@ export class Network {
         Math.max(0, time - bodyTime),
         Math.max(inFlight, host.used) > 1,
       ];
-      reply = { url, status, headers, hops, latency, hadConcurrentRequests, request, saved };
+      const hadCredentials = "authorization" in wire.headers;
+      reply = { url, status, headers, hops, latency, hadConcurrentRequests, hadCredentials, request, saved };
       onTraffic?.({ direction: "reply", lines: dumpReply(status, headers) });
       this.#noteReply(reply, host, given, time);
       const isRefused = isBusy(status) ||

@@ -32,6 +32,8 @@ export interface Reply {
   /** Milliseconds that the last hop took. */
   latency: number;
   hadConcurrentRequests: boolean;
+  /** Whether the request had an `Authorization` header. */
+  hadCredentials: boolean;
   request: HttpRequest;
   /** Set if the request's `save` was carried out. The request is over then, and `headers` may be empty. */
   saved?: SavedFile;

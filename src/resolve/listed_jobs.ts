@@ -140,7 +140,7 @@ async function* chosen(
   }
   if (isPartial) return;
   const unmatched = filter.unmatched.map((glob) => `--include '${glob}'`);
-  const advice = "a glob must match a whole path, so see the paths with --dry-run and no globs";
+  const advice = "a glob must match a whole path, and --dry-run without globs shows the paths";
   if (wanted > 0) {
     const name = isSourceUrl(url) ? url : shownUrl(parseUrl(url));
     return unmatched.forEach((option) => warn(`${option} matches no file of ${name}; ${advice}`));

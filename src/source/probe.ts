@@ -63,7 +63,9 @@ export async function probe(
         const retries = isShort ? Math.min(1, network.settings.retries ?? 1) : undefined;
         const found = await network.retry(() => probeSource(source, options, signal), signal, retries);
         for (const [other, error] of failures) {
-          if (other !== source) network.notice("warn", `using a mirror, as ${error.message}`);
+          if (other !== source) {
+            network.notice("warn", `using a mirror, because ${error.message.split(";")[0]}`);
+          }
         }
         return { ...found, spares: sources.filter((other) => other !== source && isHopeful(other)) };
       } catch (error) {
@@ -189,7 +191,9 @@ function agreedSize(
 ): number | undefined {
   if (stated === undefined || expected === undefined || stated === expected) return stated ?? expected;
   throw new ProtocolError(
-    `${shownUrl(source.url)} has ${stated} bytes, not the ${expected} expected; check the list`,
+    `${
+      shownUrl(source.url)
+    } has ${stated} bytes, not the ${expected} expected; if the file has changed since it was listed, list it again`,
     { size: stated },
   );
 }

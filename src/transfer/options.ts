@@ -132,6 +132,8 @@ export interface ResolvedOptions extends Omit<DownloadOptions, keyof SessionOpti
   concurrency: number;
   chunkSize: number;
   digests: Digest[];
+  /** The checksums are a service's own, from its listing, so the user has none to correct. */
+  isChecksumListed?: boolean;
   pieces?: Pieces;
   /** Hash the file on its way, and return its `content`. */
   describe?: boolean;

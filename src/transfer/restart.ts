@@ -76,7 +76,7 @@ export class Restarts {
     }
     if (error instanceof StartOver && error.without) {
       this.sources = this.sources.filter((source) => source !== error.without);
-      network.notice("warn", `using a mirror, as ${error.message}`);
+      network.notice("warn", `using a mirror, because ${error.message.split(";")[0]}`);
       return 0;
     }
     if (error instanceof ChangedError && ++this.#changes >= CHANGES_BEFORE_ONE_STREAM) {

@@ -43,6 +43,11 @@ function checkCombinations(flags: Flags): void {
   }
   const conflict = CONFLICTS.find(([one, other]) => flags[one] && flags[other]);
   if (conflict) throw new UsageError(`${conflict[2]}; choose one`);
+  if (flags.repair && flags.extract && flags.lock === undefined && flags.input === undefined) {
+    throw new UsageError(
+      "--repair needs a lock to know an archive's files; add --lock FILE, or unpack again with --force",
+    );
+  }
   const stream = flags.output === "-" ? "stdout" : flags.discard ? "--discard" : flags.upload && "--upload";
   const ofFiles = (["update", "dryRun"] as const).find((key) => flags[key]);
   if (stream && ofFiles) {

@@ -65,7 +65,8 @@ export class FailedList {
     if (this.#draft === this.#path) return;
     const replace = ranToEnd || (this.#hasFailures && !this.#mayBeInput);
     if (!replace && this.#hasFailures) {
-      const message = `${this.#path} is left as it was, since it may be the list and not all of it was tried`;
+      const message =
+        `${this.#path} is left as it was, since it may be the input of this run, which stopped before the end`;
       this.#reporter.notice({ level: "warn", message });
     }
     try {

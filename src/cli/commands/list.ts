@@ -94,7 +94,7 @@ async function lockIn(
 
 function remoteLockError(label: string): UsageError {
   return new UsageError(
-    `${label} is a lock, which can name buckets that your keys open; save it, and give the file to -i`,
+    `${label} is a lock, and one from a server may not use your credentials; save it, read it, then give the file to -i`,
   );
 }
 
@@ -226,7 +226,7 @@ class ListedJobs {
     if (!this.#mayMentionGlobs || job.listedAs !== undefined || asSource(job, this.#flags)) return;
     this.#mayMentionGlobs = false;
     this.#warn(
-      "--include and --exclude choose only among the files of a folder or an archive; every URL of a single file is downloaded",
+      "--include and --exclude choose only among the files of a folder or an archive; a URL that names one file is always downloaded",
     );
   }
 

@@ -12,7 +12,7 @@ import { EXIT_CODES } from "../exit_codes.ts";
 /** Compares a folder with a lock or a checksum file, and prints each path that differs. */
 export async function runVerify(words: string[], flags: Flags, signal: AbortSignal): Promise<number> {
   if (words.length !== 1) {
-    throw new UsageError("haul verify takes one lock or checksum file; name the folder with -d");
+    throw new UsageError("haul verify takes one lock or checksum file; write haul verify FILE -d DIR");
   }
   const reporter = createReporter(flags);
   const startedAt = performance.now();

@@ -18,9 +18,13 @@ const CHANGES: Record<LockChange["kind"], [word: string, level: Notice["level"],
   new: ["new", "debug", "is new"],
   changed: ["changed", "debug", "has changed"],
   unknown: ["unknown", "debug", "may have changed"],
-  gone: ["gone", "warn", "is gone from the source; it stays here, as there is no --delete"],
+  gone: ["gone", "warn", "is gone from the source; it stays here unless you add --delete"],
   deleted: ["delete", "info", "is gone from the source, and was deleted"],
-  edited: ["keep", "warn", "is gone from the source; it stays here, as it is not as haul left it"],
+  edited: [
+    "keep",
+    "warn",
+    "is gone from the source; it stays here, because it was changed after haul saved it",
+  ],
   excluded: ["excluded", "debug", "is now left out by a glob; it stays here"],
 };
 

@@ -75,7 +75,7 @@ export function networkError(
   if (/tls handshake eof|before secure TLS connection/.test(text)) {
     return new NetworkError(
       "network",
-      `${host} hung up during the TLS handshake; try again, or check whether it has only old ciphers`,
+      `${host} hung up during the TLS handshake; try again, but if that repeats, it may have only old ciphers, which haul lacks`,
     );
   }
   return new NetworkError("network", `the connection to ${host} broke (${reason}); try again`);
@@ -116,5 +116,10 @@ function explainTls(text: string, host: string, reason: string, hasIdentity: boo
   }
   if (!/certificate|UnknownIssuer|self.signed|altnames/i.test(text)) return undefined;
   const detail = /(self-signed |does not match )?certificate.*/.exec(text)?.[0] ?? reason;
-  return `cannot trust ${host} (${detail}); give its authority with --cacert, or skip the check with -k`;
+  const way = /expired|not ?(yet )?valid ?yet|not yet valid/i.test(text)
+    ? "check this machine's clock, tell the server's owner"
+    : /not ?valid ?for ?name|does not match|altnames|is not for /i.test(text)
+    ? "use a host name that the certificate is for"
+    : "give its authority with --cacert";
+  return `cannot trust ${host} (${detail}); ${way}, or skip the check with -k`;
 }

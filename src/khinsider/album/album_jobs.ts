@@ -105,7 +105,7 @@ export class AlbumJobs {
     let promised = planned.extension;
     const noteFinished = (path: string, hasServerTags: boolean): void => {
       if (!path.endsWith(`.${promised}`)) {
-        warn(`${planned.stem}: not really ${promised.toUpperCase()}, saved as ${baseName(path)}`);
+        warn(`${planned.stem} is not really ${promised.toUpperCase()}, so it is saved as ${baseName(path)}`);
       }
       this.#saved.set(planned.track.position, path);
       if (this.tagger) this.#context.onTagging(this.tagger.tag(planned.track, path, hasServerTags));
@@ -158,7 +158,11 @@ export class AlbumJobs {
     const settled = pathOf(file, extensionOnDisk(path, path.slice(path.lastIndexOf(".") + 1)));
     if (baseName(settled) === baseName(path)) return path;
     if (sizeOnDisk(settled) !== undefined && !this.#context.force) {
-      this.#context.warn(`${baseName(path)} should be named ${baseName(settled)}, but that file exists`);
+      this.#context.warn(
+        `${baseName(path)} should be named ${
+          baseName(settled)
+        }, but that file exists; delete the one that you do not want`,
+      );
       return path;
     }
     try {

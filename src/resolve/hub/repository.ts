@@ -196,7 +196,7 @@ export class Repository {
     const name = repositoryUrl(this.#address);
     return new HttpError(
       404,
-      `${name} has no ${path || "files"} at ${revision}; list its paths with --dry-run`,
+      `${name} has no ${path || "files"} at ${revision}; to see its paths, run haul ${name} --dry-run`,
     );
   }
 

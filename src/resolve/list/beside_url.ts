@@ -36,10 +36,12 @@ export function setDestination(job: ListJob, text: string, context: Context): vo
   for (const checksum of checksums) addChecksum(job, checksum);
   if (isBareHash(path)) {
     const label = wellFormedDigest(path)!.algorithm;
-    context.warn(`hex after a URL is the file's name; to check it as a hash, write ${label}:HEX`);
+    context.warn(
+      `the hex after a URL is taken as the file's name; to check it as a hash, write ${label}:HEX`,
+    );
   }
   if (path.includes(" ") && !/\.\w+$|[/\\]$/.test(path) && isHttp(job.url) && pathHasExtension(job.url)) {
-    context.warn("the words after a URL are the file's name; put # or | before a title or a note");
+    context.warn("the words after a URL are taken as the file's name; put # or | before a title or a note");
   }
   setPath(job, "output", path);
 }

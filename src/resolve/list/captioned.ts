@@ -26,7 +26,9 @@ export async function parseCaptioned(line: string, context: Context): Promise<Pl
     else hasProse ||= text !== "";
   }
   if (hasProse) {
-    context.warn("the text beside the URL is ignored; a header row `output,url` makes it the name");
+    context.warn(
+      "the text beside the URL is ignored; to use it as the file's name, add the header row `output,url`",
+    );
   }
   return { job, hasProse };
 }

@@ -95,7 +95,7 @@ export async function tableFromHeader(header: Header, row: string, context: Cont
       columns[other] = { role: "output", isUnsure: true };
       const message = `the column ${
         shownNames([headings[other]])
-      } is read as the destination; head it output, or note`;
+      } is read as the destination; rename it to output to confirm that, or to note to have it ignored`;
       context.add({ kind: "warning", line, message });
     }
   }
@@ -104,7 +104,7 @@ export async function tableFromHeader(header: Header, row: string, context: Cont
     const subject = ignored.length === 1
       ? `column ${shownNames(ignored)} is`
       : `columns ${shownNames(ignored)} are`;
-    const message = `the ${subject} ignored; head one output, dir, checksum or mirror to use it`;
+    const message = `the ${subject} ignored; to use a column, name it output, dir, checksum or mirror`;
     context.add({ kind: "warning", line, message });
   }
   return { delimiter, columns, headings };

@@ -16,7 +16,7 @@ export interface Table {
 }
 
 const URL_FIRST: Field[] = [{ role: "url" }, { role: "output", isUnsure: true }];
-const ADVICE = "a header row `url,output` or quotes around the URL settle it";
+const ADVICE = "if that is wrong, add a header row such as `url,output`, or put the URL in quotes";
 
 /**
  * Decides whether a row without headings is a URL and a destination. URLs may hold commas and semicolons themselves,

@@ -72,7 +72,7 @@ export class WindowMemory {
         if (size <= SMALLEST) throw error;
       }
     }
-    const asked = `--max-memory is ${formatSize(this.#allowance)}, but the window is ${
+    const asked = `--max-memory is ${formatSize(this.#allowance)}, but the buffer is ${
       formatSize(this.#size)
     }`;
     if (this.#size < wanted) this.#warn(`${asked}, the most that haul can have here`);

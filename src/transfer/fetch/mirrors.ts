@@ -85,7 +85,9 @@ export class Mirrors {
     }
     if (source.url === options.urls[0] && options.digests.length === 0) {
       throw new ChangedError(
-        `${shownUrl(source.url)} is back, and holds another file than its mirror; check them`,
+        `${
+          shownUrl(source.url)
+        } answers again, but with a different file than its mirror; leave out the URL that is wrong`,
       );
     }
     network.notice("warn", `dropped the mirror ${shownUrl(source.url)}: it holds a different file`);

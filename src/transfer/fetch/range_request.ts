@@ -123,7 +123,7 @@ export class RangeRequest {
       const mayBeGenerated = verdict === "compare" && !facts.partial &&
         !hasSettledDate(source.evidence.first!);
       if (mayBeGenerated && source === probe.source && scheduler.done.size > 0) {
-        const reason = `the connection to ${source.hostName} broke, and it cannot resume`;
+        const reason = `the connection to ${source.hostName} broke, and the server cannot resume; try again`;
         throw new StartOver(new NetworkError("network", reason));
       }
       if (decoding) await request.decode(decoding);

@@ -40,7 +40,7 @@ export async function decideAbout(
   if (options.repair && isChecked) return "replace";
   if (options.repair && !options.describe) {
     throw refusal(
-      "has no hash to be repaired by",
+      "cannot be repaired, as no hash is known for it",
       "give --checksum or --lock, or fetch it again with --force",
     );
   }
@@ -55,9 +55,13 @@ export async function decideAbout(
   const parts = options.continue && await findParts();
   if (parts) return parts;
   if (options.update) return "replace";
-  const replace = isChecked ? "replace it with --repair or --force" : "replace it with --update or --force";
+  // Under a lock, --update would move the lock as well.
+  const flags = isChecked && options.describe ? "--repair or --force" : "--update or --force";
+  const replace = `replace it with ${flags}${options.continue ? ", in place of --continue" : ""}`;
   if (isOlder) throw refusal("exists, and the server's file is newer", replace);
-  if (options.continue) throw refusal("is not the beginning of this file, as far as the server can show");
+  if (options.continue) {
+    throw refusal("is not the beginning of this file, or the server cannot show that it is", replace);
+  }
   const isUnfinished = await findParts().catch(() => undefined) !== undefined;
   signal.throwIfAborted();
   throw refusal(

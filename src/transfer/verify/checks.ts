@@ -60,7 +60,7 @@ export function checksFor(
   path: string | undefined,
 ): Checks {
   const digests = userDigests(options, sums, probe.name, path);
-  const { hash: custom, pieces } = options;
-  if (digests.length > 0 || custom || pieces || !probe.stated) return { digests, custom, pieces };
+  const { hash: custom, pieces, isChecksumListed: listed } = options;
+  if (digests.length > 0 || custom || pieces || !probe.stated) return { digests, custom, pieces, listed };
   return { digests: [probe.stated], stated: true };
 }

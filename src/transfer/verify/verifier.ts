@@ -28,6 +28,8 @@ export interface Checks {
   custom?: CustomHash;
   /** Whether the digests come from the server rather than from the user. */
   stated?: boolean;
+  /** Whether they come from a service's listing. */
+  listed?: boolean;
   /** They are checked where there is no digest. Otherwise they only serve to find the damage after a mismatch. */
   pieces?: Pieces;
 }
@@ -150,7 +152,7 @@ export class Verifier {
     this.advance();
     if (this.#following) await abortable(this.#following, signal);
     signal.throwIfAborted();
-    const advice = this.#checks.stated
+    const advice = this.#checks.stated || this.#checks.listed
       ? "the server's own checksum does not match what it sent; try again"
       : "check the checksum and the URL";
     const { digests, custom, pieces } = this.#checks;

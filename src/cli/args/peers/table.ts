@@ -133,13 +133,14 @@ export const HABITS: Habit[] = [
 
   // Left out, with a note.
   { note: "for a deadline, put `timeout SECONDS` before the command, as --timeout limits only a server's silence", curl: "-m --max-time NUM" },
+  { note: "haul makes no pause between files, but --limit-rate and --max-concurrent-files spare a server", wget: "-w --wait NUM" },
   { note: "--json reports each download", curl: "-w --write-out TEXT" },
   { note: "set NETRC to the file, and add --netrc", curl: "--netrc-file TEXT" },
   { note: "write the login into the proxy's URL", curl: "-U --proxy-user LOGIN" },
   { curl: "-4 --ipv4 -6 --ipv6 --http2 --http3 --tlsv1.3 --location-trusted, --retry-delay --retry-max-time --max-redirs NUM" },
   { curl: "--proto --proto-redir -Y --speed-limit --max-filesize --cookie-jar TEXT, -c JAR" },
   { wget: "-4 --inet4-only -6 --inet6-only -b --background -H --span-hosts --random-wait --https-only --no-cache --no-cookies --keep-session-cookies" },
-  { wget: "-w --wait --waitretry --max-redirect --dns-timeout NUM, -o LOG, --output-file -a --append-output --save-cookies --secure-protocol TEXT, -e --execute SETTING" },
+  { wget: "--waitretry --max-redirect --dns-timeout NUM, -o LOG, --output-file -a --append-output --save-cookies --secure-protocol TEXT, -e --execute SETTING" },
   { wget: "-nd --no-directories -k --convert-links -p --page-requisites -E --adjust-extension, -l --level COUNT", when: crawls },
   { aria2: "--disable-ipv6 --async-dns=false --auto-file-renaming, --retry-wait --lowest-speed-limit -l --log TEXT" },
 

@@ -51,7 +51,9 @@ export function placementAt(destination: string, isFolder: boolean, force: boole
   if (force && !existing.isDirectory) return "replace";
   const advice = existing.isDirectory
     ? "is a folder where the archive has a file; move it away, as --force replaces only files and links"
-    : `exists${existing.isSymlink ? " as a link" : ""}; use --force to replace it, or choose another folder`;
+    : `exists${
+      existing.isSymlink ? " as a link" : ""
+    }; unpack over it with --update or --force, or choose another folder`;
   throw new LocalError("exists", `${printable(destination)} ${advice}`);
 }
 
