@@ -42,7 +42,7 @@ const ERRORS: Record<string, (desk: Desk) => Promise<HaulResult>> = {
     return await desk.run([desk.small]);
   },
   "FILE exists and is not this file": (desk) => (desk.write("small.bin", "mine"), desk.run([desk.small])),
-  "FILE exists; use --force to replace it": async (desk) => {
+  "FILE exists; unpack over it with --update": async (desk) => {
     await answering(desk, serve(tarOf({ name: "a.txt", data: "a" }))).succeed([desk.small, "-x"]);
     return await desk.run([desk.small, "-x"]);
   },

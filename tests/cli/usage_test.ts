@@ -14,7 +14,11 @@ import { Desk, linesOf } from "./desk.ts";
 const MISTAKES: [line: string, code: number, message: RegExp][] = [
   ["", 2, /stdin holds no URL/],
   ["example/a", 2, /is not a URL/],
-  ["ftp://example.test/a", 2, /only http/],
+  ["ftp://example.test/a", 2, /only HTTP and HTTPS; use its https/],
+  ["URL --upload s3://bucket/key", 2, /cannot upload to s3:.*presigned/],
+  ["URL --mirror s3://bucket/key", 2, /cannot use s3:\S+ here/],
+  ["URL --checksum s3://bucket/SUMS", 2, /download it first/],
+  ["URL -x --repair", 2, /add --lock/],
   ["urls.txt", 2, /use -i urls\.txt/],
   ["khinsder", 2, /did you mean haul khinsider/],
   ["URL --froce", 2, /did you mean --force/],

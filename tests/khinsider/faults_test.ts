@@ -125,7 +125,7 @@ Deno.test("an MP3 that is called FLAC is saved as MP3, even behind a long tag, a
   for (const _ of ["first", "again"]) {
     const { code, stderr } = await khinsider(site, [site.albumUrl()], { cwd: folder.path });
     assert.equal(code, 0, stderr);
-    assert.match(stderr, /Long tag: not really FLAC/);
+    assert.match(stderr, /Long tag is not really FLAC/);
     const names = ["01 Short tag.mp3", "02 Long tag.mp3", "03 Tagged FLAC.flac", "Fakes.m3u8"];
     assert.deepEqual(namesIn(join(folder.path, "Fakes")), names);
     assertWholeAlbum(site, folder.path, "Fakes");

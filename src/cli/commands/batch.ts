@@ -27,6 +27,8 @@ export interface BatchContext {
   total?: number;
   /** What the list adds to the flags, for a lock. */
   list?: Pick<BatchOptions, "fromLock" | "listUrl">;
+  /** Rewords a failure whose advice does not hold for the command. */
+  reword?(error: HaulError): HaulError;
   onResult(result: JobResult): void;
   reporter: Reporter;
 }
@@ -56,8 +58,9 @@ export async function runBatch(
     const { job } = result;
     if (!result.ok) {
       differsFromLock ||= result.error instanceof LockMismatchError;
-      failures.failure(job, result.error);
-      if (flags.json) eventsOf(job).error(result.error);
+      const error = context.reword?.(result.error) ?? result.error;
+      failures.failure(job, error);
+      if (flags.json) eventsOf(job).error(error);
     } else if (flags.dryRun) {
       const size = job.size ?? job.estimatedSize;
       const line = `${(size === undefined ? "" : formatSize(size)).padStart(9)}  ${printable(result.path)}\n`;

@@ -68,7 +68,7 @@ Deno.test("without pieces or ranges a repair fetches the whole file, and without
   await using desk = await open({ ranges: false });
   for (const job of [BOTH, { sha256: BOTH.sha256 }]) {
     Deno.writeFileSync(desk.path("a.bin"), damaged(FILE, MiB));
-    assert.match((await run(desk, {}, { repair: true })).error.message, /has no hash to be repaired by/);
+    assert.match((await run(desk, {}, { repair: true })).error.message, /no hash is known for it/);
     assert.equal((await run(desk, job, { repair: true })).ok, true);
     desk.assertHolds("a.bin", FILE);
   }

@@ -1,4 +1,4 @@
-import { HaulError } from "../../../util/errors.ts";
+import { HaulError, LocalError } from "../../../util/errors.ts";
 import { AlbumJobs, type JobContext } from "../../../khinsider/album/album_jobs.ts";
 import { Pipeline, type Task } from "../../../khinsider/album/pipeline.ts";
 import type { Plan } from "../../../khinsider/album/plan.ts";
@@ -56,6 +56,7 @@ export async function downloadAlbums(plans: Plan[], failures: Failure[], run: Ru
       engine,
       reporter,
       total: tasks.length,
+      reword: withoutUpdate,
       onResult,
     });
   } finally {
@@ -77,6 +78,13 @@ export async function downloadAlbums(plans: Plan[], failures: Failure[], run: Ru
   const error = pipeline.block ?? pipeline.errors[0];
   if (error) throw error;
   return code;
+}
+
+/** The engine offers --update for a file that is in the way, and this command has no such option. */
+function withoutUpdate(error: HaulError): HaulError {
+  const [cause, advice] = error.message.split("; replace it with --update");
+  if (advice === undefined) return error;
+  return new LocalError("exists", `${cause}; delete it and run again, or replace every file with --force`);
 }
 
 function namesReferer({ referer, header = [] }: Flags): boolean {
