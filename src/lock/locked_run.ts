@@ -66,7 +66,7 @@ export async function* runLocked(given: Jobs, runner: Runner): AsyncGenerator<Jo
 function checkOptions({ lock, fromLock, update, discard, hfCache }: BatchOptions): void {
   if (lock === "") throw new UsageError("the lock's path is empty; give one like --lock files.lock");
   if (fromLock !== undefined && discard) {
-    throw new UsageError("a lock is about saved files, and --discard saves none");
+    throw new UsageError("a lock is about saved files, and --discard saves none; choose one");
   }
   if (hfCache) {
     throw new UsageError("--hf-cache takes no lock; pin the commit in the URL, as hf://OWNER/REPO@COMMIT");

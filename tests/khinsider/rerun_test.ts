@@ -126,3 +126,15 @@ Deno.test("pictures that an earlier release put beside the tracks stay there", a
   assert.match((await run()).stderr, /1 file downloaded.*2 already here/);
   assert.deepEqual(pictures(), ["Back.png", "Front Cover.jpg"]);
 });
+
+Deno.test("a picture that is in the way is offered only options that the command has", async () => {
+  await using site = await startSite();
+  using folder = tempFolder();
+  const run = () => khinsider(site, [site.albumUrl(), "--tracks", "1"], { cwd: folder.path });
+  await run();
+  Deno.writeTextFileSync(join(folder.path, FOLDER, "Scans", "Back.png"), "edited");
+  assert.match(
+    (await run()).stderr,
+    /Back\.png exists[^;]*; delete it and run again, or replace every file with --force\n/,
+  );
+});
