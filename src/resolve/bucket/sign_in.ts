@@ -97,3 +97,12 @@ export function signInError(
   reason = reason.replace(/[\w+=.-]{80,}/g, "***").split("\n")[0].slice(0, 400).replace(/[.\s]+$/, "");
   return new HaulError("failed", `cannot sign in with ${origin}: ${printable(reason)}; ${advice}`);
 }
+
+/** Empty if `text` is not JSON. The parser's own error would quote the text, which may hold secrets. */
+export function parseObject(text: string): Record<string, unknown> {
+  try {
+    return Object(JSON.parse(text));
+  } catch {
+    return {};
+  }
+}

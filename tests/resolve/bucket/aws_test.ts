@@ -173,6 +173,22 @@ Deno.test("each source of keys signs, and they rank as in the aws tool", POSIX, 
   }
 });
 
+Deno.test("a credential_process gets its words as typed, alone and under a role", POSIX, async () => {
+  await using desk = await Desk.open({ faults: [ONE] });
+  await using service = await startService(aws);
+  desk.write("keys.json", `\ufeff${JSON.stringify({ Version: 1, ...issued("process") })}`);
+  const command = `sh -c 'printf "%s\\n" "$@" > words ; cat ; cat keys.json' - $HOME a&b #1 "c ;d" e\\ f *`;
+  desk.write(
+    "aws/config",
+    `[profile own]\ncredential_process = ${command}\n[profile role]\nrole_arn = ${ROLE}\nsource_profile = own\n`,
+  );
+  for (const [AWS_PROFILE, signer] of [["own", "process"], ["role", "role-of-process"]]) {
+    desk.origin.requests.length = 0;
+    await desk.succeed(["s3://things/", AWS_PROFILE], at(desk, { ...servicesAt(service.url), AWS_PROFILE }));
+    assert.deepEqual([signers(desk), desk.read("words")], [[signer], "$HOME\na&b\n#1\nc ;d\ne f\n*\n"]);
+  }
+});
+
 Deno.test("a source that fails says why and what to do, and nothing else is tried", POSIX, async (t) => {
   await using desk = await Desk.open({ faults: [ONE] });
   await using service = await startService(({ url, form }) =>

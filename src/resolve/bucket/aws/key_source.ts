@@ -13,7 +13,7 @@ export function findKeys(signIn: SignIn): Renewable<AwsKeys> | undefined {
 }
 
 function chooseSource(signIn: SignIn): (() => Promise<AwsKeys>) | undefined {
-  const { context: { options }, sections, profile: name } = signIn;
+  const { context: { options, signal }, sections, profile: name } = signIn;
   // A profile that is given as an option wins over the environment, and one in AWS_PROFILE does not.
   const heedsEnvironment = options.profile === undefined;
   const inEnvironment = heedsEnvironment && !options.noSignRequest &&
@@ -38,6 +38,11 @@ function chooseSource(signIn: SignIn): (() => Promise<AwsKeys>) | undefined {
     keysOfProfile(name, profile);
     // Another program may replace them in the file during the run.
     return async () => keysOfProfile(name, (await readSections()).get(`profile ${name}`));
+  }
+  if (kind === "process") {
+    const command = profile!.get("credential_process")!;
+    return async () =>
+      await (await import("./credential_process.ts")).runCredentialProcess(command, name, signal);
   }
   if (kind) return provided("profile");
   if (variable("AWS_CONTAINER_CREDENTIALS_RELATIVE_URI") ?? variable("AWS_CONTAINER_CREDENTIALS_FULL_URI")) {

@@ -5,12 +5,12 @@ import { fromWebToken } from "@aws-sdk/credential-provider-web-identity";
 import { externalDataInterceptor, getHomeDir } from "@smithy/core/config";
 import { fromInstanceMetadata } from "@smithy/credential-provider-imds";
 import { join } from "node:path";
-import { HaulError } from "../../../util/errors.ts";
-import { messageOf } from "../../../util/local_error.ts";
+import type { HaulError } from "../../../util/errors.ts";
 import { abortable, environment } from "../../../util/system.ts";
 import type { ListingContext } from "../../listing.ts";
 import { readSecretFile, variable } from "../../settings.ts";
 import { askService, signInError, USE_NO_KEYS } from "../sign_in.ts";
+import { runCredentialProcess } from "./credential_process.ts";
 import { type AwsKeys, checkedKeys, keysIn } from "./keys.ts";
 import { kindOf, type Section, type Sections, withOneKind } from "./profiles.ts";
 
@@ -33,8 +33,6 @@ interface Attempt {
   /** A refusal by STS then concerns the role, whatever `advice` says about the credentials that assume it. */
   assumesRole?: boolean;
   secrets?: string[];
-  /** Stands in for the words of a failure that is not a service's. */
-  reason?: string;
   fetch(): Promise<Omit<AwsKeys, "origin"> & { expiration?: Date }>;
 }
 
@@ -55,7 +53,7 @@ export async function provide(provider: Provider, signIn: SignIn): Promise<AwsKe
       signal?.throwIfAborted();
       // Only the clients' own errors have `$fault`, and those of SSO and `aws login` come wrapped.
       const way = attempt.assumesRole && error?.$fault ? CHECK_ROLE : advice;
-      throw signInError(origin, reasonFor(error, attempt), `${way}, or ${USE_NO_KEYS}`, secrets);
+      throw signInError(origin, reasonFor(error), `${way}, or ${USE_NO_KEYS}`, secrets);
     });
   return checkedKeys({
     accessKeyId,
@@ -67,17 +65,15 @@ export async function provide(provider: Provider, signIn: SignIn): Promise<AwsKe
 }
 
 /** The service's code and words, where the failure is a service's. */
-function reasonFor(error: unknown, { reason }: Attempt): unknown {
+function reasonFor(error: unknown): unknown {
   const { Code, Message, $fault, name, message } = Object(error);
   const code = Code ?? ($fault && name);
   if (code) return `${code} (${String(Message ?? message).replace(/\.$/, "")})`;
-  if (/aws sso login/.test(message)) return "its SSO login is missing or has expired";
-  const isHauls = error instanceof HaulError || /Requires \w+ access/.test(messageOf(error));
-  return isHauls ? error : reason ?? error;
+  return /aws sso login/.test(message) ? "its SSO login is missing or has expired" : error;
 }
 
-/** A role, a web identity, SSO, `aws login` or a `credential_process`. */
-function profile(signIn: SignIn): Attempt {
+/** A role, a web identity, SSO or `aws login`. */
+async function profile(signIn: SignIn): Promise<Attempt> {
   const { sections, profile: name, region } = signIn;
   const origin = `the profile ${name}`;
   const [baseName, base] = baseOf(name, sections);
@@ -98,13 +94,21 @@ function profile(signIn: SignIn): Attempt {
       return { ...common, advice: `run aws sso login${named}` };
     case "login":
       return { ...common, advice: `run aws login${named}` };
-    case "process":
-      // The package's message quotes the command and its output, which may hold secrets.
-      return {
-        ...common,
-        reason: "its credential_process failed, or printed no valid keys",
-        advice: `run the credential_process of the profile ${baseName} yourself to see why`,
-      };
+    case "process": {
+      // The packages get the program's keys as if the profile held them.
+      const keys = await runCredentialProcess(
+        base.get("credential_process")!,
+        baseName,
+        signIn.context.signal,
+      );
+      const withKeys = new Map([
+        ["aws_access_key_id", keys.accessKeyId],
+        ["aws_secret_access_key", keys.secretAccessKey],
+      ]);
+      if (keys.sessionToken) withKeys.set("aws_session_token", keys.sessionToken);
+      shareSections(new Map(sections).set(`profile ${baseName}`, withKeys));
+      return { ...common, advice: CHECK_ROLE, secrets: [keys.secretAccessKey, keys.sessionToken ?? ""] };
+    }
     default:
       return { ...common, advice: CHECK_ROLE };
   }

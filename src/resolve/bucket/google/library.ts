@@ -5,7 +5,7 @@ import { abortable } from "../../../util/system.ts";
 import type { ListingContext } from "../../listing.ts";
 import { checkedSecret, variable } from "../../settings.ts";
 import type { Credential } from "../renewable.ts";
-import { askService, signInError, USE_NO_KEYS } from "../sign_in.ts";
+import { askService, parseObject, signInError, USE_NO_KEYS } from "../sign_in.ts";
 
 export interface GoogleToken extends Credential {
   value: string;
@@ -88,14 +88,6 @@ function sendThroughHaul(client: AuthClient, context: ListingContext): void {
   Object.assign(client.transporter.defaults, { fetchImplementation, noProxy: [/^/] });
   const { sourceClient, stsCredential } = Object(client);
   for (const inner of [sourceClient, stsCredential]) if (inner) sendThroughHaul(inner, context);
-}
-
-function parseObject(text: string): Record<string, unknown> {
-  try {
-    return Object(JSON.parse(text));
-  } catch {
-    return {};
-  }
 }
 
 /** OAuth states a code and a description, and the library's message has only one of them. */
