@@ -12,10 +12,10 @@ const BLOCK_UNIT = 100_000;
  * Decodes bzip2 in JavaScript, for systems without the program. It goes a block at a time, because the library's
  * stream holds all the output of its last megabyte of input, which for a disk image can be gigabytes.
  */
-export async function* decodeBzip2(input: Chunks): Chunks {
+export async function* decodeBzip2(input: Chunks, bitReader: typeof bitIterator = bitIterator): Chunks {
   const queue: Uint8Array[] = [new Uint8Array()];
   let [received, isExhausted] = [0, false];
-  const readBits = bitIterator(() => {
+  const readBits = bitReader(() => {
     isExhausted = queue.length === 0;
     if (isExhausted) throw cutShort();
     return queue.shift();

@@ -6,18 +6,22 @@ import { type DecoderOptions, reserveMemory } from "../budget.ts";
 import { ByteReader, type Chunks } from "../byte_reader.ts";
 import { type Compression, startsStream } from "../format.ts";
 import { decodeWithProgram, isProgramMissing } from "./decoder_program.ts";
-import { FRAMINGS, HEAD_BYTES } from "./framing.ts";
+import { BZIP2_END, FRAMINGS, HEAD_BYTES, littleEndian } from "./framing.ts";
 
 /** More than this after the last stream is no signature or note, but content that cannot be read. */
 const MAX_TRAILING_BYTES = 2 ** 20;
 
-/**
- * The formats whose own programs pass over other bytes after the last stream. Those bytes are a damaged stream if they
- * begin with `start` but for one byte, or if they hold `mark`.
- */
-const SIGNS_OF_A_STREAM: Partial<Record<Compression, { start: number[]; mark: RegExp }>> = {
-  gzip: { start: [0x1f, 0x8b, 8], mark: /1f8b08[01].{9}0[024]/ },
-  bzip2: { start: [0x42, 0x5a, 0x68], mark: /314159265359/ },
+/** Bytes are a damaged stream if they begin with `start` but for one byte, hold `mark`, or end as a stream does. */
+interface Signs {
+  start: number[];
+  mark: RegExp;
+  endsAlike(bytes: Uint8Array): boolean;
+}
+
+/** The formats whose own programs pass over other bytes after the last stream. */
+const SIGNS_OF_A_STREAM: Partial<Record<Compression, Signs>> = {
+  gzip: { start: [0x1f, 0x8b, 8], mark: /1f8b08[01].{9}0[024]/, endsAlike: endsLikeGzip },
+  bzip2: { start: [0x42, 0x5a, 0x68], mark: /314159265359/, endsAlike: endsLikeBzip2 },
 };
 
 export interface DecompressOptions extends DecoderOptions {
@@ -76,13 +80,30 @@ function checkTrailingBytes(compression: Compression, bytes: Uint8Array, options
     const amount = isTooLong ? `over ${formatSize(MAX_TRAILING_BYTES)}` : formatSize(bytes.length);
     throw damaged(`${amount} of unreadable data after a ${compression} stream`);
   }
-  const { start, mark } = signs;
+  const { start, mark, endsAlike } = signs;
   if (bytes.every((byte, at) => byte === start[at])) throw cutShort();
   // A first byte that the damage made a zero has been taken for padding.
   const startsAlike = [bytes, [0, ...bytes.subarray(0, 2)]]
     .some((head) => start.filter((byte, at) => byte !== head[at]).length <= 1);
-  if (startsAlike || mark.test(toHex(bytes))) {
+  if (startsAlike || mark.test(toHex(bytes)) || endsAlike(bytes)) {
     throw damaged(`a later ${compression} stream has a broken header`);
   }
   options.onTrailingBytes(bytes.length);
+}
+
+/**
+ * A member ends with the size of its content. Deflate packs at most 1,032 bytes into one, and adds little to data that
+ * it cannot pack, so the last bytes of a signature are seldom a size that fits its length.
+ */
+function endsLikeGzip(bytes: Uint8Array): boolean {
+  const [trailerBytes, headerAllowance] = [8, 300];
+  const size = littleEndian(bytes.subarray(-4));
+  const packed = bytes.length - trailerBytes;
+  return size > 0 && size >= 0.9 * packed - headerAllowance && size <= 1032 * packed;
+}
+
+/** A stream ends with its end mark, its CRC and up to seven bits that fill the last byte. */
+function endsLikeBzip2(bytes: Uint8Array): boolean {
+  const end = BigInt(`0x${toHex(bytes.subarray(-11))}`) >> 32n;
+  return [0n, 1n, 2n, 3n, 4n, 5n, 6n, 7n].some((fill) => BigInt.asUintN(48, end >> fill) === BZIP2_END);
 }

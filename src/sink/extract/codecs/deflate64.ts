@@ -24,10 +24,10 @@ configure({ useWebWorkers: false, maxWorkers: 1024, chunkSize: INPUT_BYTES });
  * is given a zip of one entry whose data is read from `input`.
  */
 export async function* decodeDeflate64(input: Chunks, size: number, options: DecoderOptions): Chunks {
+  if (!("createReadable" in Uint8ArrayReader.prototype)) throw missingInternals("zip.js");
   using _reserved = await reserveMemory("Deflate64", Math.min(size, INPUT_BYTES * MAX_EXPANSION), options);
   const data = new DecoderInput(input, INPUT_BYTES);
   const source = new Uint8ArrayReader(await zipOfOneEntry(size));
-  if (!("createReadable" in source)) throw missingInternals("zip.js");
   Object.assign(source, { createReadable: () => data.readable });
   const [entry] = await new ZipReader(source).getEntries();
   if (entry.directory) throw new Error("the entry must be a file");

@@ -145,7 +145,7 @@ function lzma2ChunkLength(head: Uint8Array): number {
   return (control >= 0xc0 ? 6 : 5) + (head[3] << 8 | head[4]) + 1;
 }
 
-const BZIP2_END = 0x177245385090n;
+export const BZIP2_END = 0x177245385090n;
 /** The end mark may stop at any bit of a byte. These are the two bytes before that one, for each of the eight. */
 const BZIP2_END_SHIFTS = new Uint8Array(2 ** 16);
 for (let shift = 0n; shift < 8n; shift++) {

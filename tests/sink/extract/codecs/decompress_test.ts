@@ -1,8 +1,11 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { brotliCompressSync, deflateSync, gzipSync, zstdCompressSync } from "node:zlib";
+import { Reader } from "@zip.js/zip.js/lib/zip-core-native.js";
+import { decodeBzip2 } from "../../../../src/sink/extract/codecs/bzip2.ts";
 import { decodeBody } from "../../../../src/sink/extract/codecs/content_encoding.ts";
 import { decompress } from "../../../../src/sink/extract/codecs/decompress.ts";
+import { decodeDeflate64 } from "../../../../src/sink/extract/codecs/deflate64.ts";
 import { giveEachStreamAnInstance } from "../../../../src/sink/extract/codecs/xz.ts";
 import { ZlibDecoder } from "../../../../src/sink/extract/codecs/zlib.ts";
 import { assertSameBytes, sampleBytes } from "../../../support/bytes.ts";
@@ -63,8 +66,11 @@ for (const [format, commands] of Object.entries(COMMANDS)) {
     async () => {
       const b = packed(format, B);
       const damaged = [0, 1, 2].flatMap((at) => [b.with(at, b[at] ^ 0x40), b.with(at, 0)]);
+      const overwritten = [4, 10, 64].flatMap((length) =>
+        [0, 0xff].map((byte) => Buffer.from(b).fill(byte, 0, length))
+      );
       const cut = [1, 2, 3, 5, 11, 300, b.length - 1].map((length) => b.subarray(0, length));
-      for (const second of [...damaged, ...cut, Buffer.concat([SIGNATURE, b])]) {
+      for (const second of [...damaged, ...overwritten, ...cut, Buffer.concat([SIGNATURE, b])]) {
         await assert.rejects(decoded([b, second]), /damaged/);
       }
     },
@@ -129,7 +135,7 @@ Deno.test("a Content-Encoding gives all its content or a failure", async () => {
   }
 });
 
-Deno.test("a private field that is missing from Deno or a library is an error", () => {
+Deno.test("a private field that is missing from Deno or a library is an error", async () => {
   assert.throws(() => new ZlibDecoder("deflate", {}), /node:zlib lacks internals/);
   assert.throws(
     () => new ZlibDecoder("deflate", { _handle: { writeSync() {} } }),
@@ -137,4 +143,13 @@ Deno.test("a private field that is missing from Deno or a library is an error", 
   );
   assert.throws(() => giveEachStreamAnInstance({ _contextMutex: {} }), /xz-decompress lacks internals/);
   assert.throws(() => giveEachStreamAnInstance({ _getModuleInstance() {} }), /xz-decompress lacks internals/);
+  await assert.rejects(gathered(decodeBzip2(chunksOf([B]), () => () => 0)), /unbzip2-stream lacks internals/);
+
+  const { createReadable } = Reader.prototype;
+  delete Reader.prototype.createReadable;
+  try {
+    await assert.rejects(gathered(decodeDeflate64(chunksOf([B]), 1, {})), /zip.js lacks internals/);
+  } finally {
+    Reader.prototype.createReadable = createReadable;
+  }
 });
