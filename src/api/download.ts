@@ -1,3 +1,4 @@
+import { PastedUrls } from "../resolve/pasted_url.ts";
 import { isSourceUrl } from "../resolve/source_url.ts";
 import { abandon } from "../sink/stream/outlet.ts";
 import { loadSums } from "../transfer/verify/checks.ts";
@@ -29,6 +30,7 @@ export async function download(
     noticeUnknownOptions("download", options);
     const { network } = engine ??= openEngine(options);
     if (options.lock !== undefined) return await downloadLocked(engine, String(url), options);
+    if (!options.allowHtml) new PastedUrls().refusePage(String(url));
     const resolved = await resolveFile(engine, url, options);
     // The first look at the free space is slow, as Deno has to load code for it.
     if (goesToFile(resolved)) network.idleWork = () => freeSpace(".");

@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
+import { fileURLToPath } from "node:url";
 import { PastedUrls } from "../../src/resolve/pasted_url.ts";
+import { tempFolder } from "../support/folder.ts";
+import { startOrigin } from "../support/origin.ts";
 
 const PAGES = {
   "https://huggingface.co/acme/tiny-3.1": "hf://acme/tiny-3.1",
@@ -38,4 +41,20 @@ Deno.test("a page about files is refused with the address of the files", () => {
 
 Deno.test("other addresses on those hosts are left alone", () => {
   for (const url of FILES) assert.doesNotThrow(() => new PastedUrls().refusePage(url), url);
+});
+
+Deno.test("the library refuses such a page too, unless allowHtml asks for it", async () => {
+  await using hub = await startOrigin({ files: { "/acme/tiny": new TextEncoder().encode("<html>") } });
+  const page = hub.url("/acme/tiny");
+  const program = `
+    import { download, stream } from ${JSON.stringify(import.meta.resolve("../../src/mod.ts"))};
+    for (const start of [download, stream]) await start("${page}").catch((error) => console.log(error.message));
+    console.log((await download("${page}", { allowHtml: true, discard: true })).size);`;
+  using folder = tempFolder();
+  const { stdout } = await new Deno.Command(Deno.execPath(), {
+    args: ["eval", "--config", fileURLToPath(import.meta.resolve("../../deno.json")), program],
+    cwd: folder.path,
+    env: { HF_ENDPOINT: hub.url(""), NO_COLOR: "1" },
+  }).output();
+  assert.match(new TextDecoder().decode(stdout), /^(?:.*download hf:\/\/acme\/tiny instead.*\n){2}6\n$/);
 });
