@@ -159,7 +159,7 @@ export class Pool {
 }
 
 /** Milliseconds that all threads have computed. Deno has this function, but no type for it. */
-function processorTime(): number {
+export function processorTime(): number {
   const { user, system } = (Deno as unknown as { cpuUsage(): { user: number; system: number } }).cpuUsage();
   return (user + system) / 1000;
 }
