@@ -130,8 +130,8 @@ export class Controller {
     }
     if (this.#phase === "trial") return this.#judgeTrial(situation);
     // Rates are better evidence than reply times, which a busy server or processor stretches just as a queue does.
-    if (this.#scoutsAddSpeed()) {
-      return this.#tryMany(situation, "the scouts add to the first connection's rate");
+    if (this.#othersAddSpeed()) {
+      return this.#tryMany(situation, "other connections add to the first one's rate");
     }
     return this.#phase === "start" ? this.#afterSlowStart(situation) : this.#tryFew(situation);
   }
@@ -147,8 +147,8 @@ export class Controller {
     return roundsLeftAt(peak) >= PAYBACK_ROUNDS * (peak * roundTrip > LARGE_WINDOW ? 2 : 1);
   }
 
-  /** Whether the first connection runs as it did alone, while the others carry half as much again. */
-  #scoutsAddSpeed(): boolean {
+  /** Whether the first connection runs as it did alone, while scouts or other requests add half as much again. */
+  #othersAddSpeed(): boolean {
     const latest = this.#rounds.slice(-2);
     if (latest.length < 2 || !latest.every(isShared)) return false;
     const before = this.#rounds.findLast((round) => !isShared(round));
