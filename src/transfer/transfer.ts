@@ -183,6 +183,7 @@ export class Transfer {
       found.size,
       listener,
       options.describe,
+      found.reply.latency,
     );
     const runner = resources.runner = new RangeRunner(attempt, sink, verifier);
     await runner.run();

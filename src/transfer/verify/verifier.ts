@@ -22,6 +22,13 @@ const ONE_BUFFER = 8 << 20;
 /** Up to here any other hash is quicker on the main thread than the messages to a worker are. */
 const ONE_STEP = 1 << 20;
 
+/**
+ * On a far path, fetching in order takes about a tenth longer. For a locked file of up to this many bytes, it is cheaper
+ * to hash at the end what came out of order. A first reply takes about three round trips.
+ */
+const MAX_LAG = 256 << 20;
+const FAR_LATENCY = 300;
+
 /** What a file is checked against. */
 export interface Checks {
   digests: Digest[];
@@ -92,6 +99,8 @@ export class Verifier {
     listener: AttemptListener,
     /** Also compute what a lock needs. */
     describes = false,
+    /** Milliseconds that the first reply took. */
+    latency = 0,
   ) {
     const { digests, custom, pieces } = checks;
     const { target, window } = subject;
@@ -117,8 +126,10 @@ export class Verifier {
     this.#hashers = [this.#digestHasher, this.#customHasher, this.#pieceHasher].filter((each) =>
       each !== undefined
     );
-    this.follows = this.#hashers.some((hasher) => hasher.update);
-    this.position = this.follows ? 0 : Infinity;
+    const isStreaming = this.#hashers.some((hasher) => hasher.update);
+    const mayLag = describes && latency > FAR_LATENCY && (size ?? Infinity) <= MAX_LAG;
+    this.follows = isStreaming && !mayLag;
+    this.position = isStreaming ? 0 : Infinity;
     this.#headStart = Math.min(ONE_BUFFER, (size ?? 0) / 8, subject.window / 8);
   }
 
