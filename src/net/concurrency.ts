@@ -4,12 +4,16 @@ import { clamp } from "../util/meter.ts";
 const LARGEST_STEP = 1.55;
 /** A step has added speed in proportion if each new connection adds this share of what one had. */
 const PROPORTIONAL = 0.65;
+/** If a step leaves each connection less than this share of its rate, the next one is a small one. */
+const NEARLY_FULL = 0.87;
 /** A smaller gain in total speed may be noise. */
 const LEAST_GAIN = 1.15;
 /** Below this share of the rate that each connection had, replies count as having slowed down. */
 const SLOWED = 0.6;
 /** A limit counts as being in use from this share on. */
 const IN_USE = 0.75;
+/** At least this share of the requests' time is reported in a round, unless some are stuck. */
+const ACCOUNTED = 0.85;
 /** One or two slow rounds may be a pause of this process, or packets that new connections have lost. */
 const SLOW_ROUNDS = 3;
 /** A request counts as this many bytes of work beyond its body, so that files of mixed sizes give a steady rate. */
@@ -109,6 +113,7 @@ export class Concurrency {
     }
     this.#limitWhenLastServed = this.#limit;
     if (isWarm) return;
+    if (this.#coldLatency === 0) this.#startRound(now);
     this.#coldLatency = latency;
     if (this.#trial && --this.#trial.awaited === 0) this.#startRound(now);
   }
@@ -168,7 +173,8 @@ export class Concurrency {
     this.#startRound(now);
     // A limit that is not in use, or a cut that requests under way have yet to follow, shows nothing.
     if (inFlight < IN_USE * this.#limit || inFlight > this.#limit) return undefined;
-    const reading = { inFlight, rate: work / time };
+    // Requests that are stuck behind lost packets report nothing, so those that ended would make the limit look too good.
+    const reading = { inFlight, rate: work / Math.max(time, ACCOUNTED * inFlight * (now - startedAt)) };
     const isSlow = this.#limit > this.#range.initial &&
       (trial ? !isProportional(trial.before, reading) : reading.rate < SLOWED * this.#expectedRate);
     if (isSlow) {
@@ -179,9 +185,13 @@ export class Concurrency {
     if (trial) {
       this.#trial = undefined;
       this.#expectedRate = reading.rate;
-      this.#step = Math.min((1 + LARGEST_STEP) * this.#step, LARGEST_STEP * this.#limit);
+      const isNearlyFull = work / time < NEARLY_FULL * trial.before.rate;
+      this.#step = Math.min(
+        (1 + LARGEST_STEP) * this.#step,
+        (isNearlyFull ? 1 / 2 : LARGEST_STEP) * this.#limit,
+      );
     }
-    return this.#tryMore(reading, now);
+    return this.#tryMore({ inFlight, rate: work / time }, now);
   }
 
   /** Goes back to as many requests as carry the present speed at the rate that each had before, and a few more. */
