@@ -1,5 +1,6 @@
 // Which job of the command a lock's entry belongs to. That job supplies what a lock never holds: credentials.
 import type { BatchOptions, Job } from "../batch/job.ts";
+import { isHttp } from "../http/url.ts";
 import { asSource } from "../resolve/expansion.ts";
 import { isSourceUrl } from "../resolve/source_url.ts";
 import { baseName } from "../util/paths.ts";
@@ -11,14 +12,17 @@ export class CommandJobs {
   /** The jobs that may name a folder, by their bucket, repository or origin. */
   readonly #byPlace: Map<string, Job[]>;
   readonly #webFolder: Job | undefined;
+  /** Where the credentials go for an entry that no job of the command names. */
   readonly #listOrigin: string | undefined;
 
-  constructor(jobs: Job[], options: BatchOptions) {
+  /** `source` is what the lock was made for. Its files may lie at other origins, which the first run gave no credentials. */
+  constructor(jobs: Job[], options: BatchOptions, source = "") {
     const folders = jobs.filter((job) => asSource(job, options));
     this.#byAddress = Map.groupBy(jobs, ({ url }) => addressOf(url).url);
     this.#byPlace = Map.groupBy(folders, ({ url }) => placeOf(addressOf(url).url));
     this.#webFolder = folders.find(({ url }) => !isSourceUrl(url));
-    this.#listOrigin = URL.parse(options.listUrl ?? "")?.origin;
+    const list = URL.parse(options.listUrl ?? source);
+    this.#listOrigin = list && isHttp(list) ? list.origin : undefined;
   }
 
   /** The job that names just this file. Several have one address if their URLs differ only in secrets. */

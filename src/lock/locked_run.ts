@@ -171,7 +171,7 @@ async function* restoreFrom(
       context,
       lock.request,
       entries,
-      async (needed) => new CommandJobs(await jobsFor(needed), options),
+      async (needed) => new CommandJobs(await jobsFor(needed), options, lock.request.source),
     );
   } finally {
     saveCache(context);

@@ -7,7 +7,7 @@ import { assertTree, bytesOf, TREE } from "../resolve/support.ts";
 import { link, tarOf } from "../sink/extract/support.ts";
 import { damaged, hashOf, MiB, sampleBytes } from "../support/bytes.ts";
 import { isInstalled, resultOf } from "../support/cli.ts";
-import { reply } from "../support/origin.ts";
+import { reply, startOrigin } from "../support/origin.ts";
 import { until } from "../support/wait.ts";
 import { LOCK, LockDesk } from "./support.ts";
 
@@ -70,6 +70,20 @@ Deno.test("a lock holds no secret, and each command brings its own", async () =>
   await desk.succeed([url(), "two/name.txt", ...LOCK]);
   assertTree(desk, "two", { "name.txt": "a" });
   await desk.fail(["-i", "set.lock", "-d", "three"], 1, /give the whole URL again/);
+});
+
+Deno.test("a lock given as a list sends credentials only to the origin that it was made for", async () => {
+  await using desk = await LockDesk.serving(SMALL);
+  await using moved = await startOrigin({ faults: [({ path }) => reply(302, { location: desk.url(path) })] });
+  const token = ["-H", "Authorization: Bearer sesame"];
+  const sent = () =>
+    new Set(desk.origin.requests.splice(0).map(({ headers }) => headers.get("authorization")));
+  for (const [name, server, expected] of [["own", desk, "Bearer sesame"], ["moved", moved, null]]) {
+    await desk.succeed(["-R", server.url("/pub/"), `${name}/first`, "--lock", `${name}.lock`, ...token]);
+    await desk.succeed(["-i", `${name}.lock`, "-d", `${name}/second`, ...token]);
+    assertTree(desk, `${name}/second`, SMALL);
+    assert.deepEqual(sent(), new Set([expected]));
+  }
 });
 
 Deno.test("other bytes at the server are exit 3, whatever their size, and nothing is saved", async () => {
