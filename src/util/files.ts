@@ -134,14 +134,15 @@ function progress(written: number): number {
 }
 
 /** Creates `path` for writing. What was there is removed first, so that nothing is written through a link. */
-export function createAnew(path: string): Deno.FsFile {
+export function createAnew(path: string, mode?: number): Deno.FsFile {
+  const options = { write: true, createNew: true, mode };
   try {
-    return Deno.openSync(path, { write: true, createNew: true });
+    return Deno.openSync(path, options);
   } catch (error) {
     if (!(error instanceof Deno.errors.AlreadyExists)) throw error;
   }
   Deno.removeSync(path);
-  return Deno.openSync(path, { write: true, createNew: true });
+  return Deno.openSync(path, options);
 }
 
 /**

@@ -30,6 +30,18 @@ Deno.test("--failed writes to the file behind a link", POSIX, async () => {
   assert.equal(Deno.readTextFileSync(`${folder.path}/real`), line);
 });
 
+Deno.test("--failed does not write through a link that has the name of its draft", POSIX, async () => {
+  using folder = tempFolder();
+  Deno.writeTextFileSync(`${folder.path}/other`, "mine");
+  Deno.symlinkSync("other", `${folder.path}/list.haul-new`);
+  const line = await failInto("list", folder.path);
+  assert.deepEqual(["list", "other"].map((name) => Deno.readTextFileSync(`${folder.path}/${name}`)), [
+    line,
+    "mine",
+  ]);
+  assert.equal(Deno.lstatSync(`${folder.path}/list`).mode & 0o777, 0o600);
+});
+
 Deno.test("--failed adds to a descriptor that the shell has sent to a file", POSIX, async () => {
   using folder = tempFolder();
   Deno.writeTextFileSync(`${folder.path}/log`, "earlier\n");

@@ -4,7 +4,7 @@ import { formatListLine, type ListJob } from "../../resolve/list/mod.ts";
 import { isSourceUrl } from "../../resolve/source_url.ts";
 import type { Flags } from "../args/options.ts";
 import { localError } from "../../util/local_error.ts";
-import { inFolderOf, inspectPath } from "../../util/files.ts";
+import { createAnew, inFolderOf, inspectPath } from "../../util/files.ts";
 import { descriptorOf, isWindowsDevice } from "../../util/paths.ts";
 import type { Reporter } from "../display/reporter.ts";
 import { write } from "../display/screen.ts";
@@ -41,8 +41,10 @@ export class FailedList {
       this.#path = isLink ? Deno.realPathSync(path) : path;
       this.#draft = isStream ? path : `${this.#path}.haul-new`;
       // Its lines keep their credentials, or they could not be tried again.
-      const options = { write: true, create: true, append: isStream, truncate: !isStream, mode: 0o600 };
-      this.#file = inFolderOf(path, () => Deno.openSync(this.#draft, options));
+      const mode = 0o600;
+      this.#file = isStream
+        ? Deno.openSync(path, { create: true, append: true, mode })
+        : inFolderOf(path, () => createAnew(this.#draft, mode));
     } catch (error) {
       throw localError(error, "write", path);
     }

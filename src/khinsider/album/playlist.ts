@@ -1,3 +1,4 @@
+import { createAnew, writeAll } from "../../util/files.ts";
 import { localError } from "../../util/local_error.ts";
 import { decodeText } from "../../text/decode.ts";
 import { printable } from "../../text/printable.ts";
@@ -40,7 +41,10 @@ export function ownerOf(playlist: string): string | undefined {
 export function writePlaylist(path: string, text: string): void {
   const partial = `${path}.downloading`;
   try {
-    Deno.writeTextFileSync(partial, text);
+    {
+      using file = createAnew(partial);
+      writeAll(file, new TextEncoder().encode(text));
+    }
     Deno.renameSync(partial, path);
   } catch (error) {
     throw localError(error, "write", path);
