@@ -104,6 +104,6 @@ function endsLikeGzip(bytes: Uint8Array): boolean {
 
 /** A stream ends with its end mark, its CRC and up to seven bits that fill the last byte. */
 function endsLikeBzip2(bytes: Uint8Array): boolean {
-  const end = BigInt(`0x${toHex(bytes.subarray(-11))}`) >> 32n;
-  return [0n, 1n, 2n, 3n, 4n, 5n, 6n, 7n].some((fill) => BigInt.asUintN(48, end >> fill) === BZIP2_END);
+  const unpadded = bytes.subarray(0, bytes.findLastIndex((byte) => byte !== 0) + 1);
+  return BigInt(`0x${toHex(unpadded.subarray(-11))}`).toString(2).includes(BZIP2_END.toString(2));
 }

@@ -83,6 +83,12 @@ Deno.test("the end of a bzip2 stream is found at every bit of a byte", needs("bz
   assertSameBytes(await gathered(decompress("bzip2", chunksOf(parts))), Buffer.concat(contents));
 });
 
+Deno.test("a bzip2 stream without its start is a failure also before padding", needs("bzip2"), async () => {
+  const b = packed("bzip2", B);
+  const chunks = chunksOf([b, Buffer.from(b).fill(0xff, 0, 16), Buffer.alloc(512)]);
+  await assert.rejects(gathered(decompress("bzip2", chunks, { onTrailingBytes() {} })), /broken header/);
+});
+
 Deno.test("an xz file that is stored inside an xz stream does not end it", needs("xz"), async () => {
   const content = Buffer.concat([packed("xz", A), B]);
   assertSameBytes(await gathered(decompress("xz", chunksOf([packed("xz", content)]))), content);
