@@ -70,8 +70,11 @@ export function fileLimits({ maxConcurrentFiles, maxConnPerHost = 0, extract }: 
 export function resolveSharedOptions(options: DownloadOptions): Omit<ResolvedOptions, "urls"> {
   checkNumbers(options);
   const { output, upload, checksum, cwd = currentFolder() } = options;
-  for (const name of ["output", "dir", "partsDir"] as const) {
+  for (const name of ["output", "dir", "partsDir", "lock"] as const) {
     refuseUrlAsPath(`the option ${name}`, options[name]);
+  }
+  if (output instanceof URL) {
+    throw new UsageError("the option output is a URL; give a local path as a string");
   }
   const streams = output !== undefined && typeof output !== "string";
   const places = [options.extract, options.discard, upload, streams].filter(Boolean).length;

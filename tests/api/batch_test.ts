@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { downloadAll, UsageError } from "../../src/mod.ts";
+import { download, downloadAll, UsageError } from "../../src/mod.ts";
 import { echo, numbered } from "../batch/support.ts";
 import { Desk } from "../cli/desk.ts";
 import { MiB } from "../support/bytes.ts";
@@ -82,6 +82,9 @@ Deno.test("a URL is no destination, for a batch or for one job", async () => {
     Array.fromAsync(downloadAll([desk.small], { cwd: desk.path(), dir: "s3://copy/" })),
     refusal,
   );
+  for (const options of [{ lock: "s3://copy/a.lock" }, { output: new URL("s3://copy/a") }]) {
+    await assert.rejects(download(desk.small, { cwd: desk.path(), ...options }), refusal);
+  }
   const jobs = [{ url: desk.small, output: "s3://copy/a" }, { url: desk.small, dir: "gs://copy" }];
   const results = await Array.fromAsync(downloadAll(jobs, { cwd: desk.path() }));
   assert.deepEqual(results.map(({ error }) => refusal.message.test(error.message)), [true, true]);

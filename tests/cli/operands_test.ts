@@ -6,7 +6,7 @@ const URL = "https://files.example/a.tar";
 const TREE = { "a.json": "a", "sub/b.txt": "b", "LICENSE": "free" };
 
 Deno.test("a URL is no destination", () => {
-  for (const key of ["output", "dir", "partsDir", "failed"]) {
+  for (const key of ["output", "dir", "partsDir", "failed", "lock"]) {
     for (const value of ["s3://copy/a", "https://files.example/", "file:///tmp/a"]) {
       assert.throws(() => readOperands([URL], { [key]: value }), {
         code: "usage",

@@ -16,6 +16,7 @@ export function readOperands(words: string[], given: Flags): { urls: string[]; f
   refuseUrlAsPath("--dir", flags.dir);
   refuseUrlAsPath("--parts-dir", flags.partsDir);
   refuseUrlAsPath("--failed", flags.failed);
+  refuseUrlAsPath("--lock", flags.lock);
   refuseLooseGlob(words, flags);
   const hasDestination = words.length === 2 && isDestination(words[1], words[0], flags);
   const urls = (hasDestination ? [words[0]] : words).map((word, index) => urlOf(word, index, words, flags));
