@@ -2,6 +2,7 @@
 import { asHaulError } from "../util/local_error.ts";
 import type { FailedJob, Job, JobResult } from "../batch/job.ts";
 import { strongestOf } from "../checksum/digest.ts";
+import { retryJobOf } from "../resolve/listed_jobs.ts";
 import { isSourceUrl } from "../resolve/source_url.ts";
 import { printable } from "../text/printable.ts";
 import { Tracker } from "../transfer/progress.ts";
@@ -123,7 +124,8 @@ function mustReplace(context: Context, entry: Entry, conditions: Map<Item, Condi
   return isAnyThere;
 }
 
-async function accessTo({ network, options }: Context, jobs: CommandJobs, entry: Entry): Promise<Job> {
+async function accessTo(context: Context, jobs: CommandJobs, entry: Entry): Promise<Job> {
+  const { network, options } = context;
   const { url, version, size } = entry;
   const own = jobs.naming(entry);
   const mirrors = own?.mirrors ?? entry.mirrors;
@@ -131,7 +133,9 @@ async function accessTo({ network, options }: Context, jobs: CommandJobs, entry:
   const { openPinned } = await import("../resolve/pinned.ts");
   const { headers } = own ?? jobs.listing(entry) ?? {};
   const job = await openPinned({ url, version, size }, { network, options, signal: options.signal, headers });
-  return { ...job, headers, mirrors };
+  // A listed file's retry takes whatever the service has by then, and this one must be held to the lock's hash.
+  const retryAs = retryJobOf({ url, headers, mirrors, ...destinationOf(context, entry) });
+  return { ...job, headers, mirrors, retryAs };
 }
 
 /** `result`, with a difference from the lock reported as one. */

@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { eventsIn, POSIX } from "../cli/desk.ts";
 import { Hub } from "../resolve/hub.ts";
 import { Minio } from "../resolve/minio.ts";
+import { store } from "../resolve/store.ts";
 import { assertTree, bytesOf, TREE } from "../resolve/support.ts";
 import { link, tarOf } from "../sink/extract/support.ts";
 import { damaged, hashOf, MiB, sampleBytes } from "../support/bytes.ts";
@@ -84,6 +85,18 @@ Deno.test("a lock given as a list sends credentials only to the origin that it w
     assertTree(desk, `${name}/second`, SMALL);
     assert.deepEqual(sent(), new Set([expected]));
   }
+});
+
+Deno.test("a locked object that is retried from --failed is still held to the lock's hash", async () => {
+  await using desk = await LockDesk.serving({}, { faults: [store({ a: "a" })] });
+  desk.env.AWS_ENDPOINT_URL = desk.url("");
+  await desk.succeed(["s3://things/", "one", ...LOCK]);
+  desk.origin.options.faults = [store({ a: "A" })];
+  await desk.fail(["s3://things/", "two", ...LOCK, "--failed", "failed"], 3, /differ from set\.lock/);
+  await desk.fail(["-i", "failed"], 1, /mismatch/);
+  desk.origin.options.faults = [store({ a: "a" })];
+  await desk.succeed(["-i", "failed"]);
+  assertTree(desk, "two", { a: "a" });
 });
 
 Deno.test("other bytes at the server are exit 3, whatever their size, and nothing is saved", async () => {
