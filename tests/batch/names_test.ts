@@ -88,10 +88,10 @@ Deno.test("files of one name in two folders share a --parts-dir", async () => {
   assert.deepEqual(desk.texts(), { "x/a": "/1", "y/a": "/2" });
 });
 
-Deno.test("no two URLs get one name, and a claim gives the same name again", () => {
+Deno.test("no two URLs get one name, and a claim gives the same name again", async () => {
   const name = fc.constantFrom("a", "a.txt", "b.tar.gz", "x".repeat(250), "日".repeat(80));
   const claims = fc.array(fc.tuple(name, fc.nat(8).map((n) => `http://h/${n}`)), { maxLength: 40 });
-  fc.assert(
+  await fc.assert(
     fc.property(claims, (claims) => {
       const names = new Names();
       const owners = new Map<string, string>();

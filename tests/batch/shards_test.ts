@@ -31,7 +31,7 @@ Deno.test("GNU parallel fans a list out into one folder", { ignore: !isInstalled
   assert.deepEqual([desk.origin.requests.length, desk.read("failed-3.txt")], [paths.length, ""]);
 });
 
-Deno.test("for any list, the shards together are the unsharded batch", () => {
+Deno.test("for any list, the shards together are the unsharded batch", async () => {
   const job = fc.record({
     url: fc.tuple(fc.nat(5), fc.constantFrom("a", "b.txt", "")).map(([n, name]) =>
       `http://h.test/${n}/${name}`
@@ -43,7 +43,7 @@ Deno.test("for any list, the shards together are the unsharded batch", () => {
     const entries = jobs.flatMap((job) => registry.enter(job) ?? []);
     return entries.map(({ url, folder, output }) => `${url} ${folder} ${output}`);
   };
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(job, { maxLength: 30 }), fc.integer({ min: 1, max: 7 }), (jobs, count) => {
       const shards = Array.from({ length: count }, (_, index) => places(jobs, { index, count }));
       assert.deepEqual(shards.flat().sort(), places(jobs).sort());

@@ -142,10 +142,10 @@ Deno.test("a slip gets advice", () => {
   for (const [line, advice] of cases) assert.throws(() => parseArguments(line.split(" ")), advice, line);
 });
 
-Deno.test("any command line is parsed or refused as wrong usage", () => {
+Deno.test("any command line is parsed or refused as wrong usage", async () => {
   const flag = fc.constantFrom(...OPTIONS.flatMap(({ name, short }) => [`--${name}`, `-${short ?? ""}`]));
   const word = fc.oneof(flag, fc.string(), fc.tuple(flag, fc.string()).map((parts) => parts.join("=")));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(word), (args) => {
       try {
         return parseArguments(args).words.every((word) => args.includes(word));

@@ -7,7 +7,7 @@ import { decodeBody } from "../../src/sink/extract/codecs/content_encoding.ts";
 import { contentEncoding } from "../../src/http/headers/encoding.ts";
 import { assertSameBytes, sampleBytes } from "../support/bytes.ts";
 
-Deno.test("every spelling of a date gives the same moment", () => {
+Deno.test("every spelling of a date gives the same moment", async () => {
   for (
     const text of [
       "Sun, 06 Nov 1994 08:49:37 GMT",
@@ -23,7 +23,7 @@ Deno.test("every spelling of a date gives the same moment", () => {
       "1994-11-06T10:49:37.000+02:00",
     ]
   ) assert.equal(parseHttpDate(text), Date.UTC(1994, 10, 6, 8, 49, 37), text);
-  fc.assert(
+  await fc.assert(
     fc.property(
       fc.integer({ min: 86_400, max: 2 ** 33 }),
       (seconds) => parseHttpDate(new Date(seconds * 1000).toUTCString()) === seconds * 1000,

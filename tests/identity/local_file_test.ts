@@ -42,11 +42,11 @@ const TABLE = {
 };
 
 for (const [name, [fixed, verdict]] of Object.entries(TABLE)) {
-  Deno.test(`a local file with ${name}: ${verdict}`, () => {
+  Deno.test(`a local file with ${name}: ${verdict}`, async () => {
     const drawn = Object.entries(fixed).map((
       [key, value],
     ) => [key, value instanceof fc.Arbitrary ? value : fc.constant(value)]);
-    fc.assert(
+    await fc.assert(
       fc.property(situation, fc.record(Object.fromEntries(drawn)), (open, given) => {
         const all = { size: 10, isDated: true, ...open, ...given };
         const local = { size: 10, modified: all.modified + all.lead, hasCoarseTimes: () => all.isCoarse };
@@ -69,12 +69,12 @@ function zeroRunsOf(bytes) {
   return runs;
 }
 
-Deno.test("runs of zeros are found exactly, however the file is cut into chunks", () => {
+Deno.test("runs of zeros are found exactly, however the file is cut into chunks", async () => {
   const nearBlock = fc.tuple(fc.nat(8), between(-2, 2)).map(([block, by]) =>
     Math.max(0, block * BLOCK_SIZE + by)
   );
   const offset = fc.oneof(nearBlock, fc.nat(8 * BLOCK_SIZE));
-  fc.assert(
+  await fc.assert(
     fc.property(
       offset,
       fc.array(fc.tuple(offset, offset), { maxLength: 5 }),

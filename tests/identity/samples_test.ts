@@ -8,8 +8,8 @@ const SEEDED = { seed: 1, numRuns: 1000 };
 const span = (most) =>
   fc.tuple(fc.nat(most), fc.nat(most)).map((ends) => ({ start: Math.min(...ends), end: Math.max(...ends) }));
 
-Deno.test("samples are few, short and apart, and reach from the first byte held to the last", () => {
-  fc.assert(
+Deno.test("samples are few, short and apart, and reach from the first byte held to the last", async () => {
+  await fc.assert(
     fc.property(fc.array(span(400_000), { maxLength: 8 }), (added) => {
       const held = new Spans(added);
       const samples = spreadOver(held.list);
@@ -27,8 +27,8 @@ Deno.test("samples are few, short and apart, and reach from the first byte held 
   );
 });
 
-Deno.test("no third of a file goes without a sample", () => {
-  fc.assert(
+Deno.test("no third of a file goes without a sample", async () => {
+  await fc.assert(
     fc.property(fc.integer({ min: 1, max: 2 ** 45 }), (size) => {
       const gaps = new Spans(spreadOver([{ start: 0, end: size }])).gaps(0, size);
       assert.ok(gaps.every(({ start, end }) => end - start < size / 3));
@@ -37,9 +37,9 @@ Deno.test("no third of a file goes without a sample", () => {
   );
 });
 
-Deno.test("two samples disagree exactly if both hold a byte that differs", () => {
+Deno.test("two samples disagree exactly if both hold a byte that differs", async () => {
   const file = sampleBytes(40);
-  fc.assert(
+  await fc.assert(
     fc.property(span(40), span(40), fc.nat(39), (one, other, at) => {
       const cut = (bytes, { start, end }) => ({ start, bytes: bytes.subarray(start, end) });
       const isSeen = [one, other].every(({ start, end }) => start <= at && at < end);
@@ -50,8 +50,8 @@ Deno.test("two samples disagree exactly if both hold a byte that differs", () =>
   );
 });
 
-Deno.test("spans are joined down to a number, and still cover every byte that they did", () => {
-  fc.assert(
+Deno.test("spans are joined down to a number, and still cover every byte that they did", async () => {
+  await fc.assert(
     fc.property(fc.array(fc.nat(500), { maxLength: 40 }), fc.integer({ min: 1, max: 9 }), (starts, most) => {
       const spans = starts.map((start) => ({ start, end: start + 3 }));
       const joined = new Spans(joinNearest(spans, most));

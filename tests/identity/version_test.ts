@@ -67,8 +67,8 @@ const TABLE: Record<string, [Version, Version, string]> = {
 };
 
 for (const [name, [one, other, verdicts]] of Object.entries(TABLE)) {
-  Deno.test(`${name}: ${verdicts}`, () => {
-    fc.assert(
+  Deno.test(`${name}: ${verdicts}`, async () => {
+    await fc.assert(
       fc.property(version, version, (known, seen) => {
         const found = ["same", "link", "mirror"].map((at) =>
           judge({ ...known, ...one }, { ...seen, ...other }, at)
@@ -80,8 +80,8 @@ for (const [name, [one, other, verdicts]] of Object.entries(TABLE)) {
   });
 }
 
-Deno.test("the order of two versions does not matter, and none differs from itself", () => {
-  fc.assert(
+Deno.test("the order of two versions does not matter, and none differs from itself", async () => {
+  await fc.assert(
     fc.property(version, version, relation, (one, other, at) => {
       assert.equal(judge(one, other, at), judge(other, one, at));
       assert.notEqual(judge(one, one, at), "different");
@@ -90,8 +90,8 @@ Deno.test("the order of two versions does not matter, and none differs from itse
   );
 });
 
-Deno.test("nothing but a shared strong ETag at the same source spares the comparison", () => {
-  fc.assert(
+Deno.test("nothing but a shared strong ETag at the same source spares the comparison", async () => {
+  await fc.assert(
     fc.property(version, version, relation, (one, other, at) => {
       const isVouchedFor = at === "same" && one.etag && one.etag === other.etag && !one.isEtagWeak &&
         !other.isEtagWeak;
@@ -118,8 +118,8 @@ const HISTORIES = {
 };
 
 for (const [name, [history, verdict]] of Object.entries(HISTORIES)) {
-  Deno.test(`once samples agree, ${name} is ${verdict}, and under a steady date the same`, () => {
-    fc.assert(
+  Deno.test(`once samples agree, ${name} is ${verdict}, and under a steady date the same`, async () => {
+    await fc.assert(
       fc.property(history, unsteadyDate, (etags, unsteady) => {
         for (const [date, expected] of [[unsteady, verdict], [SETTLED, "same"]]) {
           const versions = etags.map((etag) => ({ size: 10, etag, ...date }));
@@ -134,8 +134,8 @@ for (const [name, [history, verdict]] of Object.entries(HISTORIES)) {
   });
 }
 
-Deno.test("a reply is judged by its own host's first, and a new host's as a mirror's", () => {
-  fc.assert(
+Deno.test("a reply is judged by its own host's first, and a new host's as a mirror's", async () => {
+  await fc.assert(
     fc.property(fc.array(fc.tuple(fc.constantFrom("x", "y", "z"), version), { minLength: 1 }), (replies) => {
       const evidence = new Evidence();
       const [[firstHost, first], ...later] = replies;

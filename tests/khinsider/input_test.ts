@@ -27,9 +27,9 @@ Deno.test("track ranges are read as people type them", () => {
   }
 });
 
-Deno.test("written ranges read back as the same tracks", () => {
+Deno.test("written ranges read back as the same tracks", async () => {
   const some = fc.uniqueArray(fc.integer({ min: 1, max: 12 }), { minLength: 1 });
-  fc.assert(
+  await fc.assert(
     fc.property(
       some,
       (chosen) => assert.deepEqual(positions(formatRanges(chosen)), chosen.toSorted((a, b) => a - b)),

@@ -60,13 +60,13 @@ const awkward = fc.oneof(
   ),
 );
 
-Deno.test("any titles give safe names that differ on every file system", () => {
+Deno.test("any titles give safe names that differ on every file system", async () => {
   const track = fc.record({
     title: awkward,
     number: fc.constantFrom(1, undefined),
     disc: fc.constantFrom(1, 2, undefined),
   });
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(track, { maxLength: 30, size: "max" }), awkward, (tracks, title) => {
       const album = albumOf(tracks, { title, slug: title });
       const names = trackStems(album).map((stem) => `${stem}.flac`);

@@ -199,7 +199,7 @@ Deno.test("a track with damaged tags stays the server's, and a huge cover is lef
   assertHolds(join(folder.path, "Odd", "02 Bad.flac"), album.tracks[1].files.flac);
 });
 
-Deno.test("ID3 frames read back as they were written", () => {
+Deno.test("ID3 frames read back as they were written", async () => {
   const frame = fc.record({
     id: fc.constantFrom("TIT2", "PRIV", "XYZ1"),
     flags: fc.constantFrom(0, 0x4000),
@@ -208,7 +208,7 @@ Deno.test("ID3 frames read back as they were written", () => {
   const tag = fc.record({ version: fc.constantFrom(3, 4), frames: fc.array(frame) }, {
     noNullPrototype: true,
   });
-  fc.assert(fc.property(tag, (tag) => assert.deepEqual(readId3(writeId3(tag)), tag)), { seed: 7 });
+  await fc.assert(fc.property(tag, (tag) => assert.deepEqual(readId3(writeId3(tag)), tag)), { seed: 7 });
 });
 
 Deno.test("unsynchronised tags, extended headers and iTunes' frame sizes are read", () => {

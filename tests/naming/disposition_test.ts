@@ -25,7 +25,7 @@ Deno.test("filename* wins, and filename stands in when it is unusable", () => {
   assert.equal(dispositionName(null), undefined);
 });
 
-Deno.test("any header gives a safe name or none", () => {
+Deno.test("any header gives a safe name or none", async () => {
   const unit = fc.constantFrom(
     "filename=",
     "filename*=",
@@ -39,7 +39,7 @@ Deno.test("any header gives a safe name or none", () => {
     "\xe4",
     "a",
   );
-  fc.assert(
+  await fc.assert(
     fc.property(fc.string({ unit }), (header) => {
       const name = dispositionName(header);
       assert.equal(name, name && safeName(name));

@@ -29,7 +29,7 @@ Deno.test("a long name is cut on a character and keeps its extension", () => {
   assert.equal(safeName(`con${" ".repeat(300)}x`), "_con");
 });
 
-Deno.test("any text gives a name that is safe, fits and stays as it is", () => {
+Deno.test("any text gives a name that is safe, fits and stays as it is", async () => {
   const awkward = fc.constantFrom(
     ".",
     "..",
@@ -44,7 +44,7 @@ Deno.test("any text gives a name that is safe, fits and stays as it is", () => {
     ":",
   );
   const unit = fc.oneof(awkward, fc.string({ unit: "binary", maxLength: 3 }));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.string({ unit, maxLength: 12 }), (text) => {
       const name = safeName(text);
       fc.pre(name !== undefined);

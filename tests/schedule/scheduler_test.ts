@@ -27,8 +27,8 @@ const download = fc.record({
   failureRate: fc.constantFrom(0, 0.01, 0.1),
 });
 
-Deno.test("whatever connections do, every byte is covered and the download ends", () => {
-  fc.assert(
+Deno.test("whatever connections do, every byte is covered and the download ends", async () => {
+  await fc.assert(
     fc.property(
       download,
       ({ seed, size, window, chunkSize, maxConnections, sources, resumed, failureRate }) => {

@@ -47,7 +47,7 @@ Deno.test("closed, open and suffix ranges; 416 past the end; others are ignored"
   }
 });
 
-Deno.test("a range holds exactly the asked-for bytes that exist", () => {
+Deno.test("a range holds exactly the asked-for bytes that exist", async () => {
   const property = fc.property(
     fc.integer({ min: 1, max: 30 }),
     fc.nat(40),
@@ -65,7 +65,7 @@ Deno.test("a range holds exactly the asked-for bytes that exist", () => {
       assert.deepEqual(served(`-${length}`), all.filter((offset) => offset >= size - length));
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 500 });
+  await fc.assert(property, { seed: 1, numRuns: 500 });
 });
 
 Deno.test("conditions follow the ETag and the date, and a changed file has another ETag", async () => {

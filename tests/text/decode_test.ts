@@ -32,9 +32,9 @@ Deno.test("a very long line is not cut inside a character", () => {
   for (const size of [1001, 65_537, 70_003]) assert.ok(decodeInChunks(Buffer.from(text), size) === text);
 });
 
-Deno.test("any Unicode text survives any chunking", () => {
+Deno.test("any Unicode text survives any chunking", async () => {
   const texts = fc.array(fc.string({ unit: "grapheme" })).map((lines) => lines.join("\n"));
-  fc.assert(
+  await fc.assert(
     fc.property(texts, fc.integer({ min: 1, max: 20 }), (text, size) => {
       assert.equal(decodeInChunks(Buffer.from(`\ufeff${text}`), size), text);
       assert.equal(decodeInChunks(Buffer.from(`\ufeff${text}`, "utf16le"), size), text);

@@ -22,7 +22,7 @@ const PARTS = {
 const parts = fc.array(fc.constantFrom(...Object.keys(PARTS)), { maxLength: 4 });
 const path = fc.array(fc.constantFrom(..."abc/.😀]*A"), { maxLength: 4 }).map((list) => list.join(""));
 
-Deno.test("a glob matches what its regular expression matches", () => {
+Deno.test("a glob matches what its regular expression matches", async () => {
   let matched = 0;
   const property = fc.property(parts, path, (parts, path) => {
     fc.pre(!/^\.?\//.test(parts.join("")));
@@ -31,11 +31,11 @@ Deno.test("a glob matches what its regular expression matches", () => {
     matched += Number(expected);
     assert.equal(isMatch(parts.join(""), path), expected);
   });
-  fc.assert(property, { seed: 1, numRuns: 5000 });
+  await fc.assert(property, { seed: 1, numRuns: 5000 });
   assert.ok(matched > 200);
 });
 
-Deno.test("a path is chosen if some include matches, or there is none, and no exclude does", () => {
+Deno.test("a path is chosen if some include matches, or there is none, and no exclude does", async () => {
   const globs = fc.array(parts.map((list) => list.join("")), { maxLength: 3 });
   const property = fc.property(globs, globs, path, (include, exclude, path) => {
     const some = (globs: string[]) => globs.some((glob) => isMatch(glob, path));
@@ -44,7 +44,7 @@ Deno.test("a path is chosen if some include matches, or there is none, and no ex
       (include.length === 0 || some(include)) && !some(exclude),
     );
   });
-  fc.assert(property, { seed: 1, numRuns: 2000 });
+  await fc.assert(property, { seed: 1, numRuns: 2000 });
 });
 
 Deno.test("a folder's name, however it is spelled, stands for all that is in it", () => {
@@ -54,7 +54,7 @@ Deno.test("a folder's name, however it is spelled, stands for all that is in it"
   }
 });
 
-Deno.test("the prefixes and the folders that may match cover every chosen path", () => {
+Deno.test("the prefixes and the folders that may match cover every chosen path", async () => {
   const globs = fc.array(parts.map((list) => list.join("")), { maxLength: 3 });
   let chosen = 0;
   const property = fc.property(globs, globs, path, path, (include, exclude, folder, name) => {
@@ -64,7 +64,7 @@ Deno.test("the prefixes and the folders that may match cover every chosen path",
     assert.ok(filter.mayMatchIn(`${folder}/`));
     assert.equal(filter.prefixes.filter((prefix) => `${folder}/${name}`.startsWith(prefix)).length, 1);
   });
-  fc.assert(property, { seed: 1, numRuns: 3000 });
+  await fc.assert(property, { seed: 1, numRuns: 3000 });
   assert.ok(chosen > 200);
 });
 

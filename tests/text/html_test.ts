@@ -24,7 +24,7 @@ Deno.test("a page's links are its anchors, and nothing in a script or a comment"
   });
 });
 
-Deno.test("a page reads the same wherever its chunks end", () => {
+Deno.test("a page reads the same wherever its chunks end", async () => {
   const part = fc.constantFrom(
     '<a href="a&amp;b&#233;&copy=1&&lt;">',
     "<a href=x&amp;y id='1' hidden>",
@@ -36,7 +36,7 @@ Deno.test("a page reads the same wherever its chunks end", () => {
     "<script>a<b</script>",
     "<title>x &amp; y</title>",
   );
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(part, { maxLength: 12 }), fc.integer({ min: 1, max: 9 }), (parts, length) => {
       const page = parts.join("");
       assert.equal(tokensOf(page.match(new RegExp(`.{1,${length}}`, "g")) ?? []), tokensOf([page]));

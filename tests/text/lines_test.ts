@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { LineReader } from "../../src/text/lines.ts";
 
-Deno.test("lines do not depend on where the pieces end", () => {
+Deno.test("lines do not depend on where the pieces end", async () => {
   const pieces = fc.array(fc.string({ unit: fc.constantFrom("a", "b", "c", "\r", "\n") }));
-  fc.assert(
+  await fc.assert(
     fc.property(pieces, (parts) => {
       const reader = new LineReader(3);
       const lines = [...parts.flatMap((part) => reader.push(part)), ...reader.end()];

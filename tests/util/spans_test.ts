@@ -6,8 +6,8 @@ import { Spans } from "../../src/util/spans.ts";
 
 const pairs = (max) => fc.array(fc.tuple(fc.nat(max), fc.nat(max)), { maxLength: 12 });
 
-Deno.test("spans agree with a set of single bytes", () => {
-  fc.assert(
+Deno.test("spans agree with a set of single bytes", async () => {
+  await fc.assert(
     fc.property(pairs(60), (added) => {
       const spans = new Spans(added.map(([start, end]) => ({ start, end })));
       const held = Array.from(
@@ -23,9 +23,9 @@ Deno.test("spans agree with a set of single bytes", () => {
   );
 });
 
-Deno.test("combined CRCs equal the CRC of the joined bytes", () => {
+Deno.test("combined CRCs equal the CRC of the joined bytes", async () => {
   const bytes = fc.uint8Array({ minLength: 1, maxLength: 5000, size: "max" });
-  fc.assert(
+  await fc.assert(
     fc.property(bytes, bytes, (first, second) => {
       const joined = crc32(new Uint8Array([...first, ...second]));
       assert.equal(combineCrc32(crc32(first), crc32(second), second.length), joined);

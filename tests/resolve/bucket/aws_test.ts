@@ -71,7 +71,7 @@ function signers(desk: Desk): (string | undefined)[] {
   return [...new Set(desk.origin.requests.splice(0).map((request) => scopeOf(request)[0]))];
 }
 
-Deno.test("any request gets the signature that the aws4 package gives it", () => {
+Deno.test("any request gets the signature that the aws4 package gives it", async () => {
   const signer = new RequestSigner();
   const text = fc.string({
     unit: fc.oneof(fc.string({ unit: "grapheme", maxLength: 1 }), fc.constantFrom(..."/ +%&=*!")),
@@ -86,7 +86,7 @@ Deno.test("any request gets the signature that the aws4 package gives it", () =>
       origin: "",
     })),
   );
-  fc.assert(
+  await fc.assert(
     fc.property(text, fc.option(text), word, time, keys, (key, prefix, value, now, keys) => {
       const query = prefix === null ? "" : `?prefix=${escapeValue(prefix)}&attributes=&list-type=2`;
       const url = new URL(`http://store.test:9000/a:b/x${escapePath(key)}${query}`);

@@ -21,8 +21,8 @@ Deno.test("a bucket is in the host name where AWS's certificate allows that", ()
   assert.equal(bucketUrl("data", "auto", "https://store.test", "virtual"), "https://data.store.test");
 });
 
-Deno.test("any key comes out of a listing as it went in", () => {
-  fc.assert(
+Deno.test("any key comes out of a listing as it went in", async () => {
+  await fc.assert(
     fc.property(fc.array(fc.string({ unit: "binary" })), (keys) => {
       const { body } = listingPage(keys.map((key) => [key, 1]));
       assert.deepEqual(parsePage(body.read(0, body.size))!.entries.map(({ key }) => key), keys);
