@@ -13,7 +13,7 @@ import { Expansion, type Jobs } from "../resolve/expansion.ts";
  * result, not an exception. `jobs` is read as the batch goes, so it may be endless. Leaving the loop stops the batch.
  */
 export function downloadAll(
-  jobs: Iterable<Job | string> | AsyncIterable<Job | string>,
+  jobs: Iterable<Job | string | URL> | AsyncIterable<Job | string | URL>,
   options: BatchOptions = {},
   /** For haul's own commands, which fetch pages over the same connections. */
   sharedEngine?: Engine,

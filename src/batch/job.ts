@@ -90,6 +90,13 @@ export interface Job extends Omit<JobData, "headers">, JobHooks {
   isPresent?: boolean;
 }
 
+/** A caller may give a URL in place of a job. Anything else that is no job then fails as a bad URL. */
+export function asJob(given: Job | string | URL): Job {
+  return typeof given === "object" && given !== null && !(given instanceof URL)
+    ? given
+    : { url: String(given) };
+}
+
 /** What a service has stored to check a file by, if anything. */
 export interface StoredChecksum {
   digest?: Digest;

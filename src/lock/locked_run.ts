@@ -1,5 +1,5 @@
 // A batch with a lock. It restores the folder from the lock, or follows the source and writes the lock.
-import type { BatchOptions, FailedJob, Job, JobResult } from "../batch/job.ts";
+import { asJob, type BatchOptions, type FailedJob, type Job, type JobResult } from "../batch/job.ts";
 import { shardOf } from "../naming/names.ts";
 import type { Jobs } from "../resolve/expansion.ts";
 import { isHomeFolder, listedPath } from "../resolve/listed_path.ts";
@@ -29,7 +29,7 @@ export async function* runLocked(given: Jobs, runner: Runner): AsyncGenerator<Jo
   let reading: Promise<Job[]> | undefined;
   const readJobs = (): Promise<Job[]> =>
     reading ??= abortable(
-      Array.fromAsync(given, (job) => typeof job === "string" ? { url: job } : job),
+      Array.fromAsync(given, asJob),
       options.signal,
     );
   // A remote list is a listing, so it is read only if the lock does not say enough.

@@ -1,4 +1,11 @@
-import type { BatchOptions, FailedJob, Job, JobData, JobResult } from "../batch/job.ts";
+import {
+  asJob,
+  type BatchOptions,
+  type FailedJob,
+  type Job,
+  type JobData,
+  type JobResult,
+} from "../batch/job.ts";
 import type { Network } from "../net/network.ts";
 import { PathFilter } from "../text/glob.ts";
 import { asHaulError, isDeniedAccess } from "../util/local_error.ts";
@@ -9,7 +16,7 @@ import { awaitedLater, readAhead } from "./read_ahead.ts";
 import { PastedUrls } from "./pasted_url.ts";
 import { isSourceUrl, refuseUrlAsPath } from "./source_url.ts";
 
-export type Jobs = Iterable<Job | string> | AsyncIterable<Job | string>;
+export type Jobs = Iterable<Job | string | URL> | AsyncIterable<Job | string | URL>;
 
 /** A list may have thousands of single objects, and each costs a request before it can be queued. */
 const OPENED_AHEAD = 32;
@@ -91,7 +98,7 @@ export class Expansion {
 
   async *#open(jobs: Jobs): AsyncGenerator<Opened> {
     for await (const item of jobs) {
-      const job = typeof item === "string" ? { url: item } : item;
+      const job = asJob(item);
       let opening: Opened["opening"];
       try {
         this.#onRead(job);

@@ -19,6 +19,12 @@ Deno.test("downloadAll yields a result for each job, failures too", async () => 
   assert.deepEqual(desk.texts(), { a: "/a", "x/y": "/b" });
 });
 
+Deno.test("a URL object is a job, and null is a failed one", async () => {
+  await using desk = await Desk.open({ faults: [echo] });
+  const results = await Array.fromAsync(downloadAll([null, new URL(desk.url("/a"))], { dir: desk.path() }));
+  assert.deepEqual(results.map((result) => result.ok || result.error.code), ["usage", true]);
+});
+
 Deno.test("an endless source is read only so far ahead, and leaving the loop stops it", async () => {
   await using desk = await Desk.open({ faults: [echo] });
   const source = { read: 0, isClosed: false };
