@@ -38,6 +38,11 @@ export class Collector {
     return this.#hasFailures;
   }
 
+  /** Of the files that have arrived so far. */
+  get paths(): string[] {
+    return this.#arrivals.flatMap(({ file }) => (file.unpacked ?? [file]).map(({ path }) => path));
+  }
+
   /** Runs `items`. For a job whose file is in place as the earlier lock has it, `inPlace` gives that entry. */
   async *run(items: Items, inPlace: Map<Job, Entry> = new Map()): AsyncGenerator<JobResult> {
     const unproven: Arrival[] = [];
@@ -162,8 +167,7 @@ export async function* firstJobs(context: Context, items: Items): AsyncGenerator
     if ("failed" in item) yield item;
     else if (options.extract) yield wasUnpacked(item) || options.repair ? { ...item, replace: true } : item;
     // With no hash to find the damage by, a repair is a new download.
-    else {yield options.repair && statedDigests(item, options).length === 0
-        ? { ...item, replace: true }
-        : item;}
+    else if (options.repair && statedDigests(item, options).length === 0) yield { ...item, replace: true };
+    else yield item;
   }
 }

@@ -5,8 +5,8 @@ import { type Hashes, PIECE_ALGORITHM, pieceLengthFor, pieceSpans } from "../che
 import { LocalError } from "../util/errors.ts";
 import { localError, messageOf } from "../util/local_error.ts";
 import { joinPath } from "../util/paths.ts";
-import { hashOf, type LockedLink } from "./format.ts";
-import { hashAll, type HashOptions } from "./hashing.ts";
+import { hashOf, type LockedLink, spellDigest } from "./format.ts";
+import { COST_OF_OPENING, hashAll, type HashOptions } from "./hashing.ts";
 import type { StatCache } from "./stat_cache.ts";
 
 /** What a path should hold. A checksum file gives no size. */
@@ -17,6 +17,9 @@ export type Condition =
   | { status: "ok"; wasRead?: true }
   | { status: "missing" | "changed" | "outdated" }
   | { status: "unreadable"; message: string };
+
+/** Bytes that are hashed in a few hundredths of a second. */
+const MAX_RECHECK_COST = 16 << 20;
 
 const OK: Condition = { status: "ok" };
 const READ_AND_OK: Condition = { status: "ok", wasRead: true };
@@ -36,6 +39,7 @@ export async function conditionsOf<Item extends Expected>(
   options: CompareOptions,
 ): Promise<Map<Item, Condition>> {
   const { cache, readsAll } = options;
+  if (cache && !readsAll) await recheckRacy(root, items, cache, options.signal);
   const tasks: HashTask[] = [];
   /** Plans the reading of an item, and returns what judges it afterwards. */
   function plan(item: Expected): Condition | ((outcomes: HashOutcome[]) => Condition) {
@@ -72,6 +76,32 @@ export async function conditionsOf<Item extends Expected>(
   });
   const outcomes = await hashAll(tasks, options);
   return new Map(plans.map((each, at) => [items[at], typeof each === "function" ? each(outcomes) : each]));
+}
+
+/**
+ * Hashes the files that arrived in the last second of the earlier run, whose times cannot show an edit in that same
+ * second. To keep a start quick, it takes the smallest first and stops at `MAX_RECHECK_COST`.
+ */
+async function recheckRacy(
+  root: string,
+  items: Expected[],
+  cache: StatCache,
+  signal?: AbortSignal,
+): Promise<void> {
+  const racy = items.filter((item) => cache.isRacy(item.path)).flatMap((item) => {
+    if ("link" in item) return [];
+    return [{ path: item.path, size: item.size ?? 0, digest: item.digest }];
+  }).sort((a, b) => a.size - b.size);
+  let cost = 0;
+  const files = racy.filter(({ size }) => (cost += size + COST_OF_OPENING) <= MAX_RECHECK_COST);
+  for (const [{ path, digest }, { status }] of await conditionsOf(root, files, { signal })) {
+    if (status === "missing" || status === "unreadable") continue;
+    const info = statIfThere(joinPath(root, path));
+    // A file that haul left under another lock differs from this one without having been edited.
+    if (!info || cache.lookUp(path, info)?.hash !== spellDigest(digest)) continue;
+    if (status === "ok") cache.note(path, info, spellDigest(digest));
+    else cache.forget(path);
+  }
 }
 
 function asOnePiece({ algorithm, hex }: Digest): NonNullable<Hashes["pieces"]> {

@@ -12,7 +12,7 @@ import { abortable, sleep } from "../util/system.ts";
 import { every } from "../util/timers.ts";
 
 /** Opening a file takes about as long as hashing this many bytes. */
-const COST_OF_OPENING = 16 << 10;
+export const COST_OF_OPENING = 16 << 10;
 /** The work in one message to a thread: enough to hide the message's cost, and little enough to end together. */
 const GROUP_COST = 8 << 20;
 /** A worker starts in the time that it takes to hash this much. */

@@ -203,19 +203,28 @@ async function* follow(
   using _turn = writer &&
     await root.takeTurn(request.source, waitNotice(runner, root.shown("")), options.signal);
   const context = { ...runner, label, root, cache: new StatCache(root.place) };
+  const isTheLock = (path: string): boolean => root.isAt(path, options.lock!);
+  const overlap = new UsageError(
+    `the source has a file of its own at ${label}; give the lock another path, or use --exclude`,
+  );
   try {
     const collector = new Collector(context);
-    const update = earlier || !writer ? new Update(context, jobs, request, earlier) : undefined;
+    const update = earlier || !writer
+      ? new Update(context, jobs, request, earlier && asNamed(earlier, request, root))
+      : undefined;
     const failures = await update?.plan(items()) ?? [];
     if (failures.length > 0) return yield* failures;
+    if (update?.paths.some(isTheLock)) throw overlap;
     if (!writer) return await update!.preview();
     // With no earlier lock to compare, the download starts while the source is still being listed.
     yield* update?.fetch(collector) ?? collector.run(firstJobs(context, items()));
+    if (collector.paths.some(isTheLock)) {
+      // A path from an archive or from a reply was not known in advance, and that file has replaced the lock.
+      if (earlier) await writer.replace(writer.textOf(earlier), options.fsync);
+      throw overlap;
+    }
     if (collector.hasFailures) return;
     const entries = await collector.entries();
-    if (entries.flatMap(itemsOf).some(({ path }) => root.isAt(path, options.lock!))) {
-      throw new UsageError(`the source has a file of its own at ${label}; give the lock another path`);
-    }
     const text = writer.textOf({ request, isOneFile, entries });
     // Files go before the lock that lists them does, so a run that is killed in between can be repeated.
     await update?.finish(entries);
@@ -224,6 +233,14 @@ async function* follow(
   } finally {
     saveCache(context);
   }
+}
+
+/** Each command may give a lone file a name of its own. The file under the lock's name is then not gone from the source. */
+function asNamed(lock: Lock, { source }: Request, { fileName }: Root): Lock {
+  if (fileName === undefined || !lock.isOneFile || lock.request.extract || lock.request.source !== source) {
+    return lock;
+  }
+  return { ...lock, entries: lock.entries.map((entry) => ({ ...entry, path: fileName })) };
 }
 
 /** Jobs whose URLs differ only in what looks like a secret need names of their own to be told apart later. */

@@ -8,7 +8,15 @@ import type { Entry, Request } from "./format.ts";
 const SIGNATURE = /^(?:x-amz-|x-goog-)?sig(?:nature)?=/i;
 /** What S3, Google, Azure and CloudFront put beside a signature. It is new in each link. */
 const SIGNED_PARAMETER =
-  /^(?:x-amz-.*|x-goog-.*|expires|googleaccessid|s[eptvrs]|spr|srt|sip|si|sk(?:oid|tid|[tesv]))$/i;
+  /^(?:x-amz-.*|x-goog-.*|expires|googleaccessid|s[eptvrs]|spr|srt|sip|si|sdd|ses|scid|s[au]oid|sk(?:oid|tid|dutid|[tesv]))$/i;
+/** What other services put beside a secret to say how long it lasts. */
+const EXPIRY = /^(?:.*expires?|exp|expiry|x-oss-date|q-ak)=/i;
+/** Secrets that `SECRET_NAME` does not know. A short `code` is more likely a country's or a product's. */
+const OTHER_SECRET = /^(?:hmac|hdn(?:ts|tl|ea)|otp)=|^(?:code|ticket|verify)=.{20}/i;
+/** The signature of nginx's secure links, which is an ordinary hash unless the link expires. */
+const HASH = /^(?:md5|hash)=/i;
+/** A gateway to a bucket calls the file's name its key. */
+const OBJECT_KEY = /^key=.*\.[a-z][a-z\d]{0,11}$/i;
 
 /** A URL without what is secret in it. `signed` says that part of its query had to go. */
 export function addressOf(given: string): Pick<Entry, "url" | "signed"> {
@@ -18,10 +26,14 @@ export function addressOf(given: string): Pick<Entry, "url" | "signed"> {
   if (!url || !isHttp(url)) return { url: "" };
   const parameters = url.search.slice(1).split("&").filter(Boolean);
   const hasSignature = parameters.some((parameter) => SIGNATURE.test(parameter));
-  const kept = parameters.filter((parameter) => {
+  const expires = parameters.some((parameter) => EXPIRY.test(parameter));
+  const open = parameters.filter((parameter) => {
     const [name] = parameter.split("=");
-    return !SECRET_NAME.test(name) && !(hasSignature && SIGNED_PARAMETER.test(name));
+    if (SECRET_NAME.test(name)) return OBJECT_KEY.test(parameter);
+    if (OTHER_SECRET.test(parameter) || expires && HASH.test(parameter)) return false;
+    return !(hasSignature && SIGNED_PARAMETER.test(name));
   });
+  const kept = open.length < parameters.length ? open.filter((parameter) => !EXPIRY.test(parameter)) : open;
   if (kept.length === parameters.length) return { url: shownUrl(url) + url.search };
   return { url: shownUrl(url) + (kept.length > 0 ? `?${kept.join("&")}` : ""), signed: true };
 }

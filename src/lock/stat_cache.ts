@@ -14,11 +14,16 @@ export const VOLUME_CACHE = ".haul-cache";
 /** Milliseconds. */
 const CHECKPOINT_INTERVAL = 2000;
 
+/** Milliseconds. Deno gives a file's change time in whole seconds, and the system's clock for files lags a little. */
+const CHANGE_TIME_STEP = 1020;
+
 interface KnownFile {
   stat: string;
   hash: string;
   /** The URL that haul fetched it from. Absent for a file that haul has only read. */
   url?: string;
+  /** It was saved within the second of the file's last change, so a further change in that second would not show. */
+  isRacy?: true;
 }
 
 interface Stored {
@@ -48,6 +53,10 @@ export class StatCache {
     return known?.stat === statOf(info) ? known : undefined;
   }
 
+  isRacy(path: string): boolean {
+    return this.#files.get(path)?.isRacy === true;
+  }
+
   /** The paths that an earlier run fetched or unpacked from `url`. */
   pathsFrom(url: string): string[] {
     this.#pathsByUrl ??= Map.groupBy(this.#files.keys(), (path) => this.#files.get(path)!.url);
@@ -57,7 +66,7 @@ export class StatCache {
   note(path: string, info: Deno.FileInfo, hash: string, url?: string): void {
     const [stat, known] = [statOf(info), this.#files.get(path)];
     url ??= known?.hash === hash ? known.url : undefined;
-    if (known?.stat === stat && known.hash === hash && known.url === url) return;
+    if (known?.stat === stat && known.hash === hash && known.url === url && !known.isRacy) return;
     this.#files.set(path, { stat, hash, url });
     this.#changedPaths.add(path);
   }
@@ -91,10 +100,13 @@ export class StatCache {
     const latest = load(this.#root);
     const files = new Map(latest.files);
     for (const path of this.#changedPaths) {
-      if (this.#files.has(path)) files.set(path, this.#files.get(path)!);
+      const known = this.#files.get(path);
+      const isRacy = known && Math.abs(Date.now() - changeTimeIn(known.stat)) < CHANGE_TIME_STEP || undefined;
+      if (known) files.set(path, { ...known, isRacy });
       else files.delete(path);
+      // A later save of this run finds it settled.
+      if (!isRacy) this.#changedPaths.delete(path);
     }
-    this.#changedPaths.clear();
     const urls = new Set(files.values().map(({ url }) => url));
     const replies = [...new Map([...latest.replies, ...this.#replies])].filter(([url]) => urls.has(url));
     const text = JSON.stringify({ files: [...files], replies } satisfies Stored);
@@ -102,12 +114,13 @@ export class StatCache {
   }
 }
 
-/**
- * No program can set the change time, so it shows even an edit that restores the size and the modification time. Deno
- * gives it in whole seconds, so such an edit within the second of the download is found only by reading the file.
- */
+/** No program can set the change time, so it shows even an edit that restores the size and the modification time. */
 function statOf({ size, mtime, ctime }: Deno.FileInfo): string {
   return `${size} ${mtime?.getTime()} ${ctime?.getTime()}`;
+}
+
+function changeTimeIn(stat: string): number {
+  return Number(stat.split(" ")[2]);
 }
 
 function load(root: string): Stored {

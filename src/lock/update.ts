@@ -47,6 +47,11 @@ export class Update {
     this.#unpacksAlike = unpacking(earlier?.request ?? request) === unpacking(request);
   }
 
+  /** After `plan`: where the listed files will be, or the folders that archives are unpacked into. */
+  get paths(): string[] {
+    return this.#steps.map(({ path }) => path);
+  }
+
   /** Reads the whole listing and compares it with the lock. Returns the failures; with any, nothing may change. */
   async plan(items: Items): Promise<JobResult[]> {
     const context = this.#context;
@@ -85,13 +90,16 @@ export class Update {
   async preview(): Promise<void> {
     const { root, options } = this.#context;
     const changed = this.#steps.filter(({ verdict }) => verdict !== "same");
-    for (const { job, path, verdict } of changed.sort((a, b) => a.path < b.path ? -1 : 1)) {
+    for (const { job, path, earlier, verdict } of changed.sort((a, b) => a.path < b.path ? -1 : 1)) {
       const kind = verdict === undefined ? "new" : verdict === "unknown" ? "unknown" : "changed";
-      options.onChange?.({ kind, path: options.extract ? addressOfJob(job).url : root.shown(path) });
+      options.onChange?.({
+        kind,
+        path: options.extract ? addressOfJob(job).url : root.shown(earlier?.path ?? path),
+      });
     }
     const unmatched = this.#unmatched();
     if (!options.extract || changed.length === 0) {
-      return await this.#dismiss(unmatched.flatMap(itemsOf), this.#steps.map(({ path }) => path));
+      return await this.#dismiss(unmatched.flatMap(itemsOf), this.paths);
     }
     for (const { url } of unmatched) options.onChange?.({ kind: "gone", path: url });
   }

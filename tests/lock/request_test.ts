@@ -11,6 +11,12 @@ Deno.test("an address keeps what names the file, and nothing that grants access 
     ),
     "https://h/a?Expires=1&Signature=s&Key-Pair-Id=k": signed(""),
     "https://h/a?sv=2024&se=2030&sp=r&sr=b&sig=s": signed(""),
+    "https://h/a?token=t&expires=1": signed(""),
+    "https://h/a?md5=m&expires=1&v=2": signed("?v=2"),
+    "https://h/a?temp_url_sig=s&temp_url_expires=1": signed(""),
+    "https://h/a?hmac=s&code=aGVsbG8gdGhlcmUsIHdvcmxkIQ==": signed(""),
+    "https://h/a?md5=m&code=US&key=v1/tool.zip": { url: "https://h/a?md5=m&code=US&key=v1/tool.zip" },
+    "https://h/a?key=AIzaSy0": signed(""),
     "S3://things/a?token=part of the key": { url: "s3://things/a?token=part of the key" },
   };
   for (const [url, address] of Object.entries(addresses)) assert.deepEqual(addressOf(url), address);

@@ -121,11 +121,8 @@ Deno.test(
     desk.forgetRequests();
     desk.put("out/c", "ccc");
     Deno.removeSync(desk.path("out/a.txt"));
-    // Deno gives the change time in whole seconds, and nothing else shows this damage.
-    const changedAt = () => Deno.statSync(desk.path("out/sub/b.txt")).ctime.getTime();
-    const before = changedAt();
+    // Size and date stay, and so does the change time if this is still the second of the download.
     desk.damage("out/sub/b.txt", 0);
-    await until("a new change time", () => (desk.damage("out/sub/b.txt"), changedAt() > before));
     await desk.fail(desk.folder, 3, /b\.txt differs from set\.lock.*--repair.*--update/);
     assert.deepEqual(desk.fetched, ["a.txt"]);
     assertTree(desk, "out", { "a.txt": "a", "sub/b.txt": "cb", c: "ccc" });

@@ -147,3 +147,25 @@ Deno.test("a new version of an archive replaces the files of the old one", async
   await desk.succeed(command("v2"));
   assert.deepEqual(desk.fetched, []);
 });
+
+Deno.test("a file of the source does not take the place of a lock inside the folder", async () => {
+  await using desk = await LockDesk.serving({ "x.tar": tarOf({ name: "a", data: "a" }) });
+  const commands = {
+    out: ["-R", desk.url("/pub/"), "out", "--lock", "out/set.lock"],
+    unpacked: [desk.url("/pub/x.tar"), "-x", "-d", "unpacked", "--lock", "unpacked/set.lock"],
+  };
+  for (const command of Object.values(commands)) await desk.succeed(command);
+  desk.serve({ "x.tar": tarOf({ name: "set.lock", data: "theirs" }), "set.lock": "theirs" });
+  for (const [folder, command] of Object.entries(commands)) {
+    const before = desk.read(`${folder}/set.lock`);
+    await desk.fail([...command, ...UPDATE], 2, /a file of its own at .*set\.lock/);
+    assert.equal(desk.read(`${folder}/set.lock`), before);
+  }
+});
+
+Deno.test("another name for a lone file does not make the first one gone", async () => {
+  await using desk = await LockDesk.serving({ tool: "tool" });
+  await desk.succeed([desk.url("/pub/tool"), "out/first", ...LOCK]);
+  await desk.succeed([desk.url("/pub/tool"), "out/second", ...LOCK, ...UPDATE]);
+  assertTree(desk, "out", { first: "tool", second: "tool" });
+});

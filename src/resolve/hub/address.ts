@@ -55,12 +55,3 @@ export function isCommit(revision: string): boolean {
 export function folderOf(path: string): string {
   return path.slice(0, path.lastIndexOf("/") + 1);
 }
-
-/** `url` with the revision of an option written into it. */
-export function hubSource(url: string, revision: string | undefined): string {
-  if (revision === undefined) return url;
-  const address = parseHubUrl(url, revision);
-  return `${repositoryUrl(address)}@${address.revision.replaceAll("/", "%2F")}${
-    address.path && `/${address.path}`
-  }`;
-}
