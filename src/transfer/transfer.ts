@@ -18,15 +18,8 @@ import { openSink } from "./open/open_sink.ts";
 import type { ResolvedOptions } from "./options.ts";
 import type { DescribedDownload, Tracker } from "./progress.ts";
 import { Restarts, spoilsProgress, StartOver } from "./restart.ts";
-import { checksFor } from "./verify/checks.ts";
-import {
-  type Checks,
-  checksumIn,
-  hasChecks,
-  lockDigestIn,
-  readThrough,
-  Verifier,
-} from "./verify/verifier.ts";
+import { type Checks, checksFor, checksumIn, hasChecks, lockDigestIn } from "./verify/checks.ts";
+import { readThrough, Verifier } from "./verify/verifier.ts";
 
 /** The reason with which an attempt's leftover requests are dropped. Making one each time would cost a stack trace. */
 const ENDED = new Error("the download has ended");

@@ -8,7 +8,8 @@ import { LocalError } from "../../util/errors.ts";
 import { inspectPath } from "../../util/files.ts";
 import { type Span, Spans } from "../../util/spans.ts";
 import type { Attempt } from "../attempt.ts";
-import { checkPieces, type Checks, hasChecks, matchesChecks } from "../verify/verifier.ts";
+import { type Checks, hasChecks } from "../verify/checks.ts";
+import { checkPieces, matchesChecks } from "../verify/verifier.ts";
 
 /** How much of its beginning is compared even if a file has the server's own date: two files can share a date. */
 export const HEAD_SIZE: number = 64 << 10;

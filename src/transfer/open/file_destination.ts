@@ -13,7 +13,7 @@ import { type Destination, partPathFor } from "./destination.ts";
 import { decideAbout } from "./existing.ts";
 import { originOf, recover } from "./resume.ts";
 import { removeEmptyPartial } from "./waiting.ts";
-import type { Checks } from "../verify/verifier.ts";
+import type { Checks } from "../verify/checks.ts";
 
 /** Asking for the free space costs more time than a smaller file takes to fill the disk. */
 const CHECK_SPACE_FROM = 2 << 20;

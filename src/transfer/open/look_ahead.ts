@@ -8,7 +8,8 @@ import { inspectPath } from "../../util/files.ts";
 import { joinPath } from "../../util/paths.ts";
 import type { ResolvedOptions } from "../options.ts";
 import type { Content } from "../progress.ts";
-import { checksumIn, matchesChecks } from "../verify/verifier.ts";
+import { checksumIn } from "../verify/checks.ts";
+import { matchesChecks } from "../verify/verifier.ts";
 import { choosesEntries, expectedPath, goesToFile } from "./destination.ts";
 import { HEAD_SIZE } from "./existing.ts";
 

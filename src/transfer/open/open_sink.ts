@@ -15,7 +15,7 @@ import { inspectPath, type PathInfo } from "../../util/files.ts";
 import { joinPath } from "../../util/paths.ts";
 import { VERSION } from "../../util/version.ts";
 import type { Attempt } from "../attempt.ts";
-import { type Checks, hasChecks } from "../verify/verifier.ts";
+import { type Checks, hasChecks } from "../verify/checks.ts";
 import { type Destination, expectedPath, splitAtRoot } from "./destination.ts";
 import { openFile } from "./file_destination.ts";
 

@@ -1,4 +1,6 @@
-import type { Digest } from "../../checksum/digest.ts";
+// What a file is checked against, and what that means for a result and for a lock.
+import { type Digest, strongestOf } from "../../checksum/digest.ts";
+import { lockDigestOf, type Pieces } from "../../checksum/pieces.ts";
 import type { Access } from "../../http/client.ts";
 import type { Sums } from "../../checksum/sums.ts";
 import { UsageError } from "../../util/errors.ts";
@@ -8,9 +10,39 @@ import { baseName } from "../../util/paths.ts";
 import { abortable, readInputFile } from "../../util/system.ts";
 import { urlName } from "../../naming/remote_name.ts";
 import type { Probe } from "../../source/probe.ts";
-import type { ResolvedOptions } from "../options.ts";
+import type { CustomHash, ResolvedOptions } from "../options.ts";
 import type { Network } from "../../net/network.ts";
-import type { Checks } from "./verifier.ts";
+import type { Download } from "../progress.ts";
+
+/** What a file is checked against. */
+export interface Checks {
+  digests: Digest[];
+  custom?: CustomHash;
+  /** Whether the digests come from the server rather than from the user. */
+  stated?: boolean;
+  /** Whether they come from a service's listing. */
+  listed?: boolean;
+  /** They are checked where there is no digest. Otherwise they only serve to find the damage after a mismatch. */
+  pieces?: Pieces;
+}
+
+export function hasChecks({ digests, custom, pieces }: Checks): boolean {
+  return digests.length > 0 || custom !== undefined || pieces !== undefined;
+}
+
+/** What a result says about a file that has passed `checks`. */
+export function checksumIn({ digests, custom }: Checks): Pick<Download, "checksum"> {
+  const own = custom
+    ? [{ algorithm: custom.name.replaceAll(" ", "-"), hex: custom.expected.toLowerCase() }]
+    : [];
+  const checksum = strongestOf([...digests, ...own]);
+  return checksum === undefined ? {} : { checksum };
+}
+
+/** The digest of `checks` that a lock can use. A server's is none: another request for the file may not bring it. */
+export function lockDigestIn({ digests, stated }: Checks): Digest | undefined {
+  return stated ? undefined : lockDigestOf(digests);
+}
 
 /** Reads the checksum file at a path or URL. The user's credentials go along only if they are meant for its origin. */
 export async function loadSums(

@@ -1,21 +1,13 @@
-import { digestOf, isBuiltIn } from "../../checksum/buffer_hash.ts";
-import { type Algorithm, type Digest, strongestOf, toHex } from "../../checksum/digest.ts";
-import {
-  type Hashes,
-  lockDigestOf,
-  PIECE_ALGORITHM,
-  pieceLengthFor,
-  type Pieces,
-} from "../../checksum/pieces.ts";
-import { ChecksumError } from "../../util/errors.ts";
+import { isBuiltIn } from "../../checksum/buffer_hash.ts";
+import { type Hashes, PIECE_ALGORITHM, pieceLengthFor, type Pieces } from "../../checksum/pieces.ts";
 import type { Pool } from "../../pool/pool.ts";
-import type { Thread } from "../../pool/thread.ts";
 import type { AttemptListener, Sink } from "../../sink/sink.ts";
-import { readSpan, type Target } from "../../sink/target.ts";
+import type { Target } from "../../sink/target.ts";
+import { ChecksumError } from "../../util/errors.ts";
 import { Spans } from "../../util/spans.ts";
-import { abortable, sleep } from "../../util/system.ts";
-import type { CustomHash } from "../options.ts";
-import type { Download } from "../progress.ts";
+import { abortable } from "../../util/system.ts";
+import { type Checks, hasChecks, lockDigestIn } from "./checks.ts";
+import { bufferHasher, customHasher, type Hasher, workerHasher } from "./hashers.ts";
 
 /** Up to here `crypto.subtle`, which needs the file in one buffer, is done before a worker would have started. */
 const ONE_BUFFER = 8 << 20;
@@ -28,44 +20,6 @@ const ONE_STEP = 1 << 20;
  */
 const MAX_LAG = 256 << 20;
 const FAR_LATENCY = 300;
-
-/** What a file is checked against. */
-export interface Checks {
-  digests: Digest[];
-  custom?: CustomHash;
-  /** Whether the digests come from the server rather than from the user. */
-  stated?: boolean;
-  /** Whether they come from a service's listing. */
-  listed?: boolean;
-  /** They are checked where there is no digest. Otherwise they only serve to find the damage after a mismatch. */
-  pieces?: Pieces;
-}
-
-export function hasChecks({ digests, custom, pieces }: Checks): boolean {
-  return digests.length > 0 || custom !== undefined || pieces !== undefined;
-}
-
-/** What a result says about a file that has passed `checks`. */
-export function checksumIn({ digests, custom }: Checks): Pick<Download, "checksum"> {
-  const own = custom
-    ? [{ algorithm: custom.name.replaceAll(" ", "-"), hex: custom.expected.toLowerCase() }]
-    : [];
-  const checksum = strongestOf([...digests, ...own]);
-  return checksum === undefined ? {} : { checksum };
-}
-
-/** The digest of `checks` that a lock can use. A server's is none: another request for the file may not bring it. */
-export function lockDigestIn({ digests, stated }: Checks): Digest | undefined {
-  return stated ? undefined : lockDigestOf(digests);
-}
-
-/** One way to compute digests of a target. */
-interface Hasher {
-  /** Takes in the next bytes. Absent if it reads everything at the end. */
-  update?(start: number, end: number): Promise<void>;
-  finish(size: number): Promise<string[]>;
-  close?(): void;
-}
 
 type Subject = Pick<Sink, "target" | "done" | "window">;
 
@@ -253,57 +207,4 @@ export async function readThrough(
   } finally {
     verifier.close();
   }
-}
-
-function bufferHasher(algorithms: Algorithm[], target: Target): Hasher {
-  return {
-    finish(size: number): Promise<string[]> {
-      const bytes = readSpan(target, 0, size);
-      return Promise.all(algorithms.map((algorithm) => digestOf(algorithm, bytes)));
-    },
-  };
-}
-
-/** With `pieceLength`, it gives a hash for each piece. */
-function workerHasher(
-  pool: Pool,
-  algorithms: Algorithm[],
-  target: Target,
-  size?: number,
-  pieceLength?: number,
-): Hasher {
-  const id = pool.nextId();
-  let thread: Thread | undefined;
-  let started: Promise<Thread["api"]> | undefined;
-  const start = async (): Promise<Thread["api"]> => {
-    thread = pool.threadForHash();
-    thread.load++;
-    await thread.api.startHash(id, algorithms, size, pieceLength);
-    return thread.api;
-  };
-  return {
-    update: async (from, to) => (await (started ??= start())).hash(id, target, from, to),
-    finish: async () => (await (started ??= start())).digests(id),
-    close(): void {
-      if (thread) thread.load--;
-      started?.then((api) => api.drop(id)).catch(() => {});
-    },
-  };
-}
-
-function customHasher({ create }: CustomHash, target: Target): Hasher {
-  const hash = create();
-  return {
-    async update(start: number, end: number): Promise<void> {
-      for (; start < end; start += 1 << 20) {
-        await hash.update(readSpan(target, start, Math.min(end, start + (1 << 20))));
-      }
-      // This runs on the main thread, which also has connections to look after.
-      await sleep(0);
-    },
-    async finish(): Promise<string[]> {
-      const digest = await hash.digest();
-      return [typeof digest === "string" ? digest.toLowerCase() : toHex(digest)];
-    },
-  };
 }
