@@ -42,7 +42,7 @@ const JOB = keysOf<Job>()(
   "url", "listedAs", "output", "untrustedOutput", "defaultName", "dir", "mirrors", "headers", "id", "credentialOrigin",
   "modified", "size", "estimatedSize", "allowHtml", "checksum", "digest", "sha256", "sha512", "md5", "recursive",
   "subfolder", "include", "exclude", "hfCache", "retryAs", "etag", "signer", "lookUpChecksum", "lookUpVersion", "accept",
-  "pieces", "replace", "isPresent",
+  "pieces", "replace", "isPresent", "isLink",
   "asStored", "namedByUser", "onReply",
 );
 

@@ -88,6 +88,8 @@ export interface Job extends Omit<JobData, "headers">, JobHooks {
   replace?: boolean;
   /** The file is known to be in place. The job keeps its name from other jobs, and ends as skipped without a request. */
   isPresent?: boolean;
+  /** It is a link on a web page. A page may be an error page, so its links do not show which files are gone. */
+  isLink?: boolean;
 }
 
 /** A caller may give a URL in place of a job. Anything else that is no job then fails as a bad URL. */

@@ -38,24 +38,38 @@ export function exclusionTest(context: Context, jobs: Job[], earlier: Request): 
     );
 }
 
+type Located = Pick<Entry, "url" | "path">;
+
+/** The URL that stands for the lock's folder, if the file's path follows its URL. */
+function topOf({ url, path }: Located): string {
+  return url.split("?")[0].split("/").slice(0, -path.split("/").length).join("/");
+}
+
 /**
- * A web folder's page can be empty or incomplete through a fault of the server. So each file that is to be deleted has
- * to answer that it is gone, and so has one file of each folder that is now empty. Throws if one does not.
+ * A web page can be empty or incomplete through a fault of the server. So each file that is to be deleted has to
+ * answer that it is gone, and so has one file of each web folder that is now empty. Throws if one does not.
  */
 export async function confirmGone(
   { network, options }: Context,
   jobs: Job[],
   gone: Entry[],
-  listed: string[],
+  listed: Located[],
 ): Promise<void> {
   const folderOf = (url: string): string => url.replace(/[^/]*(?:\?.*)?$/, "");
   const command = new CommandJobs(jobs, options);
-  const filled = new Set(listed.map(folderOf));
+  const filled = new Set(listed.map(({ url }) => folderOf(url)));
   const witnesses = new Map(gone.map((entry) => [folderOf(entry.url), entry]));
   for (const folder of filled) witnesses.delete(folder);
+  const isListPage = jobs.some(({ isLink }) => isLink);
+  const tops = new Set(listed.map(topOf));
+  /** A folder that redirects has its files under another URL than the command's. */
+  function isInWebFolder(entry: Entry): boolean {
+    const source = command.listing(entry);
+    return source !== undefined &&
+      (entry.url.includes(new URL(source.url).pathname) || tops.has(topOf(entry)));
+  }
   await forEachAtOnce(options.delete ? gone : [...witnesses.values()], async (entry) => {
-    const source = isSourceUrl(entry.url) ? undefined : command.listing(entry);
-    if (!source || !entry.url.includes(new URL(source.url).pathname)) return;
+    if (isSourceUrl(entry.url) || !(isListPage && options.delete || isInWebFolder(entry))) return;
     const { url, ...access } = command.accessTo(entry);
     const { status } = await network.fetchSmall(url, {
       ...access,
@@ -66,7 +80,7 @@ export async function confirmGone(
     if (status === 404 || status === 410) return;
     throw new ProtocolError(
       `${printable(entry.path)} is no longer listed, but its URL answers ${status}, not 404; ` +
-        "try again later, or leave it out with --exclude",
+        `try again later, or ${isListPage ? "update without --delete" : "leave it out with --exclude"}`,
     );
   });
 }

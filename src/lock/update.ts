@@ -69,7 +69,7 @@ export class Update {
       context,
       this.#jobs,
       gone,
-      this.#steps.map(({ job }) => addressOfJob(job).url),
+      this.#steps.map(({ job, path }) => ({ url: addressOfJob(job).url, path })),
     );
 
     const matched = this.#steps.filter(({ earlier }) => earlier);

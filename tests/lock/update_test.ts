@@ -169,3 +169,46 @@ Deno.test("another name for a lone file does not make the first one gone", async
   await desk.succeed([desk.url("/pub/tool"), "out/second", ...LOCK, ...UPDATE]);
   assertTree(desk, "out", { first: "tool", second: "tool" });
 });
+
+Deno.test("a page in place of a list deletes only the files that answer 404", async () => {
+  await using desk = await LockDesk.serving({ a: "a", "help.pdf": "help" });
+  const command = ["-i", desk.url("/pub/list"), "-d", "out", ...LOCK];
+  const page = '<!doctype html><p>Back soon. <a href="help.pdf">Help</a>';
+  desk.serve({ a: "a", list: desk.url("/pub/a") });
+  await desk.succeed(command);
+  desk.serve({ a: "a", "help.pdf": "help", list: page });
+  await desk.fail(
+    [...command, ...UPDATE],
+    1,
+    /a is no longer listed, but its URL answers 200.*without --delete/,
+  );
+  assertTree(desk, "out", { a: "a" });
+  desk.serve({ "help.pdf": "help", list: page });
+  await desk.succeed([...command, ...UPDATE]);
+  assertTree(desk, "out", { "help.pdf": "help" });
+});
+
+Deno.test("an incomplete index deletes nothing when the folder is reached through a redirect", async () => {
+  await using desk = await LockDesk.serving({ a: "a", b: "b" });
+  const command = ["-R", desk.url("/latest/"), "out", ...LOCK];
+  const { faults } = desk.origin.options;
+  faults.unshift((request, next) =>
+    request.path === "/latest/" ? reply(302, { location: "/pub/" }) : next(request)
+  );
+  await desk.succeed(command);
+  faults.unshift((request, next) => request.path === "/pub/" ? indexOf("/pub/", ["a"]) : next(request));
+  await desk.fail([...command, ...UPDATE], 1, /b is no longer listed/);
+  assertTree(desk, "out", { a: "a", b: "b" });
+});
+
+Deno.test("a file keeps its permissions when it is repaired or updated", POSIX, async () => {
+  await using desk = await locked({ tool: "one" });
+  const mode = () => Deno.statSync(desk.path("out/tool")).mode & 0o777;
+  Deno.chmodSync(desk.path("out/tool"), 0o750);
+  desk.damage("out/tool", 0);
+  await desk.succeed([...desk.folder, "--repair"]);
+  assert.deepEqual([desk.read("out/tool"), mode()], ["one", 0o750]);
+  desk.serve({ tool: "second" });
+  await desk.succeed([...desk.folder, "--update"]);
+  assert.deepEqual([desk.read("out/tool"), mode()], ["second", 0o750]);
+});

@@ -185,7 +185,7 @@ class ListedJobs {
         if (item.kind === "job") {
           if (item.mayBeCut) this.#places.set(item.job, place);
           this.#mentionUnusedGlobs(item.job);
-          yield item.job;
+          yield item.isLink ? Object.assign(item.job, { isLink: true }) : item.job;
         } else if (item.kind === "bad") {
           yield { error: new UsageError(`${place}: ${item.message}`), line: item.line };
         } else if (counts.warning <= maxWarnings) this.#warn(`${place}: ${item.message}`);

@@ -20,6 +20,8 @@ export type ListItem =
     mayBeCut?: true;
     /** Set where the line states the whole job, as `--failed` writes it, so that no option may move it. */
     isExact?: true;
+    /** Set where the list is a web page. */
+    isLink?: true;
   }
   | { kind: "bad"; line: number; message: string }
   | { kind: "warning"; line: number; message: string };

@@ -44,8 +44,12 @@ export async function readMarkup(head: string, source: TextSource, context: Cont
       );
     }
   }
-  (await (format ?? formatOf(text)).load())(text, context);
-  return context.take();
+  format ??= formatOf(text);
+  (await format.load())(text, context);
+  const items = context.take();
+  return format === FORMATS.page
+    ? items.map((item) => item.kind === "job" ? { ...item, isLink: true } : item)
+    : items;
 }
 
 function formatOf(text: string): Format {

@@ -4,7 +4,7 @@ import { flush, inspectPath, setModified, syncFolder, tryRename, writeAll } from
 import { PartFile } from "./part_file.ts";
 import { folderOf } from "../../util/paths.ts";
 import type { AttemptListener, Sink } from "../sink.ts";
-import { abortable } from "../../util/system.ts";
+import { abortable, IS_WINDOWS } from "../../util/system.ts";
 import { Spans } from "../../util/spans.ts";
 import { type Entry, type Origin, removeState, TOO_SMALL_TO_RESUME, writeState } from "./state_file.ts";
 import { replacedError, type Target } from "../target.ts";
@@ -181,6 +181,7 @@ async function place(
       if (!part.isAtPath()) throw replacedError(part.path);
       checkName();
     }
+    if (force) keepPermissions(part, path);
     const isRenamed = await tryRename(part.path, path);
     if (!isRenamed) {
       const { copyIntoPlace } = await import("./copy_into_place.ts");
@@ -197,5 +198,17 @@ async function place(
   } catch (error) {
     signal?.throwIfAborted();
     throw localError(error, "finish", path);
+  }
+}
+
+/** A program that is repaired or updated stays executable, and a private file stays private. */
+function keepPermissions(part: PartFile, path: string): void {
+  if (IS_WINDOWS) return;
+  try {
+    const { isFile, mode, uid } = Deno.lstatSync(path);
+    // Another user's file does not decide who may write this one. The owner has to, should the rename fail.
+    if (isFile && uid === part.file.statSync().uid) Deno.chmodSync(part.path, mode! & 0o777 | 0o600);
+  } catch {
+    // No file is replaced, or the file system has no permissions.
   }
 }
