@@ -65,6 +65,7 @@ export async function* runLocked(given: Jobs, runner: Runner): AsyncGenerator<Jo
 
 function checkOptions({ lock, fromLock, update, discard, hfCache }: BatchOptions): void {
   if (lock === "") throw new UsageError("the lock's path is empty; give one like --lock files.lock");
+  if (lock === "-") throw new UsageError("a lock has to be a file; give a path like --lock files.lock");
   if (fromLock !== undefined && discard) {
     throw new UsageError("a lock is about saved files, and --discard saves none; choose one");
   }

@@ -255,3 +255,15 @@ Deno.test("a reply that states no length, and is shorter or longer than the lock
     assertTree(desk, "two", {});
   }
 });
+
+Deno.test("a lock takes no pipe or device for a file", POSIX, async () => {
+  await using desk = await LockDesk.serving({ a: "a" });
+  await desk.fail([desk.url("/pub/a"), "/dev/null", ...LOCK], 4, /null is a pipe or a device/);
+  await desk.fail([desk.url("/pub/a"), "--lock", "-"], 2, /a lock has to be a file/);
+  await desk.succeed(desk.folder);
+  Deno.removeSync(desk.path("out/a"));
+  await new Deno.Command("mkfifo", { args: [desk.path("out/a")] }).output();
+  for (const way of ["--repair", "--update"]) {
+    await desk.fail([...desk.folder, way], 1, /a is a pipe or a device/);
+  }
+});

@@ -56,8 +56,14 @@ export async function openSink(
   if (existing?.isDirectory) {
     throw new LocalError("exists", `${path} is a folder; choose another name with --output`);
   }
-  if (isStreamPath(place, existing)) return await ordered(() => deviceConsumer(place, signal), false);
-  return await openFile(attempt, destination!, existing, checks);
+  if (!isStreamPath(place, existing)) return await openFile(attempt, destination!, existing, checks);
+  if (options.describe) {
+    throw new LocalError(
+      "exists",
+      `${path} is a pipe or a device, and a lock is about files; move it away or choose another name`,
+    );
+  }
+  return await ordered(() => deviceConsumer(place, signal), false);
 }
 
 async function startUpload({ network, options, probe, signal }: Attempt): Promise<Consumer> {
