@@ -108,10 +108,13 @@ function mustReplace(context: Context, entry: Entry, conditions: Map<Item, Condi
   for (const item of itemsOf(entry)) {
     const condition = conditions.get(item)!;
     const shown = printable(root.shown(item.path));
-    isAnyThere ||= condition.status !== "missing";
+    const place = root.placeOf(item.path);
+    // A link that leads nowhere counts as a missing file, but is in the way too.
+    isAnyThere ||= condition.status !== "missing" || Boolean((repair || force) && statIfThere(place, true));
     if (condition.status === "unreadable" && !repair && !force) throw new LocalError("io", condition.message);
     if (condition.status !== "changed") continue;
-    if (statIfThere(root.placeOf(item.path))?.isDirectory) {
+    const info = statIfThere(place);
+    if (info?.isDirectory) {
       throw new LocalError("exists", `${shown} is a folder where ${label} has a file; move it away`);
     }
     if (!repair && !force) {
@@ -119,7 +122,7 @@ function mustReplace(context: Context, entry: Entry, conditions: Map<Item, Condi
       throw new LockMismatchError(`${shown} differs from ${label}; ${way}`);
     }
     // The engine keeps the pieces that are right.
-    if (repair && entry.pieces) return false;
+    if (repair && entry.pieces && info?.isFile) return false;
   }
   return isAnyThere;
 }

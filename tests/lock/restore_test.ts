@@ -267,3 +267,19 @@ Deno.test("a lock takes no pipe or device for a file", POSIX, async () => {
     await desk.fail([...desk.folder, way], 1, /a is a pipe or a device/);
   }
 });
+
+Deno.test("a repair replaces a link that leads nowhere, and writes nothing through it", POSIX, async () => {
+  await using desk = await LockDesk.serving({ a: "a" });
+  await desk.succeed(desk.folder);
+  Deno.removeSync(desk.path("out/a"));
+  Deno.symlinkSync("../outside", desk.path("out/a"));
+  await desk.succeed([...desk.folder, "--repair"]);
+  assert.equal(Deno.lstatSync(desk.path("out/a")).isFile, true);
+  assert.throws(() => Deno.lstatSync(desk.path("outside")), Deno.errors.NotFound);
+});
+
+Deno.test("a lock that has lost all its text does not pass for an empty list", async () => {
+  await using desk = await LockDesk.serving();
+  desk.put("set.lock", "");
+  await desk.fail(["-i", "set.lock"], 2, /set\.lock is empty/);
+});

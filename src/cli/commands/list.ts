@@ -198,6 +198,9 @@ class ListedJobs {
     if (counts.warning > maxWarnings) {
       this.#warn(`${label} has ${counts.warning} warnings; -v shows them all`);
     }
+    if (counts.job + counts.bad === 0 && label.endsWith(".lock")) {
+      throw new UsageError(`${label} is empty; restore the lock from version control`);
+    }
     // An empty list that was named, such as that of --failed after a good run, is simply nothing to do.
     if (counts.job === 0 && !hasOtherJobs && (counts.bad + counts.warning > 0 || input === undefined)) {
       throw new UsageError(`${label} holds no URL to download; see haul --help`);
