@@ -39,7 +39,7 @@ testCases("an output that is no file", [
     code: 4,
     says: /not open for writing/,
   }),
-  inShell(`"$@" - --max-memory 5G > ${NAME}`, { says: /--max-memory is .* window is 4\.00 GiB/ }),
+  inShell(`"$@" - --max-memory 5G > ${NAME}`, { says: /--max-memory is .* buffer is 4\.00 GiB/ }),
 ]);
 
 Deno.test("an abort ends the wait for a named pipe's reader", { ignore }, async () => {
