@@ -76,6 +76,7 @@ export class Concurrency {
   #nextTrialAt = 0;
   /** When the latest cut began. Requests that were sent before then were sent under the old limit. */
   #cutAt = -Infinity;
+  /** Cuts that no trial caused. */
   #unprovokedCuts = 0;
   /** For how many more replies the limit climbs back. */
   #regainingFor = 0;

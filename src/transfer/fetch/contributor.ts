@@ -10,8 +10,9 @@ export class Contributor {
   readonly stats: SourceStats;
   readonly health: SourceHealth;
   readonly #network: Network;
-  /** `received` is what the source had delivered when the lease was last renewed. */
-  #lease: { host: Host; share: number; received: number; renewedAt: number } | undefined;
+  #lease: { host: Host; share: number } | undefined;
+  /** How things stood when the host was last told. */
+  #reported = { received: 0, flowing: 1, at: performance.now() };
   #replies = 0;
   #lastByteAt = 0;
 
@@ -53,20 +54,24 @@ export class Contributor {
     };
   }
 
-  /** Tells the host what the source has delivered and found out, and how many connections it wants. */
+  /** Tells the host what the source has delivered, which its limit on requests is judged by. */
+  reportSpeed(now: number): void {
+    const { segments, received } = this.stats;
+    const earlier = this.#reported;
+    this.source.host.noteStreamed(received - earlier.received, earlier.flowing * (now - earlier.at), now);
+    const flowing = segments.filter((each) => each.isAnswered && !each.isAtLimit).length;
+    this.#reported = { received, flowing, at: now };
+  }
+
+  /** Tells the host what the source has found out, and how many connections it wants. */
   renewLease(missing: number, now: number): void {
-    const { source: { host, hasRanges }, stats: { segments, received, controller, scouts, roundTrip } } =
-      this;
-    const earlier = this.#lease;
-    if (earlier?.host === host) {
-      const flowing = segments.filter((each) => each.isAnswered && !each.isAtLimit).length;
-      host.noteStreamed(received - earlier.received, flowing * (now - earlier.renewedAt), now);
-    } else this.endLease();
+    const { source: { host, hasRanges }, stats: { controller, scouts, roundTrip } } = this;
+    if (this.#lease?.host !== host) this.endLease();
     const demand = {
       wantedConnections: hasRanges ? controller.width + scouts : 1,
       missingBytes: Math.min(missing, Number.MAX_SAFE_INTEGER),
     };
-    this.#lease = { host, share: host.leases.renew(this, demand, host.limit, now), received, renewedAt: now };
+    this.#lease = { host, share: host.leases.renew(this, demand, host.limit, now) };
     host.leases.path.note(roundTrip, controller.finding, host.leases.size === 1);
   }
 

@@ -95,7 +95,10 @@ export class RangeRunner {
     stopListening();
     this.#ticker.stop();
     this.#pinger.stop();
-    for (const contributor of this.#contributors) contributor.endLease();
+    for (const contributor of this.#contributors) {
+      contributor.reportSpeed(performance.now());
+      contributor.endLease();
+    }
     signal.throwIfAborted();
   }
 
@@ -141,7 +144,10 @@ export class RangeRunner {
     const { missing, shape } = this.#scheduler;
     const isLarge = missing >= SMALL_FILE || now - this.#startedAt > 1000;
     const active = this.#reviewSources(isLarge);
-    if (isLarge) { for (const contributor of active) contributor.renewLease(missing, now); }
+    for (const contributor of active) {
+      contributor.reportSpeed(now);
+      if (isLarge) contributor.renewLease(missing, now);
+    }
     const ceiling = this.#ceiling();
     this.#yieldConnections(ceiling, now);
     const orders = this.#scheduler.plan(now, {
