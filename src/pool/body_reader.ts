@@ -3,6 +3,9 @@ const SMALL_BUFFER = 64 << 10;
 const LARGE_BUFFER = 512 << 10;
 /** Milliseconds' worth of bytes that are gathered for one write. */
 const GATHER = 4;
+/** More bodies than this cannot all be fast on one thread, and each large buffer adds to a set's memory. */
+const MOST_LARGE_BUFFERS = 16;
+let largeBuffersInUse = 0;
 const spareBuffers: Record<number, ArrayBuffer[]> = { [SMALL_BUFFER]: [], [LARGE_BUFFER]: [] };
 
 /** Slows reading down. */
@@ -59,7 +62,9 @@ export class BodyReader {
     // A connection that breaks takes the gathered bytes with it, so they stay a small part of what it has delivered.
     this.#batch = Math.min(this.#delivered / 16, filled / (now - this.#readAt) * GATHER);
     this.#readAt = now;
-    if (filled >= SMALL_BUFFER / 2 && (wanted > 0 || filled === SMALL_BUFFER)) {
+    const isFast = filled >= SMALL_BUFFER / 2 && (wanted > 0 || filled === SMALL_BUFFER);
+    if (isFast && this.#bufferSize === SMALL_BUFFER && largeBuffersInUse < MOST_LARGE_BUFFERS) {
+      largeBuffersInUse++;
       this.#bufferSize = LARGE_BUFFER;
     }
     if (filled === 0) return undefined;
@@ -70,6 +75,7 @@ export class BodyReader {
 
   /** Drops the connection, unless the body was read to its end. */
   close(): void {
+    if (!this.#closed && this.#bufferSize === LARGE_BUFFER) largeBuffersInUse--;
     this.#closed = true;
     if (!this.#hasEnded) this.#reader?.cancel().catch(() => {});
     this.#returnBuffer();
