@@ -19,7 +19,7 @@ const SLOW_ROUNDS = 3;
 /** A request counts as this many bytes of work beyond its body, so that files of mixed sizes give a steady rate. */
 export const REQUEST_WORK: number = 64 << 10;
 /** New connections are opened only if the work left would last this many times as long as their handshake. */
-const PAYBACK = 5;
+const PAYBACK = 8;
 /** Milliseconds. Over a shorter time a rate shows the garbage collector more than the host. */
 const SHORTEST_ROUND = 60;
 /** Milliseconds between a step that failed and the next. The pause doubles with each failure. */
