@@ -14,8 +14,8 @@ const SLOWED = 0.6;
 const IN_USE = 0.75;
 /** At least this share of the requests' time is reported in a round, unless some are stuck. */
 const ACCOUNTED = 0.85;
-/** One or two slow rounds may be a pause of this process, or packets that new connections have lost. */
-const SLOW_ROUNDS = 3;
+/** A few slow rounds may be a pause of this process, or packets that new connections have lost. */
+const SLOW_ROUNDS = 5;
 /** A request counts as this many bytes of work beyond its body, so that files of mixed sizes give a steady rate. */
 export const REQUEST_WORK: number = 64 << 10;
 /** New connections are opened only if the work left would last this many times as long as their handshake. */
