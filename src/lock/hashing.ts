@@ -7,6 +7,7 @@ import {
   type HashTask,
   STOP,
 } from "../checksum/hash_files.ts";
+import { CORES } from "../pool/readers.ts";
 import { localThread, startThread, type Thread } from "../pool/thread.ts";
 import { abortable, sleep } from "../util/system.ts";
 import { every } from "../util/timers.ts";
@@ -30,7 +31,7 @@ export async function hashAll(tasks: HashTask[], { signal, onHashing }: HashOpti
   const total = tasks.reduce((sum, { start, end }) => sum + end - start, 0);
   const groups = groupsOf(tasks);
   const worthwhile = Math.ceil((total + tasks.length * COST_OF_OPENING) / WORKER_COST);
-  const threadCount = Math.min(navigator.hardwareConcurrency, groups.length, worthwhile);
+  const threadCount = Math.min(CORES, groups.length, worthwhile);
   // With workers, the main thread only hands out work. If it hashed too, they would wait for it after each group.
   const threads = threadCount > 1
     ? Array.from({ length: threadCount }, () => startThread(() => {}))

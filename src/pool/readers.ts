@@ -2,7 +2,7 @@ import { startThread, type Thread } from "./thread.ts";
 
 export const CORES: number = navigator.hardwareConcurrency;
 /** The main thread reads replies too, and each worker costs at least 15 MB. */
-export const MAX_READERS: number = Math.max(1, Math.min(CORES - 1, 4));
+const MAX_READERS = Math.max(1, Math.min(CORES - 1, 4));
 
 /** The workers that read replies. */
 export class Readers {
